@@ -1,0 +1,1 @@
+"""Dagster's definitions, and how they are launched. Internal."""

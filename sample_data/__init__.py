@@ -1,0 +1,1 @@
+"""Ready projects and study files."""

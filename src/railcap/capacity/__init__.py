@@ -1,0 +1,1 @@
+"""Capacity methods: disturbed, UIC 406, fuzzy, analytical, terminal, redesign. Internal."""

@@ -1,0 +1,1 @@
+"""Users' YAML documents and tables, however they were saved. Internal."""

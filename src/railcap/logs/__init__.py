@@ -1,0 +1,1 @@
+"""From recorder files to runs, occupations and stops. Internal."""

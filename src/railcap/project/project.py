@@ -1,0 +1,61 @@
+"""A project: its settings, and the files that they name, read and checked."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from railcap.errors import InputError
+from railcap.files.documents import read_document
+from railcap.project.settings import ProjectSettings
+from railcap.project.track_file import read_track
+from railcap.railway.calendar import Clock, Periods
+from railcap.railway.railway import Railway
+from railcap.railway.track import Detection, Track
+
+PROJECT_FILE = "railcap.yaml"
+
+
+@dataclass(frozen=True)
+class Project:
+    """A stage asks for any attribute of this, or else of `settings`, by its name."""
+
+    folder: Path
+    settings: ProjectSettings
+    railway: Railway
+    periods: Periods
+
+    @property
+    def clock(self) -> Clock:
+        return self.periods.clock
+
+    @property
+    def track(self) -> Track:
+        return self.railway.track
+
+    @property
+    def detection(self) -> Detection:
+        return self.railway.detection
+
+    @property
+    def train_length_m(self) -> float:
+        return self.railway.train.length_m
+
+
+def load_project(path: Path) -> Project:
+    """Reads the project in a folder, or the one whose file is given."""
+    file = path if path.is_file() else path / PROJECT_FILE
+    if not file.is_file():
+        remedy = "Give a project's folder, or start one with `railcap init DIR --from-log FILE`."
+        raise InputError(str(path), f"there is no {PROJECT_FILE} here", remedy)
+    folder = file.resolve().parent
+    settings = read_document(file, ProjectSettings)
+    track = read_track(folder / settings.track)
+    railway = Railway(
+        track=track,
+        train=settings.train.build(folder),
+        signalling=settings.signalling.build(folder, track),
+        detection=settings.detection.build(),
+        trains={name: train.build(folder) for name, train in settings.trains.items()},
+    )
+    clock = Clock(settings.timezone, settings.day_starts_at)
+    peaks = {name: peak.build() for name, peak in settings.peaks.items()}
+    return Project(folder, settings, railway, Periods(clock, peaks))

@@ -1,0 +1,1 @@
+"""Track, trains and signalling: immutable values in SI units, with no I/O. Internal."""

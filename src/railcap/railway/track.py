@@ -1,0 +1,71 @@
+"""Routes and their track circuits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from math import isfinite
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """A track circuit as one route meets it: gradient, signal and stop hold for that direction."""
+
+    name: str
+    length_m: float  # NaN where nobody has measured it yet
+    speed_limit_ms: float  # infinite where the track sets none
+    gradient_permille: float = 0.0  # positive uphill
+    signal: str | None = None  # at the circuit's entry
+    station: str | None = None
+    stop_m: float | None = None  # the head's stopping point from the entry; None: to be estimated
+    curve_radius_m: float | None = None
+    reverses: bool = False  # the train changes ends here, and leaves by the joint it came in by
+
+
+@dataclass(frozen=True)
+class Route:
+    """Circuits in running order. One may come twice, on either side of a reversal."""
+
+    name: str
+    circuits: tuple[Circuit, ...]
+
+    @cached_property
+    def joints_m(self) -> tuple[float, ...]:
+        """Where each circuit begins, and lastly where the route ends."""
+        return tuple(accumulate((circuit.length_m for circuit in self.circuits), initial=0.0))
+
+    @cached_property
+    def platforms(self) -> tuple[int, ...]:
+        """The positions in `circuits` of those at a station."""
+        return tuple(i for i, circuit in enumerate(self.circuits) if circuit.station is not None)
+
+    @property
+    def measured(self) -> bool:
+        """Whether every length is known, as simulation needs."""
+        return isfinite(self.joints_m[-1])
+
+
+@dataclass(frozen=True)
+class Track:
+    """All routes. Those that share circuits make junctions, or a single track."""
+
+    routes: tuple[Route, ...]
+
+    def route(self, name: str) -> Route:
+        return {route.name: route for route in self.routes}[name]
+
+    @cached_property
+    def circuit_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(c.name for route in self.routes for c in route.circuits))
+
+    @cached_property
+    def stations(self) -> tuple[str, ...]:
+        names = (c.station for route in self.routes for c in route.circuits)
+        return tuple(dict.fromkeys(name for name in names if name is not None))
+
+
+@dataclass(frozen=True)
+class Detection:
+    """How late the track circuits report."""
+
+    occupy_delay_s: float = 0.0
+    clear_delay_s: float = 0.0

@@ -1,0 +1,1 @@
+"""Train motion under signalling, calibration and synthetic logs. Internal."""

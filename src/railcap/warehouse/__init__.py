@@ -1,0 +1,1 @@
+"""Table declarations, their Parquet files and the DuckDB catalogue. Internal."""

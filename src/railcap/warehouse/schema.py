@@ -1,0 +1,59 @@
+"""How a table is declared. Its Parquet schema, SQL comments and dictionary entry follow."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+TEXT = pl.String()
+INTEGER = pl.Int64()
+NUMBER = pl.Float64()
+FLAG = pl.Boolean()
+DATE = pl.Date()
+INSTANT = pl.Datetime("us", "UTC")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str  # ends in its unit
+    type: pl.DataType
+    meaning: str
+
+
+SERVICE_DATE = Column("service_date", DATE, "The service day that the row belongs to.")
+RUN_ID = Column("run_id", TEXT, "The run: unique across days, and the same on every rerun.")
+ROUTE = Column("route", TEXT, "The route, as named in the track file.")
+CIRCUIT = Column("circuit", TEXT, "The track circuit.")
+STATION = Column("station", TEXT, "The station, as named in the track file.")
+PLATFORM = Column("platform", TEXT, "The platform's track circuit.")
+PERIOD = Column("period", TEXT, "A peak's name, `off_peak`, or `all` for the whole day.")
+SECTION = Column("section", TEXT, "The UIC 406 line section.")
+DESIGN = Column("design", TEXT, "The signalling design; `base` is today's.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table with a `service_date` column is stored, and computed, one day at a time."""
+
+    name: str
+    meaning: str  # what one row is, and where its numbers come from
+    columns: tuple[Column, ...]
+    order: tuple[str, ...] = ()  # sorted by these when written; empty: as the stage returns it
+    time: str | None = None  # the instant by which rows of the neighbouring days are picked
+
+    @property
+    def daily(self) -> bool:
+        return any(column.name == SERVICE_DATE.name for column in self.columns)
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({column.name: column.type for column in self.columns})
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema=self.schema)
+
+    def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """The declared columns, with their types and in their order."""
+        if frame.is_empty():
+            return self.empty()
+        frame = frame.select(pl.col(column.name).cast(column.type) for column in self.columns)
+        return frame.sort(self.order, maintain_order=True, nulls_last=True) if self.order else frame

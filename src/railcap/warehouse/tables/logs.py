@@ -1,0 +1,34 @@
+"""What the recorder wrote."""
+
+from railcap.warehouse.schema import INSTANT, INTEGER, SERVICE_DATE, TEXT, Column, Table
+
+SOURCE_FILE = Column("source_file", TEXT, "The log file, relative to the project's folder.")
+SOURCE_LINE = Column("source_line", INTEGER, "The line or row of that file, counted from 1.")
+
+EVENTS = Table(
+    "events",
+    "One row of a log, as logged and in time order. Rows read = events + rejects.",
+    (
+        SERVICE_DATE,
+        Column("logged_at", INSTANT, "The recorder's stamp."),
+        Column("element", TEXT, "The track circuit, or whatever else the row speaks of."),
+        Column("kind", TEXT, "`circuit` for a state, `code` for a speed code, or `other`."),
+        Column("value", TEXT, "`occupied` or `clear`, a code such as `60/30`, or the logged text."),
+        Column("train_number", TEXT, "The train's number, where the log has one."),
+        SOURCE_FILE,
+        SOURCE_LINE,
+    ),
+    time="logged_at",
+)
+
+REJECTS = Table(
+    "rejects",
+    "One row of a log that did not become an event.",
+    (
+        SOURCE_FILE,
+        SOURCE_LINE,
+        Column("reason", TEXT, "Why the row was set aside."),
+        Column("text", TEXT, "The row itself."),
+    ),
+    order=("source_file", "source_line"),
+)
