@@ -6,6 +6,7 @@ so it runs again exactly when one of them changes:
 - annotated `pl.DataFrame` or `pl.LazyFrame`: the table of that name. Of a daily table, a daily
   stage gets that day, and a rolling stage the days of the rolling window that passed their checks.
 - `service_date`, in a daily stage: the day.
+- `archive`: the logs as they were read; in a daily stage, the part that holds the day's rows.
 - any other: the attribute of that name of the `Project`, or else of its settings.
 
 It returns one frame for each table that it writes; `service_date` is filled in for it.
@@ -32,6 +33,7 @@ class Stage:
     compute: Compute
     writes: tuple[Table, ...]
     around: tuple[str, ...] = ()
+    every_day: tuple[str, ...] = ()
     headline: Mapping[str, pl.Expr] | None = None
 
     @property
@@ -58,13 +60,17 @@ class Stage:
 
 
 def stage(
-    *writes: Table, around: tuple[str, ...] = (), headline: Mapping[str, pl.Expr] | None = None
+    *writes: Table,
+    around: tuple[str, ...] = (),
+    every_day: tuple[str, ...] = (),
+    headline: Mapping[str, pl.Expr] | None = None,
 ) -> Callable[[Compute], Stage]:
     """Declares a stage: a daily one if its tables are daily, and a rolling one if none is.
 
     The tables named in `around` come with the neighbouring days' rows within `MARGIN` of the day.
+    Those in `every_day` come to a rolling stage whole, not cut to the rolling window.
     `headline` holds the figures that Dagster shows, as aggregates of the first table.
     """
     if len({table.daily for table in writes}) != 1:
         raise TypeError("a stage's tables must be all daily or all rolling")
-    return lambda compute: Stage(compute, writes, around, headline)
+    return lambda compute: Stage(compute, writes, around, every_day, headline)

@@ -1,1 +1,26 @@
-"""The SQL that DuckDB runs."""
+"""The SQL that DuckDB runs: the statistics here, and queries for analysts in `examples/`."""
+
+from functools import cache
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+FOLDER = Path(__file__).parent
+OFFLINE = {"autoinstall_known_extensions": False}
+
+
+@cache
+def _database() -> duckdb.DuckDBPyConnection:
+    # One thread adds numbers in one order, so that a rerun gives the same bits.
+    return duckdb.connect(config={**OFFLINE, "threads": 1})
+
+
+def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> pl.DataFrame:
+    """Runs a file of this folder over frames."""
+    with _database().cursor() as cursor:
+        cursor.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
+        for table, frame in tables.items():
+            cursor.register(table, frame.to_arrow())
+        text = (FOLDER / f"{name}.sql").read_text(encoding="utf-8")
+        return cursor.execute(text, parameters).pl()

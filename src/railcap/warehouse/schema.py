@@ -1,6 +1,7 @@
 """How a table is declared. Its Parquet schema, SQL comments and dictionary entry follow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -39,12 +40,13 @@ class Table:
     columns: tuple[Column, ...]
     order: tuple[str, ...] = ()  # sorted by these when written; empty: as the stage returns it
     time: str | None = None  # the instant by which rows of the neighbouring days are picked
+    one_file: bool = False  # computed for all days at once, although it has a `service_date`
 
     @property
     def daily(self) -> bool:
-        return any(column.name == SERVICE_DATE.name for column in self.columns)
+        return SERVICE_DATE.name in self.schema and not self.one_file
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
         return pl.Schema({column.name: column.type for column in self.columns})
 
@@ -57,3 +59,20 @@ class Table:
             return self.empty()
         frame = frame.select(pl.col(column.name).cast(column.type) for column in self.columns)
         return frame.sort(self.order, maintain_order=True, nulls_last=True) if self.order else frame
+
+
+@dataclass(frozen=True)
+class Union:
+    """What analysts see as one table, where several stages each write a part of it."""
+
+    name: str
+    meaning: str
+    parts: tuple[Table, ...]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        first: dict[str, Column] = {}
+        for part in self.parts:
+            for column in part.columns:
+                first.setdefault(column.name, column)
+        return tuple(first.values())

@@ -1,0 +1,72 @@
+"""The output folder: what lies where, and in which format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from railcap.errors import InputError
+from railcap.version import VERSION, WAREHOUSE_FORMAT
+from railcap.warehouse.disk import read_json, write_json
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    root: Path
+
+    @classmethod
+    def of(cls, project: Path, output: Path | None = None) -> "OutputFolder":
+        """A project's own, unless another is given. One from a newer release is refused."""
+        home = project.parent if project.is_file() else project
+        folder = cls((output or home / "output").resolve())
+        if folder.root.is_file():
+            raise InputError(str(folder.root), "this is a file", "Give a folder for the output.")
+        found = folder.stamp.get("format", WAREHOUSE_FORMAT)
+        if found != WAREHOUSE_FORMAT:
+            raise InputError(
+                str(folder.stamp_file),
+                f"this warehouse has format {found}, and railcap {VERSION} reads formats up to "
+                f"{WAREHOUSE_FORMAT}",
+                "Upgrade railcap, or give another folder with --output.",
+            )
+        return folder
+
+    @property
+    def catalogue(self) -> Path:
+        return self.root / "railcap.duckdb"
+
+    @property
+    def reports(self) -> Path:
+        return self.root / "reports"
+
+    @property
+    def tables(self) -> Path:
+        return self.root / "tables"
+
+    @property
+    def archive(self) -> Path:
+        return self.root / "archive"
+
+    @property
+    def state(self) -> Path:
+        """What railcap keeps for itself, and can make again."""
+        return self.root / "state"
+
+    @property
+    def stamp_file(self) -> Path:
+        return self.root / "warehouse.json"
+
+    @property
+    def stamp(self) -> dict[str, object]:
+        stamp = read_json(self.stamp_file)
+        return stamp if isinstance(stamp, dict) else {}
+
+    @property
+    def timezone(self) -> str:
+        return str(self.stamp.get("timezone", "UTC"))
+
+    def write_stamp(self, timezone: str) -> None:
+        write_json(self.stamp_file, {"format": WAREHOUSE_FORMAT, "timezone": timezone})
+
+    def require_results(self) -> None:
+        if not self.tables.is_dir():
+            remedy = "Make them with `railcap run`, or name their folder with --output."
+            raise InputError(str(self.root), "there are no results here yet", remedy)

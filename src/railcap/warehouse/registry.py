@@ -1,0 +1,42 @@
+"""Finds every declaration in `tables/`."""
+
+import importlib
+import pkgutil
+from functools import cache
+
+from railcap.warehouse import tables
+from railcap.warehouse.schema import Table, Union
+
+
+@cache
+def subjects() -> dict[str, tuple[Table | Union, ...]]:
+    """What analysts see, under the first line of each declaring module's docstring."""
+    modules = [
+        importlib.import_module(f"{tables.__name__}.{module.name}")
+        for module in pkgutil.iter_modules(tables.__path__)
+    ]
+    unions = [item for m in modules for item in vars(m).values() if isinstance(item, Union)]
+    seen = {part.name for union in unions for part in union.parts}
+    found: dict[str, tuple[Table | Union, ...]] = {}
+    for module in modules:
+        declared = [item for item in vars(module).values() if isinstance(item, Table | Union)]
+        heading = (module.__doc__ or "").splitlines()[0]
+        found[heading] = tuple(item for item in declared if item.name not in seen)
+        seen.update(item.name for item in declared)
+    return found
+
+
+@cache
+def offered() -> dict[str, Table | Union]:
+    """The tables that analysts see, by name."""
+    return {item.name: item for items in subjects().values() for item in items}
+
+
+def parts(item: Table | Union) -> tuple[Table, ...]:
+    return item.parts if isinstance(item, Union) else (item,)
+
+
+@cache
+def stored() -> dict[str, Table]:
+    """The tables that have Parquet files, by name."""
+    return {part.name: part for item in offered().values() for part in parts(item)}
