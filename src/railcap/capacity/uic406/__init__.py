@@ -1,0 +1,1 @@
+"""Timetable compression after UIC Code 406, on observed and planned stairways. Internal."""

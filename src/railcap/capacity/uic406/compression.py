@@ -1,0 +1,111 @@
+"""Pushing stairways together until they touch (UIC Code 406, 2013).
+
+No running or dwell time changes, and each circuit keeps its order of trains, so overtakings and
+crossings stay where they are. The occupancy time is how far behind the first train its copy can
+follow the last. Where the first train does not use every circuit, the other trains must find room
+behind that copy too: the occupancy time is always the shortest in which the window could repeat.
+"""
+
+from dataclasses import dataclass
+from math import isnan
+
+import numpy as np
+
+from railcap.capacity.uic406.cycle_time import Floats, Integers, Links, shortest_cycle
+
+
+@dataclass(frozen=True)
+class Stairways:
+    """Blocking times, one train after another, the trains numbered from 0 in order of entry."""
+
+    entry_s: Floats  # of each train: when its head enters the section
+    train: Integers  # this and the rest: one value for each blocking time
+    circuit: Integers
+    from_s: Floats
+    until_s: Floats
+
+    @property
+    def trains(self) -> int:
+        return len(self.entry_s)
+
+    def rows(self, first: int, end: int) -> slice:
+        """Where the blocking times of the trains from `first` up to `end` lie."""
+        return slice(*np.searchsorted(self.train, (first, end)))
+
+    def entering(self, start_s: float, end_s: float) -> tuple[int, int]:
+        """The first train that enters in a window, and the first that enters after it."""
+        first, end = np.searchsorted(self.entry_s, (start_s, end_s))
+        return int(first), int(end)
+
+    def part(self, first: int, end: int) -> "Stairways":
+        rows = self.rows(first, end)
+        return Stairways(
+            self.entry_s[first:end],
+            self.train[rows] - first,
+            self.circuit[rows],
+            self.from_s[rows],
+            self.until_s[rows],
+        )
+
+
+@dataclass(frozen=True)
+class Compressed:
+    occupancy_time_s: float
+    shift_s: Floats  # of each train; none is moved to before the first one's entry
+    chain: Integers  # the blocking times at which a train of the critical chain is held
+    chain_ahead: Integers  # and those that hold it
+    reordered: int  # trains whose overtaking or crossing cannot work, and so was given up
+
+
+def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
+    """With `as_run`, stairways that overlap are not pulled apart: the trains did run so close."""
+    train, entry_s = stairways.train, stairways.entry_s
+    order = circuit_order(stairways.circuit, np.argsort(stairways.until_s, kind="stable"))
+    groups = np.arange(stairways.trains)
+    while True:
+        ahead, links = link(train, stairways.circuit, order)
+        need_s = stairways.until_s[ahead] - stairways.from_s
+        # A train that reverses meets its own blocking time, which does not hold it.
+        tolerated = ~links.wraps & (as_run | (links.leader == train))
+        np.minimum(need_s, 0.0, out=need_s, where=tolerated)
+        cycle = shortest_cycle(links, need_s, entry_s[0] - entry_s)
+        if not isnan(cycle.time_s):
+            reordered = int((np.bincount(groups)[groups] > 1).sum())
+            return Compressed(
+                cycle.time_s, cycle.shift_s, cycle.chain, ahead[cycle.chain], reordered
+            )
+        for knot in np.unique(cycle.knots[cycle.knots >= 0]):
+            groups[np.isin(groups, groups[cycle.knots == knot])] = groups[knot]
+        order = _in_order_of_entry(order, stairways, groups)
+
+
+def critical_circuit(stairways: Stairways, compressed: Compressed) -> int | None:
+    """The circuit on which most trains of the critical chain touch; of equals, the first."""
+    touches = np.bincount(stairways.circuit[compressed.chain])
+    return int(touches.argmax()) if len(touches) else None
+
+
+def circuit_order(circuit: Integers, rows: Integers) -> Integers:
+    """The rows gathered by circuit, each circuit's in the order given."""
+    narrow = circuit[rows].astype(np.min_scalar_type(circuit.max()))  # so that it is a radix sort
+    return rows[np.argsort(narrow, kind="stable")]
+
+
+def link(train: Integers, circuit: Integers, order: Integers) -> tuple[Integers, Links]:
+    """The row ahead of each on its circuit; ahead of the first is the previous cycle's last."""
+    firsts = np.flatnonzero(np.diff(circuit[order], prepend=-1))
+    before = np.roll(order, 1)
+    before[firsts] = order[np.roll(firsts, -1) - 1]
+    ahead = np.empty_like(order)
+    ahead[order] = before
+    wraps = np.zeros(len(order), dtype=np.bool_)
+    wraps[order[firsts]] = True
+    return ahead, Links(train[ahead], train, wraps)
+
+
+def _in_order_of_entry(order: Integers, stairways: Stairways, groups: Integers) -> Integers:
+    """Lets the trains of each group swap places on every circuit, into the order they entered."""
+    group, circuit = groups[stairways.train[order]], stairways.circuit[order]
+    mended = np.empty_like(order)
+    mended[np.lexsort((group, circuit))] = order[np.lexsort((order, group, circuit))]
+    return mended
