@@ -1,0 +1,64 @@
+"""When two spellings are the same name."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
+_WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0+)?")
+
+
+def tidy(text: str) -> str:
+    """Without stray spaces, and with each accent joined to its letter."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def fold(text: str) -> str:
+    """A word, whatever its letter case."""
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+
+
+def column_key(heading: str) -> str:
+    """The same for `Length (m)` as for `length_m`."""
+    return "".join(filter(str.isalnum, fold(heading).replace("‰", "permille")))
+
+
+def loose(name: str) -> str:
+    """A name, whatever its letter case and whether or not a spreadsheet took it for a number."""
+    folded = fold(name)
+    number = _WHOLE_NUMBER.fullmatch(folded)
+    return number[1] if number else folded
+
+
+def respell(given: Iterable[str], known: Iterable[str]) -> dict[str, str]:
+    """The known spelling of each given name that differs only in case or in leading zeros.
+
+    `12` is not taken for `0012` where both are given, or both known: those are two circuits.
+    """
+    names, exact = set(given), set(known)
+    alike: dict[str, list[str]] = {}
+    for name in exact:
+        alike.setdefault(loose(name), []).append(name)
+    spellings = {}
+    for name in sorted(names - exact):
+        matches = [
+            match
+            for match in alike.get(loose(name), [])
+            if match not in names or fold(match) == fold(name)
+        ]
+        if len(matches) == 1:
+            spellings[name] = matches[0]
+    return spellings
+
+
+def shown(text: object, width: int = 60) -> str:
+    """A user's text, fit to stand in a message: short, and with nothing that steers a terminal."""
+    plain = str(text)
+    cut = plain if len(plain) <= width else plain[: width - 3] + "..."
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in cut)
+
+
+def listed(names: Iterable[object], most: int = 12) -> str:
+    every = list(names)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return ", ".join(shown(name) for name in every[:most]) + more
