@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MAX_WORKBOOK_MB = 1024  # unpacked; a full sheet of a million log rows has about 200
 ZIP_MARK = b"PK\x03\x04"
-_XLS_MARK = b"\xd0\xcf\x11\xe0"
+XLS_MARK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DAMAGED = "Open it in a spreadsheet program and save it again, with no password, or as CSV."
 
@@ -23,7 +23,7 @@ _DAMAGED = "Open it in a spreadsheet program and save it again, with no password
 def is_workbook(source: Path | bytes, head: bytes, place: str) -> bool:
     """Judged by content, since exports are often misnamed. Refuses one that unpacks too large."""
     if not head.startswith(ZIP_MARK):
-        return head.startswith(_XLS_MARK)
+        return head.startswith(XLS_MARK)
     try:
         with zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source) as packed:
             parts = packed.infolist()

@@ -1,0 +1,167 @@
+"""A log file as batches of events and rejects. Every row that is not empty is one or the other."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from railcap.files.names import shown
+from railcap.logs.reading.chunks import Chunk, Integers, Mask
+from railcap.logs.reading.clocks import Plausibility, by_row_order, readings
+from railcap.logs.reading.columns import Columns, log_tables
+from railcap.logs.reading.meanings import REASONS, Fault, MeaningReader, Meanings, may_be_cut
+from railcap.logs.reading.refusals import Tally
+from railcap.logs.reading.stamps import UNREAD, StampReader, Stamps
+from railcap.logs.reading.words import RELAY_DOWN, briefer_value, is_relay, state_words
+from railcap.project.logs import LogSettings
+from railcap.warehouse.schema import INSTANT
+
+_REJECT_TEXT_CHARS = 1000
+_REASONS = pl.Series([REASONS[fault] for fault in Fault])
+
+
+@dataclass(frozen=True)
+class Batch:
+    events: pl.DataFrame  # logged_at, element, kind, value, train_number, source_line
+    rejects: pl.DataFrame  # source_line, reason, text
+
+
+@dataclass(frozen=True)
+class _Read:
+    """A chunk, understood but for the repeated hour."""
+
+    chunk: Chunk
+    meanings: pl.DataFrame
+    faults: NDArray[np.uint8]
+    first: Integers
+    second: Integers
+
+    @property
+    def repeated(self) -> Mask:
+        return np.asarray((self.first != self.second) & (self.faults == 0))
+
+
+def read_log(path: Path, settings: LogSettings, timezone: str) -> Iterator[Batch]:
+    """In file order and bounded memory.
+
+    An InputError may come after some batches: the file is then refused as a whole.
+    """
+    tally = Tally(shown(path.name, 200), settings)
+    for held, previous in _whole_hours(_understood(path, settings, timezone, tally)):
+        for batch in _settled(held, previous):
+            tally.count(batch.events.height, batch.rejects)
+            tally.refuse_a_misread(finished=False)
+            if batch.events.height or batch.rejects.height:
+                yield batch
+    tally.refuse_a_misread(finished=True)
+
+
+def _understood(path: Path, settings: LogSettings, timezone: str, tally: Tally) -> Iterator[_Read]:
+    def whole_file() -> Iterator[tuple[Chunk, Columns]]:
+        for table, columns in log_tables(path, settings):
+            yield from ((chunk, columns) for chunk in table.chunks)
+
+    zone = settings.timezone or timezone
+    stamp_reader = StampReader(tally.place, settings, zone, whole_file)
+    plausibility = Plausibility()
+    for table, columns in log_tables(path, settings):
+        reader = MeaningReader(settings, state_words(settings, table.columns[columns.value]))
+        for chunk in table.chunks:
+            stamps = stamp_reader.read(chunk, columns)
+            meanings = reader.read(chunk, columns)
+            unknown = _unknown_values(meanings, stamps)
+            if not tally.events and _is_track_relay(unknown, settings):
+                reader.states = state_words(settings.model_copy(update={"occupied": RELAY_DOWN}))
+                meanings = reader.read(chunk, columns)
+                unknown = _unknown_values(meanings, stamps)
+            tally.note_values(meanings.frame, unknown)
+            faults = _faults(chunk, columns, meanings, stamps)
+            faults[plausibility.strays(stamps.us, faults == 0)] = Fault.IMPLAUSIBLE_TIME
+            first, second = readings(stamps, faults == 0, zone)
+            faults[second < first] = Fault.MISSING_HOUR
+            yield _Read(chunk, meanings.frame, faults, first, second)
+
+
+def _unknown_values(meanings: Meanings, stamps: Stamps) -> pl.DataFrame:
+    rows = np.flatnonzero((meanings.faults == Fault.UNKNOWN_VALUE) & (stamps.us != UNREAD))
+    return meanings.frame[rows].select("element", "value", us=pl.Series(stamps.us[rows]))
+
+
+def _is_track_relay(unknown: pl.DataFrame, settings: LogSettings) -> bool:
+    if unknown.is_empty() or settings.occupied or settings.clear:
+        return False
+    unknown = unknown.with_columns(pl.col("value").str.to_lowercase())
+    values = unknown["value"].value_counts(sort=True)["value"][:2].to_list()
+    briefer = briefer_value(unknown.filter(pl.col("value").is_in(values)))
+    return briefer is not None and is_relay(values, briefer)
+
+
+def _faults(
+    chunk: Chunk, columns: Columns, meanings: Meanings, stamps: Stamps
+) -> NDArray[np.uint8]:
+    faults = meanings.faults.copy()
+    faults[stamps.us == UNREAD] = Fault.TIME
+    if chunk.misshapen is not None:
+        faults[chunk.misshapen] = Fault.MISSHAPEN
+    if chunk.open_ended and may_be_cut(chunk, columns, meanings, faults != 0):
+        faults[-1] = Fault.CUT_SHORT
+    return faults
+
+
+def _whole_hours(reads: Iterator[_Read]) -> Iterator[tuple[list[_Read], int | None]]:
+    """Chunks in groups that do not end within the repeated hour, and the instant before each."""
+    held: list[_Read] = []
+    previous = None
+    for read in reads:
+        held.append(read)
+        good = np.flatnonzero(read.faults == 0)
+        within = read.repeated[good[-1]] if len(good) else len(held) > 1
+        if within and sum(part.chunk.cells.height for part in held) < 1_000_000:
+            continue
+        yield held, previous
+        held, previous = [], int(read.first[good[-1]]) if len(good) else previous
+    if held:
+        yield held, previous
+
+
+def _settled(held: list[_Read], previous: int | None) -> Iterator[Batch]:
+    if any(read.first is not read.second and read.repeated.any() for read in held):
+        good = [read.faults == 0 for read in held]
+        first = np.concatenate([read.first[rows] for read, rows in zip(held, good, strict=True)])
+        second = np.concatenate([read.second[rows] for read, rows in zip(held, good, strict=True)])
+        instants = by_row_order(first, second, previous)
+        for read, rows in zip(held, good, strict=True):
+            if instants is None:
+                read.faults[rows] = Fault.REPEATED_HOUR
+            else:
+                read.first[rows], instants = np.split(instants, [rows.sum()])
+    yield from map(_batch, held)
+
+
+def _batch(read: _Read) -> Batch:
+    first_line, bad = read.chunk.first_line, np.flatnonzero(read.faults)
+    events = read.meanings.select(
+        pl.Series("logged_at", read.first).cast(INSTANT),
+        "element",
+        "kind",
+        "value",
+        "train_number",
+        source_line=pl.int_range(first_line, first_line + len(read.faults), dtype=pl.Int64),
+    )
+    rejects = pl.DataFrame(
+        {
+            "source_line": bad + first_line,
+            "reason": _REASONS.gather(read.faults[bad]),
+            "text": read.chunk.text(bad) if len(bad) else pl.Series(dtype=pl.String),
+        }
+    )
+    if len(bad):
+        events = events.filter(read.faults == 0)
+        text = pl.col("text").str.replace_all("\0", "", literal=True)
+        rejects = rejects.with_columns(text.str.head(_REJECT_TEXT_CHARS)).filter(
+            text.str.contains('[^\\s,;|"\x1a\ufeff]')
+        )
+    return Batch(events, rejects)

@@ -1,0 +1,176 @@
+"""What each row says: that a circuit is occupied or clear, a speed code, or something else."""
+
+import re
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from railcap.files.names import tidy
+from railcap.logs.reading.chunks import Chunk, Mask, distinct
+from railcap.logs.reading.columns import Columns
+from railcap.logs.reading.words import word
+from railcap.project.code_file import parse_code
+from railcap.project.logs import LogSettings
+
+_KINDS = pl.Series(["other", "circuit", "code"])
+_OTHER, _STATE, _CODE = range(3)
+_GARBLED = re.compile('["\ufffd\x01-\x1f\x7f]')
+
+
+class Fault(IntEnum):
+    """Why a row is rejected. The first that applies is given."""
+
+    NONE = 0
+    CUT_SHORT = 1
+    MISSHAPEN = 2
+    TIME = 3
+    NO_ELEMENT = 4
+    GARBLED = 5
+    NO_VALUE = 6
+    UNKNOWN_VALUE = 7
+    IMPLAUSIBLE_TIME = 8
+    MISSING_HOUR = 9
+    REPEATED_HOUR = 10
+
+
+REASONS = {
+    Fault.NONE: "",
+    Fault.CUT_SHORT: "last line cut short",
+    Fault.MISSHAPEN: "cells do not match the header",
+    Fault.TIME: "unreadable time",
+    Fault.NO_ELEMENT: "no element",
+    Fault.GARBLED: "garbled element",
+    Fault.NO_VALUE: "no value",
+    Fault.UNKNOWN_VALUE: "unknown state or code",
+    Fault.IMPLAUSIBLE_TIME: "implausible date",
+    Fault.MISSING_HOUR: "time in the hour that the clocks skip",
+    Fault.REPEATED_HOUR: "time in the repeated hour, with no row to show which",
+}
+
+
+@dataclass(frozen=True)
+class Meanings:
+    frame: pl.DataFrame  # element, kind, value, train_number
+    faults: NDArray[np.uint8]
+
+
+def _named(pattern: str | None, element: str) -> str | None:
+    """The circuit in an element's name, if the pattern fits it."""
+    match = re.fullmatch(pattern, element, re.IGNORECASE) if pattern else None
+    return match and (next(filter(None, match.groups()), element).strip() or None)
+
+
+def _texts(texts: list[str]) -> pl.Series:
+    return pl.Series(texts, dtype=pl.String)
+
+
+@dataclass
+class MeaningReader:
+    settings: LogSettings
+    states: dict[str, str]
+    last_states: dict[str, str] = field(default_factory=dict)  # by circuit
+
+    def read(self, chunk: Chunk, columns: Columns) -> Meanings:
+        elements, element = distinct(chunk.cells.to_series(columns.element))
+        values, value = distinct(chunk.cells.to_series(columns.value))
+        names, roles = zip(*(self._element(tidy(text)) for text in elements), strict=True)
+        words, kinds = zip(*map(self._value, values), strict=True)
+        role, kind = np.array(roles, np.uint8)[element], np.array(kinds, np.uint8)[value]
+        kind[role == _OTHER] = _OTHER
+        kind[(role == _CODE) & (kind == _STATE)] = _OTHER
+        # The rows of other elements keep their text; it follows the understood words.
+        texts = _texts([*words, *map(tidy, values)])
+        frame = pl.DataFrame(
+            {
+                "element": _texts(list(names)).gather(element),
+                "value": texts.gather(value + np.uint32(len(values)) * (kind == _OTHER)),
+            }
+        )
+        if columns.code is not None:
+            frame, kind = self._with_codes(frame, kind, role, chunk.cells.to_series(columns.code))
+        faults = np.array([_element_fault(name) for name in names], np.uint8)[element]
+        unknown = np.flatnonzero((kind == _OTHER) & (role != _OTHER) & (faults == 0))
+        empty = np.array([not tidy(text) for text in values])[value[unknown]]
+        faults[unknown] = np.where(empty, Fault.NO_VALUE, Fault.UNKNOWN_VALUE)
+        train = pl.lit(None, pl.String)
+        if columns.train is not None:
+            trains, index = distinct(chunk.cells.to_series(columns.train))
+            train = pl.lit(_texts([tidy(text) for text in trains]).replace("", None).gather(index))
+        kinds_logged = _KINDS.gather(kind.astype(np.uint32))
+        return Meanings(frame.with_columns(kind=kinds_logged, train_number=train), faults)
+
+    def _element(self, text: str) -> tuple[str, int]:
+        """Its name, and whether it reports states (and perhaps codes), codes alone, or neither."""
+        if circuit := _named(self.settings.code_pattern, text):
+            if _named(self.settings.circuit_pattern, text) != circuit:
+                return circuit, _CODE
+            return circuit, _STATE
+        if self.settings.circuit_pattern is None:
+            return text, _STATE
+        circuit = _named(self.settings.circuit_pattern, text)
+        return (circuit, _STATE) if circuit else (text, _OTHER)
+
+    def _value(self, text: str) -> tuple[str, int]:
+        if state := self.states.get(word(text)):
+            return state, _STATE
+        code = self._code(text)
+        return (code, _CODE) if code else ("", _OTHER)
+
+    def _code(self, text: str) -> str:
+        mapped = (code for key, code in self.settings.codes.items() if word(key) == word(text))
+        return next(mapped, None) or str(parse_code(text) or "")
+
+    def _with_codes(
+        self, frame: pl.DataFrame, kind: NDArray[np.uint8], role: NDArray[np.uint8], raw: pl.Series
+    ) -> tuple[pl.DataFrame, NDArray[np.uint8]]:
+        """A row is one event: with both a state and a code, the state if it is news."""
+        texts, index = distinct(raw)
+        codes = _texts([self._code(text) for text in texts]).gather(index)
+        states = frame.with_columns(state=pl.when(pl.lit(pl.Series(kind == _STATE))).then("value"))
+        earlier = pl.col("element").replace_strict(
+            self.last_states, default=None, return_dtype=pl.String
+        )
+        last = pl.col("state").forward_fill().shift().over("element").fill_null(earlier)
+        news = states.select(pl.col("state").ne_missing(last)).to_series().to_numpy()
+        latest = states.drop_nulls("state").group_by("element").agg(pl.col("state").last())
+        self.last_states |= dict(latest.rows())
+        coded = (codes != "").to_numpy() & (role != _OTHER) & ~((kind == _STATE) & news)
+        value = codes.zip_with(pl.Series(coded), frame["value"])
+        return frame.with_columns(value=value), np.where(coded, _CODE, kind).astype(np.uint8)
+
+
+def _element_fault(name: str) -> Fault:
+    return Fault.GARBLED if _GARBLED.search(name) else Fault.NONE if name else Fault.NO_ELEMENT
+
+
+def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Mask) -> bool:
+    """Whether a last line with no line end could be the start of another: `60/3` of `60/30`."""
+    if faulty[-1]:
+        return True
+    if str(chunk.text(np.array([chunk.cells.height - 1]))[0]).endswith('"'):
+        return False
+    filled = [n for n, cell in enumerate(chunk.cells.row(-1)) if cell is not None]
+    position = filled[-1]
+    column = chunk.cells.to_series(position)
+    cell, above = str(column[-1]), column[:-1].drop_nulls()
+    if position in (columns.time, columns.date):
+        # Only the final part counts: 9:59:58 is as whole as 10:00:01.
+        ends = above.tail(20).str.replace(r"^.*[0-9]:[0-9]{2}:", "").str.len_chars()
+        end = re.sub(r"^.*[0-9]:[0-9]{2}:", "", cell)
+        return not above.is_empty() and len(end) < int(ends.to_numpy().min())
+    if position not in (columns.element, columns.value, columns.code, columns.train):
+        return False
+    meaning = meanings.frame.row(-1, named=True)
+    if position == columns.value and meaning["kind"] == "circuit":
+        return False
+    if (above.str.starts_with(cell) & (above != cell)).any():
+        return True
+    if (above == cell).any():
+        return False
+    if position == columns.train:
+        return not (above.str.len_chars() <= len(cell)).any()
+    code = parse_code(cell) if meaning["kind"] == "code" else None
+    return code is None or 0 < code.target_kmh * 10 <= code.ceiling_kmh

@@ -1,0 +1,197 @@
+"""From a log's stamps to microseconds since 1970.
+
+A stamp is split into its seconds, which Polars reads, and the rest, which is the same for a whole
+minute of rows and so can be read with care, once.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from railcap.errors import InputError
+from railcap.logs.reading.chunks import Chunk, Integers, Mask, as_text, distinct
+from railcap.logs.reading.columns import Columns
+from railcap.logs.reading.minutes import OpenDate, date_order, parse_minute, zone_offsets
+from railcap.project.logs import LogSettings
+
+UNREAD = np.iinfo(np.int64).min
+SECOND_US = 1_000_000
+DAY_US = 86_400 * SECOND_US
+
+_SPLIT = (
+    r"^(?P<head>.*?(?:^|[^0-9:+])[0-9]{1,2}:[0-9]{1,2}:|.*[ T][0-9]{1,2}\.[0-9]{2}\."
+    r"|[0-9]{8}[T _-]?[0-9]{4})"
+    r"(?P<second>[0-9]{1,2})(?:(?P<mark>[.,:])(?P<fraction>[0-9]{1,9}))?(?P<tail>[^0-9.,:].*)?$"
+)
+_PADDING = " \t\0\xa0\ufeff'"
+# Numbers are told apart by their size: from, to, microseconds in one, 1970 in them, and rounding.
+_EPOCHS = (
+    (0, 1, SECOND_US, 0, 1),
+    (1e8, 1e10, SECOND_US, 0, 1),
+    (1e11, 1e13, 1000, 0, 1),
+    (1e14, 1e16, 1, 0, 1),
+    (1e17, 1e19, 0.001, 0, 1),
+    (2.4e6, 2.5e6, DAY_US, 2_440_587.5, 1000),  # SQLite's Julian day
+)
+_SPREADSHEET_DAYS = (25_569, 80_000, DAY_US, 25_569, 1000)
+
+
+@dataclass
+class Stamps:
+    us: Integers  # UNREAD where the stamp is not understood
+    local: Mask  # by the wall clock, not yet UTC
+
+
+@dataclass
+class StampReader:
+    """Reads one file's stamps, all in the same date order."""
+
+    place: str
+    settings: LogSettings
+    timezone: str
+    whole_file: Callable[[], Iterator[tuple[Chunk, Columns]]]
+
+    @cached_property
+    def _zones(self) -> dict[str, int]:
+        return zone_offsets(self.timezone)
+
+    def read(self, chunk: Chunk, columns: Columns) -> Stamps:
+        column = chunk.cells.to_series(columns.time)
+        if isinstance(column.dtype, pl.Datetime):
+            return _typed(column)
+        text = _stamp_text(chunk, columns)
+        if self.settings.time_format:
+            return self._formatted(text, self.settings.time_format)
+        stamps = Stamps(np.full(len(text), UNREAD), np.ones(len(text), np.bool_))
+        rows = np.arange(len(text))
+        for read in (self._aligned, _numbers, self._aligned, self._any):
+            found = read(text)
+            if len(rows) == len(stamps.us):
+                stamps = found
+            else:
+                stamps.us[rows], stamps.local[rows] = found.us, found.local
+            left = np.flatnonzero(found.us == UNREAD)
+            if not len(left):
+                break
+            rows, text = rows[left], text.gather(left).str.strip_chars(_PADDING)
+        return stamps
+
+    def _formatted(self, text: pl.Series, time_format: str) -> Stamps:
+        time_format = re.sub(r"\.%f", "%.f", time_format)  # Python's way to write a fraction
+        try:
+            return _typed(text.str.strip_chars().str.to_datetime(time_format, strict=False))
+        except pl.exceptions.PolarsError as error:
+            cause = f"logs.time_format cannot be used ({str(error).splitlines()[0]})"
+            raise InputError(self.place, cause, "Write it like %Y-%m-%d %H:%M:%S%.f.") from None
+
+    def _aligned(self, text: pl.Series) -> Stamps:
+        """The fast way, for the stamps whose seconds stand where the middle row's do."""
+        model = re.match(_SPLIT, text[len(text) // 2] or "")
+        if not model or (model["mark"] == ":" and len(model["fraction"]) != 3):
+            return _unread(len(text))
+        head, tail, mark = model["head"], model["tail"] or "", model["mark"] or "."
+        seconds = text.str.slice(len(head))
+        fraction = ":[0-9]{3}" if mark == ":" else f"(?:[{mark}][0-9]{{1,9}})?"
+        alike = seconds.str.contains(f"^[0-5][0-9]{fraction}{pl.escape_regex(tail)}$")
+        if tail:
+            seconds = seconds.str.strip_suffix(tail)
+        if mark != ".":
+            seconds = seconds.str.replace(mark, ".", literal=True)
+        seconds = seconds.cast(pl.Float64, strict=False)
+        return self._joined(text.str.head(len(head)), f"|{tail}", seconds, alike)
+
+    def _any(self, text: pl.Series) -> Stamps:
+        minutes, seconds = _split(text)
+        return self._joined(minutes, "", seconds, seconds < 61)
+
+    def _joined(self, minutes: pl.Series, tail: str, seconds: pl.Series, fit: pl.Series) -> Stamps:
+        texts, index = distinct(minutes)
+        parsed = [parse_minute(text + tail, self._zones) for text in texts]
+        counts = [minute and minute.since_epoch(lambda: self._order) for minute in parsed]
+        minute_us = np.array([UNREAD if n is None else n * 60 * SECOND_US for n in counts])[index]
+        local = np.array([minute is None or minute.offset is None for minute in parsed])[index]
+        known = fit.fill_null(False).to_numpy() & (minute_us != UNREAD)
+        second_us = np.rint(np.where(known, seconds.to_numpy(), 0) * SECOND_US).astype(np.int64)
+        return Stamps(np.where(known, minute_us + second_us, UNREAD), local)
+
+    @cached_property
+    def _order(self) -> str:
+        """Settled before any date is read, by looking as far ahead in the file as it takes."""
+        if self.settings.date_order:
+            return self.settings.date_order
+        rows: Counter[OpenDate] = Counter()
+        for chunk, columns in self.whole_file():
+            texts, index = distinct(_split(_stamp_text(chunk, columns))[0])
+            for text, count in zip(texts, np.bincount(index).tolist(), strict=True):
+                minute = parse_minute(text, self._zones)
+                if minute and isinstance(minute.day, OpenDate):
+                    rows[minute.day] += count
+            telling = any(day.first != day.second for day in rows)
+            if telling and (order := date_order(rows, self.place)):
+                return order
+        if order := date_order(rows, self.place):
+            return order
+        day = next(d for d, _ in rows.most_common() if d.read("day_first") != d.read("month_first"))
+        cause = (
+            f"the date {day.first:02}/{day.second:02}/{day.year} is ambiguous: "
+            "nothing in the file shows whether the day or the month comes first"
+        )
+        raise InputError(self.place, cause, "Set logs.date_order to day_first or month_first.")
+
+
+def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
+    text = as_text(chunk.cells.to_series(columns.time))
+    if columns.date is None:
+        return text
+    days = as_text(chunk.cells.to_series(columns.date)).str.strip_chars(_PADDING)
+    time_only = text.str.contains(r"^\s*([0-9]{1,2}:|([0-9]{2}\.?){3}([.,][0-9]+)?\s*$)")
+    return (days + " " + text.str.strip_chars(_PADDING)).zip_with(time_only.fill_null(False), text)
+
+
+def _split(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Each stamp with `|` for its seconds, and the seconds."""
+    text = text.str.strip_chars(_PADDING).str.replace(r"^([0-9]{14})([0-9]{3})$", "${1}.${2}")
+    parts = text.str.extract_groups(_SPLIT).struct.unnest()
+    fraction, colon = pl.col("fraction"), pl.col("mark") == ":"
+    # After a colon stands a count, of milliseconds as a rule: 18:78 among 18:578 is 18.078.
+    width = pl.when(colon).then(fraction.str.len_bytes()).max()
+    width = pl.when(colon.sum() < 20).then(pl.max_horizontal(width, 3)).otherwise(width)
+    digits = pl.when(colon).then(width).otherwise(fraction.str.len_bytes())
+    split = parts.select(
+        minute=pl.col("head") + "|" + pl.col("tail").fill_null(""),
+        seconds=pl.col("second").cast(pl.Float64)
+        + (fraction.cast(pl.Float64) / 10.0**digits).fill_null(0),
+    )
+    return split["minute"], split["seconds"]
+
+
+def _unread(rows: int) -> Stamps:
+    return Stamps(np.full(rows, UNREAD), np.ones(rows, np.bool_))
+
+
+def _typed(column: pl.Series) -> Stamps:
+    us = column.dt.epoch("us").fill_null(UNREAD).to_numpy(writable=True)
+    return Stamps(us, np.full(len(us), getattr(column.dtype, "time_zone", None) is None))
+
+
+def _numbers(text: pl.Series) -> Stamps:
+    """Epoch times and spreadsheets' day numbers. `1.77E+12` has lost its digits, and is not one."""
+    stamps = _unread(len(text))
+    plain = text.str.contains(r"^[0-9]+([.,][0-9]+)?$|^[1-9]\.[0-9]{9,}[eE]\+?[0-9]+$")
+    if not plain.any():
+        return stamps
+    numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
+    numbers = np.where(plain.fill_null(False).to_numpy(), numbers, -1)
+    for scale in (*_EPOCHS, _SPREADSHEET_DAYS):
+        low, high, unit_us, origin, step_us = scale
+        rows = (numbers >= low) & (numbers < high)
+        if scale is _SPREADSHEET_DAYS and not (numbers[rows] % 1).any():
+            continue  # whole numbers of this size are seconds since midnight, or mere dates
+        steps = np.rint((numbers[rows] - origin) * (unit_us / step_us)).astype(np.int64)
+        stamps.us[rows], stamps.local[rows] = steps * step_us, scale is _SPREADSHEET_DAYS
+    return stamps
