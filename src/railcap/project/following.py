@@ -1,6 +1,6 @@
 """The `detection` and `following` keys."""
 
-from pydantic import NonNegativeFloat
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from railcap.files.documents import Settings
 from railcap.railway.track import Detection
@@ -18,3 +18,10 @@ class DetectionSettings(Settings):
 
 class FollowingSettings(Settings):
     """How trains are followed and their stops timed."""
+
+    flicker_s: float = Field(default=3, ge=0, le=30)
+    """A circuit that clears or is occupied for no longer than this is taken to have flickered."""
+    shortest_dwell_s: PositiveFloat = 4
+    """A train that stood for less is taken to have run through."""
+    suspect_pct: float = Field(default=10, gt=0, le=100)
+    """A circuit that misreports this share of a day's trains, and at least three, is suspect."""

@@ -31,6 +31,7 @@ RUNS = Table(
         Column(
             "whole", FLAG, "Whether it was followed from the route's first circuit to its last."
         ),
+        Column("doubt", TEXT, "`outage` where the recorder missed a part of it; else null."),
     ),
     time="started_at",
 )
@@ -45,8 +46,14 @@ OCCUPATIONS = Table(
         STEP,
         CIRCUIT,
         Column("occupied_at", INSTANT, "When it became occupied, as logged."),
-        Column("cleared_at", INSTANT, "When it cleared, as logged; null where the log ends first."),
+        Column("cleared_at", INSTANT, "When it cleared, as logged; null where the log breaks off."),
         Column("inferred", FLAG, "Whether a time was repaired from the neighbouring circuits."),
+        Column(
+            "repair",
+            TEXT,
+            "What was inferred: `flicker` (pieces joined), `entry`, `exit` or `both` (times "
+            "estimated), or `turnround` (divided between an arriving and a departing run).",
+        ),
     ),
     time="occupied_at",
 )
@@ -63,15 +70,39 @@ STOPS = Table(
         PLATFORM,
         Column("arrived_at", INSTANT, "When it came to a stand."),
         Column("departed_at", INSTANT, "When it began to move."),
-        Column("dwell_s", NUMBER, "From arrival to departure."),
+        Column(
+            "dwell_s",
+            NUMBER,
+            "From arrival to departure. Where one run ends and the next begins with the same "
+            "stop, the departing run's row has it and the other is null.",
+        ),
         Column("doubt", TEXT, "Why the stop is kept out of the statistics; null for a sound one."),
+        Column(
+            "well_timed",
+            FLAG,
+            "Whether arrival and departure are sound. They are for a train that was only held at "
+            "the platform, though its dwell is not the passengers' doing.",
+        ),
+        Column(
+            "basis",
+            TEXT,
+            "`passings`: from the joints on both sides; `one side`: the route begins or ends "
+            "here, so one time rests on the other trains' rates; `no lengths`: rough, since the "
+            "track file lacks lengths.",
+        ),
+        Column(
+            "stop_m",
+            NUMBER,
+            "The head's stopping point from the platform circuit's start: the track file's, or "
+            "else fitted to the day's trains.",
+        ),
     ),
     time="arrived_at",
 )
 
 OUTAGES = Table(
     "outages",
-    "One spell in which the recorder was not recording. Estimated.",
+    "One spell in which the recorder was not recording, cut to the service day. Estimated.",
     (
         SERVICE_DATE,
         Column("silent_from", INSTANT, "The last event before it."),
@@ -79,4 +110,44 @@ OUTAGES = Table(
         Column("evidence", TEXT, "What shows that this was no mere lull in the traffic."),
     ),
     time="silent_until",
+)
+
+CIRCUIT_HEALTH = Table(
+    "circuit_health",
+    "How one track circuit reported on one day. Observed.",
+    (
+        SERVICE_DATE,
+        CIRCUIT,
+        Column("in_track", FLAG, "Whether the track file has it."),
+        Column("events", INTEGER, "Its changes of state in the log, repeats included."),
+        Column("trains", INTEGER, "Its occupations by followed trains."),
+        Column("repeated_rows", INTEGER, "Rows that repeat another, stamp and all."),
+        Column("flickers", INTEGER, "Trains under which it cleared for a moment."),
+        Column("missed", INTEGER, "Trains whose entry or exit it did not report in its place."),
+        Column("unexplained", INTEGER, "Occupations that no train explains."),
+        Column("stuck", INTEGER, "Trains that found it still occupied."),
+        Column("suspect", FLAG, "Whether it deserves a look."),
+        Column("finding", TEXT, "What seems wrong with it; null where nothing does."),
+    ),
+)
+
+COVERAGE = Table(
+    "coverage",
+    "How much of one day's log the followed trains explain. Observed.",
+    (
+        SERVICE_DATE,
+        Column("events", INTEGER, "The day's events of every kind."),
+        Column("runs", INTEGER, "Trains followed."),
+        Column("whole_runs", INTEGER, "Those followed from their route's start to its end."),
+        Column("occupations", INTEGER, "All occupations of the track's circuits."),
+        Column("unexplained_occupations", INTEGER, "Those that no train explains."),
+        Column("inferred_occupations", INTEGER, "Those repaired after a fault of the recorder."),
+        Column("stops", INTEGER, "Stops found."),
+        Column("doubtful_stops", INTEGER, "Those with a doubt, held trains included."),
+        Column("held_stops", INTEGER, "Those in doubt only because the train was held."),
+        Column("outage_s", NUMBER, "How long the recorder was not recording."),
+        Column("circuits", INTEGER, "The circuits of the track file."),
+        Column("silent_circuits", INTEGER, "Those that reported nothing."),
+        Column("suspect_circuits", INTEGER, "Those that `circuit_health` holds suspect."),
+    ),
 )

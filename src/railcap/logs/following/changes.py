@@ -1,0 +1,56 @@
+"""The track circuits' changes of state, circuit by circuit, without repeats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.series import closes, opens, seconds
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Sorted by circuit, then time."""
+
+    circuit: Ints
+    at: Floats
+    occupied: Flags
+    row: Ints  # in the events
+
+    def only(self, kept: Flags | Ints) -> "Changes":
+        return Changes(self.circuit[kept], self.at[kept], self.occupied[kept], self.row[kept])
+
+    @property
+    def restates(self) -> Flags:
+        """Whether a row gives the state that its circuit was in. All begin clear."""
+        return self.occupied == (np.roll(self.occupied, 1) & ~opens(self.circuit))
+
+
+def read_changes(events: pl.DataFrame, layout: Layout) -> tuple[Changes, Changes]:
+    """The changes of the track's circuits, and the rows that only repeat one of them."""
+    circuit = layout.numbers(events["element"])
+    row = np.flatnonzero((events["kind"] == "circuit").to_numpy() & (circuit >= 0))
+    # NumPy sorts narrow integers by radix.
+    narrow = np.min_scalar_type(len(layout.neighbours))
+    row = row[np.argsort(circuit[row].astype(narrow), kind="stable")]
+    circuit, at = circuit[row], seconds(events["logged_at"])[row]
+    occupied = (events["value"] == "occupied").fill_null(False).to_numpy()[row]
+    occupied = _order_ties(circuit, at, occupied)
+    changes, fresh = Changes(circuit, at, occupied, row), opens(circuit, at, occupied)
+    return changes.only(fresh), changes.only(~fresh)
+
+
+def _order_ties(circuit: Ints, at: Floats, occupied: Flags) -> Flags:
+    """Where a circuit has both states at one stamp, puts them in the order that alternates."""
+    first = opens(circuit, at)
+    mixed = ~first & opens(occupied)
+    if not mixed.any():
+        return occupied
+    tie = np.cumsum(first) - 1
+    rows = np.flatnonzero(np.isin(tie, tie[mixed]))
+    before = (np.roll(occupied, 1) & ~opens(circuit))[first]
+    after = (np.roll(occupied, -1) | closes(circuit))[np.roll(first, -1)]
+    ordered = occupied.copy()
+    ordered[rows] = np.where(first[rows], ~before[tie[rows]], ~after[tie[rows]])
+    return ordered

@@ -1,0 +1,254 @@
+"""One service day, from its events and those around it to its tables."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from railcap.logs.following import doubts
+from railcap.logs.following.changes import read_changes
+from railcap.logs.following.health import HELD, circuit_health, coverage
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout, lay_out
+from railcap.logs.following.linking import link_spells
+from railcap.logs.following.outages import Outage, find_outages, outages_within
+from railcap.logs.following.repair import Logged, estimate_missing, logged_times
+from railcap.logs.following.runs import Runs, lay_runs
+from railcap.logs.following.series import either, instants, labels
+from railcap.logs.following.spells import Spells, find_spells
+from railcap.logs.following.stops import Passed, time_visits
+from railcap.project.following import FollowingSettings
+from railcap.railway.calendar import Clock, Window
+from railcap.railway.track import Detection, Track
+
+# A train may be out of sight for this long at a joint: dead sections, relays, coarse stamps.
+SLACK_S = 2.0
+
+
+class Day(NamedTuple):
+    runs: pl.DataFrame
+    occupations: pl.DataFrame
+    stops: pl.DataFrame
+    outages: pl.DataFrame
+    circuit_health: pl.DataFrame
+    coverage: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class _Followed:
+    """Every train of the window, and which of them are the day's."""
+
+    layout: Layout
+    spells: Spells
+    runs: Runs
+    logged: Logged
+    outages: list[Outage]
+    ours: Flags  # by run
+
+    @cached_property
+    def rows(self) -> Flags:
+        return self.ours[self.runs.run]
+
+    @cached_property
+    def times(self) -> tuple[Floats, Floats]:
+        broken_off = doubts.log_edges(self.spells, self.logged, self.runs)[1]
+        return estimate_missing(self.logged, self.runs, self.layout, self.rows, broken_off)
+
+    @cached_property
+    def cut(self) -> tuple[Flags, Flags]:
+        return doubts.cut_by_outage(self.spells, self.logged, self.runs, self.layout, self.outages)
+
+    @cached_property
+    def taken_over(self) -> Flags:
+        """The rows that begin a run where another has just ended."""
+        return np.isin(np.arange(len(self.runs.run)), self.logged.handed_on[self.runs.last])
+
+
+def follow_day(
+    events: pl.DataFrame,
+    service_date: date,
+    clock: Clock,
+    track: Track,
+    train_length_m: float,
+    detection: Detection,
+    following: FollowingSettings,
+) -> Day:
+    """The runs that began on a service day. `events` are in time order, and reach beyond it."""
+    layout, day = lay_out(track), clock.day(service_date)
+    slack_s = SLACK_S + max(detection.occupy_delay_s - detection.clear_delay_s, 0)
+    changes, repeats = read_changes(events, layout)
+    outages, changes = find_outages(changes, events, layout)
+    resumed_at = np.array([outage.silent_until for outage in outages])
+    spells = find_spells(changes, resumed_at, layout, following.flicker_s)
+    numbers = events["train_number"].rank("dense").cast(pl.Int64).fill_null(-1).to_numpy()
+    links = link_spells(spells, numbers[spells.row], layout, following.flicker_s, slack_s)
+    runs = lay_runs(spells, links, layout)
+    logged = logged_times(spells, links, runs, layout, slack_s)
+
+    ours = _within(spells.at[runs.first_spell], day)
+    shares = doubts.occupied_shares(spells, layout, day)
+    swapped = doubts.states_swapped(shares, logged, runs, ours[runs.run])
+    followed = _Followed(layout, spells, runs, logged, outages, ours & (not swapped))
+    stray = np.flatnonzero(_within(spells.on, day) & (swapped | ~logged.explained))
+
+    run_table = _runs(followed, events["train_number"], service_date, clock)
+    occupations = _occupations(followed, run_table, stray)
+    stops = _stops(followed, run_table, train_length_m, detection, following)
+    silences = outages_within(outages, day)
+    first, end = events["logged_at"].search_sorted(pl.Series([day.start, day.end]), "left")
+    counted = _faults(followed) | {
+        "repeated_rows": repeats.circuit[_within(repeats.at, day)],
+        "unexplained": spells.circuit[stray],
+    }
+    health = circuit_health(
+        layout, counted, shares, swapped, events[first:end], following.suspect_pct
+    )
+    run_table = run_table.filter(followed.ours)
+    summary = coverage(end - first, run_table, occupations, stops, silences, health)
+    return Day(run_table, occupations, stops, silences, health, summary)
+
+
+def _within(at: Floats, day: Window) -> Flags:
+    return (at >= day.start.timestamp()) & (at < day.end.timestamp())
+
+
+def _runs(
+    followed: _Followed, numbers: pl.Series, service_date: date, clock: Clock
+) -> pl.DataFrame:
+    """All runs of the window, so that a run's number is its row."""
+    layout, spells, runs = followed.layout, followed.spells, followed.runs
+    on, off = followed.times
+    table = pl.DataFrame(
+        {
+            "route": layout.route_names.gather(layout.route[runs.first_place]),
+            "train_number": _train_numbers(followed, numbers),
+            "seen_at": instants(spells.at[runs.first_spell]),
+            "started_at": instants(on[runs.first]),
+            "ended_at": instants(off[runs.last]),
+            "whole": (layout.step[runs.first_place] == 0)
+            & (layout.steps_left[runs.last_place] == 0),
+            "doubt": labels((followed.cut[0] | followed.cut[1], "outage")),
+            "ours": followed.ours,
+        }
+    )
+    time = pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.strftime("%H%M%S")
+    namesakes = pl.int_range(1, pl.len() + 1).over("time", "route", "ours")
+    suffix = pl.when(namesakes > 1).then(pl.format(".{}", namesakes)).otherwise(pl.lit(""))
+    run_id = pl.format("{}-{}{}-{}", pl.lit(f"{service_date:%Y%m%d}"), "time", suffix, "route")
+    return table.with_columns(time=time).with_columns(run_id=run_id).drop("time", "seen_at", "ours")
+
+
+def _train_numbers(followed: _Followed, numbers: pl.Series) -> pl.Series:
+    """The first number logged for each run."""
+    runs = followed.runs
+    row = np.full(len(runs.first_spell), np.nan)
+    if numbers.count():
+        rows = np.flatnonzero((runs.spell >= 0) & ~followed.taken_over)[::-1]
+        event = followed.spells.row[runs.spell[rows]]
+        numbered = numbers.is_not_null().to_numpy()[event]
+        row[runs.run[rows[numbered]]] = event[numbered]
+    return numbers.gather(pl.Series(row, nan_to_null=True).cast(pl.Int64))
+
+
+def _placed(followed: _Followed, run_table: pl.DataFrame, rows: Ints) -> pl.DataFrame:
+    layout, place = followed.layout, followed.runs.place[rows]
+    return run_table.select("run_id", "route")[followed.runs.run[rows]].with_columns(
+        step=layout.step[place], circuit=layout.circuit_names.gather(layout.circuit[place])
+    )
+
+
+def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> pl.DataFrame:
+    logged, spells, rows = followed.logged, followed.spells, np.flatnonzero(followed.rows)
+    on, off = (times[rows] for times in followed.times)
+    no_entry, no_exit = np.isnan(logged.on[rows]), np.isnan(logged.off[rows]) & ~np.isnan(off)
+    repair = labels(
+        ((followed.taken_over | (logged.handed_on >= 0))[rows], "turnround"),
+        (no_entry & no_exit, "both"),
+        (no_entry, "entry"),
+        (no_exit, "exit"),
+        (logged.flickered[rows], "flicker"),
+    )
+    explained = _placed(followed, run_table, rows).with_columns(
+        occupied_at=instants(on),
+        cleared_at=instants(off),
+        inferred=repair.is_not_null(),
+        repair=repair,
+    )
+    stray = stray[np.argsort(spells.on[stray], kind="stable")]
+    unexplained = pl.DataFrame(
+        {
+            "circuit": followed.layout.circuit_names.gather(spells.circuit[stray]),
+            "occupied_at": instants(spells.on[stray]),
+            "cleared_at": instants(spells.off[stray]),
+            "inferred": np.zeros(len(stray), dtype=np.bool_),
+        }
+    )
+    return pl.concat([explained, unexplained], how="diagonal")
+
+
+def _stops(
+    followed: _Followed,
+    run_table: pl.DataFrame,
+    train_length_m: float,
+    detection: Detection,
+    following: FollowingSettings,
+) -> pl.DataFrame:
+    layout, runs, logged = followed.layout, followed.runs, followed.logged
+    early, late = detection.occupy_delay_s, detection.clear_delay_s
+    on, off = followed.times
+    passed = Passed(
+        on=logged.on - early,
+        off=logged.off - late,
+        likely_on=on - early,
+        likely_off=off - late,
+        handed_on=logged.handed_on,
+        usual=followed.rows,
+        tick_s=float(not np.any(logged.on[followed.rows] % 1 > 0)),
+    )
+    visits = time_visits(passed, runs, layout, train_length_m)
+    rows, place = visits.row, runs.place[visits.row]
+    handed_on = logged.handed_on[rows] >= 0
+    at_start, at_end = runs.first[rows], runs.last[rows]
+    near_start = at_start | np.roll(runs.first, 1)[rows]
+    near_end = at_end | np.roll(runs.last, -1)[rows]
+    cut_start, cut_end = (cut[runs.run[rows]] for cut in followed.cut)
+    mistimed = labels(
+        ((cut_start & near_start) | (cut_end & near_end), "outage"),
+        (visits.passing_lost, "a passing was not logged"),
+        (visits.overlong, "far longer than the usual train"),
+        (visits.crawled_in, "held on the approach"),
+        (visits.crawled_out, "held on leaving"),
+    )
+    times = visits.arrived, visits.departed
+    held = doubts.held_at_platform(place, *times, followed.spells, layout, late)
+    one_side = (at_start & ~followed.taken_over[rows]) | (at_end & ~handed_on)
+    stations = pl.Series([circuit.station for circuit in layout.places], dtype=pl.String)
+    table = _placed(followed, run_table, rows).with_columns(
+        station=stations.gather(place),
+        arrived_at=instants(visits.arrived),
+        departed_at=instants(visits.departed),
+        dwell_s=pl.Series(np.where(handed_on, np.nan, visits.dwell_s), nan_to_null=True).round(3),
+        doubt=mistimed.fill_null(labels((held, HELD))),
+        well_timed=mistimed.is_null(),
+        basis=labels((np.isnan(visits.stop_m), "no lengths"), (one_side, "one side")).fill_null(
+            "passings"
+        ),
+        stop_m=pl.Series(visits.stop_m, nan_to_null=True).round(1),
+    )
+    stopped = either(visits.dwell_s, 0) >= following.shortest_dwell_s
+    return table.rename({"circuit": "platform"}).filter(stopped & followed.rows[rows])
+
+
+def _faults(followed: _Followed) -> dict[str, Ints]:
+    """The circuit of each of the day's occupations, and of each that needed repair."""
+    logged, rows = followed.logged, followed.rows
+    circuit = followed.layout.circuit[followed.runs.place]
+    missed = np.isnan(logged.on) | (np.isnan(logged.off) & ~np.isnan(followed.times[1]))
+    return {
+        "trains": circuit[rows],
+        "flickers": circuit[rows & logged.flickered],
+        "missed": circuit[rows & missed],
+        "stuck": circuit[rows & logged.stuck],
+    }

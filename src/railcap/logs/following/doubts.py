@@ -1,0 +1,77 @@
+"""Reasons not to take a run, a stop or a whole day at its word."""
+
+import numpy as np
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.linking import LONGEST_STAND_S
+from railcap.logs.following.outages import Outage
+from railcap.logs.following.repair import Logged
+from railcap.logs.following.runs import Runs
+from railcap.logs.following.series import closes, opens
+from railcap.logs.following.spells import Spells
+from railcap.railway.calendar import Window
+
+# A train that leaves within these seconds of the block ahead clearing was waiting for it.
+RELEASED_S = (-2.0, 6.0)
+LONGEST_BLOCK = 6  # circuits
+
+
+def log_edges(spells: Spells, logged: Logged, runs: Runs) -> tuple[Flags, Flags]:
+    """By run: whether it was under way when a recording began, and when one broke off."""
+    first = opens(spells.circuit, spells.recording)[runs.first_spell]
+    under_way = first & (runs.origin >= 0) & np.isnan(logged.on[runs.first])
+    last = closes(spells.circuit, spells.recording)[runs.spell[runs.last]]
+    return under_way, last & (runs.spell[runs.last] >= 0) & np.isnan(logged.off[runs.last])
+
+
+def cut_by_outage(
+    spells: Spells, logged: Logged, runs: Runs, layout: Layout, outages: list[Outage]
+) -> tuple[Flags, Flags]:
+    """By run: whether an outage hid its start, and its end."""
+    recording, began = spells.recording[runs.first_spell], spells.at[runs.first_spell]
+    resumed = np.array([-np.inf, *(outage.silent_until for outage in outages)])[recording]
+    under_way, broken_off = log_edges(spells, logged, runs)
+    first = opens(spells.circuit, spells.recording)[runs.first_spell]
+    under_way |= first & (layout.step[runs.first_place] > 0)
+    return under_way & (began - resumed < LONGEST_STAND_S), broken_off & (recording < len(outages))
+
+
+def held_at_platform(
+    place: Ints, arrived: Floats, departed: Floats, spells: Spells, layout: Layout, late_s: float
+) -> Flags:
+    """Whether each train left just as another cleared the block ahead; clears are `late_s` late."""
+    signalled = np.array([circuit.signal is not None for circuit in layout.places])
+    released = np.full(len(place), np.nan)
+    rows = np.arange(len(place))
+    for ahead in range(1, LONGEST_BLOCK + 1):
+        rows = rows[layout.steps_left[place[rows]] >= ahead]
+        rows = rows[(ahead == 1) | ~signalled[place[rows] + ahead]]
+        spell = spells.latest(layout.circuit[place[rows] + ahead], departed[rows] + RELEASED_S[0])
+        cleared = np.where(spell >= 0, spells.off[spell] - late_s, np.nan)
+        released[rows] = np.fmax(released[rows], cleared)
+    waited_s = departed - released
+    return (released > arrived) & (waited_s > RELEASED_S[0]) & (waited_s < RELEASED_S[1])
+
+
+def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
+    """By circuit: the share of the day's logged hours for which it showed occupied."""
+    start, end = day.start.timestamp(), day.end.timestamp()
+    today = (spells.at >= start) & (spells.at < end)
+    if not today.any():
+        return np.zeros(len(layout.rear))
+    start, end = spells.at[today].min(), min(np.fmax(spells.on, spells.off)[today].max(), end)
+    held_s = np.nan_to_num(np.clip(spells.off, start, end) - np.clip(spells.on, start, end))
+    return np.bincount(spells.circuit, held_s, len(layout.rear)) / max(end - start, 1.0)
+
+
+def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> bool:
+    """Whether the "trains" of `today`'s rows are really the gaps between trains.
+
+    Gaps move along a line just as trains do, but they fill most of it, three circuits at a time.
+    """
+    share = np.median(shares[shares > 0]) if shares.any() else 0.0
+    if share < 0.6:
+        return False
+    comparable = today & (runs.run == np.roll(runs.run, -2))
+    long = (logged.off > np.roll(logged.on, -2))[comparable]
+    return bool(len(long) == 0 or long.mean() > 0.5)

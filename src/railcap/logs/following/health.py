@@ -1,0 +1,85 @@
+"""What the day's trains show of each circuit, and of the log as a whole."""
+
+import numpy as np
+import polars as pl
+
+from railcap.logs.following.layout import Floats, Ints, Layout
+from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
+
+FEWEST_FAULTS = 3
+HELD = "held at the platform"
+SWAPPED = "shows occupied between trains: are occupied and clear swapped?"
+
+
+def circuit_health(
+    layout: Layout,
+    counted: dict[str, Ints],
+    shares: Floats,
+    swapped: bool,
+    events: pl.DataFrame,
+    suspect_pct: float,
+) -> pl.DataFrame:
+    """`counted` gives, for each column that counts something, the circuit of every case."""
+    circuits = len(layout.rear)
+    counts = {name: np.bincount(cases, minlength=circuits) for name, cases in counted.items()}
+    logged = events.filter(kind="circuit").group_by(circuit="element").agg(events=pl.len())
+    table = (
+        pl.DataFrame({"circuit": layout.circuit_names, "in_track": True, "share": shares, **counts})
+        .join(logged, on="circuit", how="full", coalesce=True, maintain_order="left")
+        .with_columns(pl.col("in_track").fill_null(False), pl.col("events").fill_null(0))
+    )
+    limit = (pl.col("trains") * suspect_pct / 100).clip(FEWEST_FAULTS)
+    missed, unexplained, flickers = (
+        pl.col(name) >= limit for name in ("missed", "unexplained", "flickers")
+    )
+    stuck = pl.col("stuck") >= FEWEST_FAULTS
+    silent = pl.col("events") == 0
+    backwards = pl.lit(swapped) | (
+        missed & (pl.col("share") > 0.6) & (pl.col("events") > pl.col("trains"))
+    )
+    cases = (
+        (~pl.col("in_track"), "is in the log, but not in the track file"),
+        (silent & (pl.col("trains") > 0), "reported nothing, though trains ran over it"),
+        (silent, "reported nothing"),
+        (backwards, SWAPPED),
+        (stuck, "stuck at occupied"),
+        (missed & unexplained, "reports out of turn: is it in its place in the track file?"),
+        (missed, "missed trains"),
+        (unexplained, "occupied with no train to explain it"),
+        (flickers, "flickers under trains"),
+    )
+    faulty = backwards | stuck | missed | unexplained | flickers
+    table = table.with_columns(
+        finding=pl.coalesce(pl.when(case).then(pl.lit(text)) for case, text in cases),
+        suspect=(faulty | (silent & (pl.col("trains") > 0))).fill_null(False) & pl.col("in_track"),
+    )
+    known, unknown = table.filter("in_track"), table.filter(~pl.col("in_track")).sort("circuit")
+    return pl.concat([known, unknown]).select(CIRCUIT_HEALTH.schema.names()[1:])
+
+
+def coverage(
+    events: int,
+    runs: pl.DataFrame,
+    occupations: pl.DataFrame,
+    stops: pl.DataFrame,
+    outages: pl.DataFrame,
+    health: pl.DataFrame,
+) -> pl.DataFrame:
+    silences = (outages["silent_until"] - outages["silent_from"]).dt.total_microseconds()
+    circuits = health.filter("in_track")
+    row = {
+        "events": events,
+        "runs": runs.height,
+        "whole_runs": runs["whole"].sum(),
+        "occupations": occupations.height,
+        "unexplained_occupations": occupations["run_id"].null_count(),
+        "inferred_occupations": (occupations["repair"] != "turnround").sum(),
+        "stops": stops.height,
+        "doubtful_stops": stops["doubt"].count(),
+        "held_stops": (stops["doubt"] == HELD).sum(),
+        "outage_s": float(silences.sum()) / 1e6,
+        "circuits": circuits.height,
+        "silent_circuits": (circuits["events"] == 0).sum(),
+        "suspect_circuits": circuits["suspect"].sum(),
+    }
+    return pl.DataFrame([row])

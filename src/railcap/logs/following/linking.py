@@ -1,0 +1,308 @@
+"""Gives each spell to the train that explains it best.
+
+A train's head enters the next circuit while it still holds the last, and its tail leaves them in
+the same order. A spell that fits so is that train's. Otherwise each train in rear offers an
+explanation that needs some fault of the recorder, and the cheapest wins. Nothing is learnt from
+the traffic here, so a train is followed alike whichever day's window shows it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.spells import Spells
+
+# What each explanation costs.
+FITS = 0.0
+NO_CLEAR_HERE = 1.0
+NO_CLEAR_BEHIND = 2.0
+OUT_OF_SIGHT = 3.0
+SKIPPED = 0.5  # more, for each circuit that did not report
+FLICKERED = 4.8
+NEW_FROM_BEHIND = 5.0
+STUCK_BEHIND = 6.0
+NEW = 9.0
+IMPOSSIBLE = 99.0
+# Added where the train has been seen only once, and not where a route begins.
+UNPROVEN = 4.5
+# Added where the log gives the two spells different train numbers, and taken off where the same.
+NUMBER = 2.5
+
+LONGEST_STAND_S = 3600.0  # a train that stands for longer was stabled, and leaves as a new run
+UNSEEN_S = 120.0  # for each circuit that does not report
+LONG_FLICKER_S = 20.0
+LOOK_BACK = 4  # spells on each circuit
+
+
+class _Log(NamedTuple):
+    """The spells, and where each circuit's begin among them."""
+
+    circuit: Ints
+    at: Floats
+    on: Floats
+    recording: Ints
+    number: Ints
+    first: Ints
+    flicker_s: float
+    slack_s: float
+
+
+class _Track(NamedTuple):
+    rear: Ints
+    neighbours: Ints
+    moves: Ints
+    begins_route: Flags
+    may_end: Flags
+
+
+class Links(NamedTuple):
+    """A train has the number of its first spell."""
+
+    # By spell:
+    train: Ints  # -1 for a stray clear, or a spell that was joined to an earlier one
+    position: Ints  # circuits since the train's first spell, skipped ones included
+    then: Ints  # the train's next spell, or -1
+    joined_to: Ints  # the earlier spell of which this one is the rest, or -1
+    off: Floats  # that of the last spell joined to it
+    # By train:
+    state: Ints
+    origin: Ints  # the spell that its tail left during its first one, or -1
+    seen: Ints  # on how many circuits
+
+
+def link_spells(
+    spells: Spells, number: Ints, layout: Layout, flicker_s: float, slack_s: float
+) -> Links:
+    """`number` tells logged train numbers apart, and is -1 where there is none.
+
+    `slack_s` is how long a train may be out of sight between two circuits that both work.
+    """
+    first = np.searchsorted(spells.circuit, np.arange(len(layout.rear) + 1))
+    log = _Log(
+        spells.circuit,
+        spells.at,
+        spells.on,
+        spells.recording,
+        number,
+        first,
+        float(flicker_s),
+        float(slack_s),
+    )
+    track = _Track(
+        layout.rear, layout.neighbours, layout.moves, layout.begins_route, layout.may_end
+    )
+    train, position, then, joined_to, state, origin, seen = np.full((7, len(number)), -1)
+    links = Links(train, position, then, joined_to, spells.off.copy(), state, origin, seen)
+    order = np.argsort(spells.at, kind="stable")
+    _link(log, track, links, order, first[:-1] - 1)
+    return links
+
+
+# The kernels allocate nothing, so they need not count references to their many arrays.
+_kernel = njit(cache=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+
+
+@_kernel
+def _link(log: _Log, track: _Track, links: Links, order: Ints, latest: Ints) -> None:
+    """Takes the spells in time order. Of those with one stamp, the perfect fits go first."""
+    start = 0
+    while start < len(order):
+        end = start
+        while end < len(order) and log.at[order[end]] == log.at[order[start]]:
+            latest[log.circuit[order[end]]] = order[end]
+            end += 1
+        while start < end:
+            choice, cost, source, state, skipped = start, IMPOSSIBLE + 1, -1, -1, 0
+            for n in range(start, end):
+                offer = _explain(log, track, links, latest, order[n])
+                if offer[0] < cost:
+                    choice, (cost, source, state, skipped) = n, offer
+                if cost < NO_CLEAR_HERE:
+                    break
+            spell = order[choice]
+            order[choice], order[start] = order[start], spell
+            start += 1
+            if cost == IMPOSSIBLE:
+                continue
+            if state < 0:
+                links.joined_to[spell], links.off[source] = source, links.off[spell]
+            elif skipped < 0:
+                links.train[spell], links.position[spell] = spell, 0
+                links.state[spell], links.origin[spell] = state, source
+                links.seen[spell] = 1 if source < 0 else 2
+            else:
+                train = links.train[spell] = links.train[source]
+                links.position[spell] = links.position[source] + skipped + 1
+                links.then[source], links.state[train] = spell, state
+                links.seen[train] += 1
+
+
+@_kernel
+def _explain(
+    log: _Log, track: _Track, links: Links, latest: Ints, spell: int
+) -> tuple[float, int, int, int]:
+    """The cheapest explanation: its cost, the spell that it follows, a state and a skip.
+
+    A skip of -1 begins a new train, and a state of -1 makes this the rest of the other spell.
+    """
+    here, at = log.circuit[spell], log.at[spell]
+    stray = np.isnan(log.on[spell])
+    best = (IMPOSSIBLE if stray else NEW), -1, here, -1
+    for there in track.rear[here]:
+        if there < 0:
+            break
+        for head in range(latest[there], max(latest[there] - LOOK_BACK, log.first[there] - 1), -1):
+            if links.then[head] >= 0 or log.recording[head] != log.recording[spell]:
+                continue
+            train = links.train[head]
+            if train >= 0 and at - log.at[head] <= LONGEST_STAND_S:
+                state, skipped = _move(track, links.state[train], here)
+                if state >= 0:
+                    cost = _cost(log, track, links, head, spell, state, skipped)
+                    if cost < best[0]:
+                        best = cost, head, state, skipped
+            if best[0] > NEW_FROM_BEHIND and not stray and _tail_leaves(log, links, head, spell):
+                state, skipped = _move(track, there, here)
+                lasts = not links.off[spell] - at <= log.flicker_s
+                if state >= 0 and skipped == 0 and lasts:
+                    best = NEW_FROM_BEHIND, head, state, -1
+    if best[0] > FLICKERED and not stray:
+        earlier = _broken_off(log, track, links, spell)
+        if earlier >= 0:
+            best = FLICKERED, earlier, -1, 0
+    return best
+
+
+@_kernel
+def _cost(
+    log: _Log, track: _Track, links: Links, head: int, spell: int, state: int, skipped: int
+) -> float:
+    """What it takes to believe that the train whose head is on `head` went on to `spell`."""
+    train, here, at = links.train[head], log.circuit[spell], log.at[spell]
+    left, off = links.off[head], links.off[spell]
+    unseen_s = at - left
+    stray = np.isnan(log.on[spell])
+    direct = skipped == 0 and not unseen_s > log.slack_s and not stray
+    lasts = not off - at <= log.flicker_s
+
+    if direct and left <= off and (lasts or unseen_s <= 0):
+        cost = FITS
+    elif stray:
+        if skipped > 0 or not 0 <= unseen_s <= 2 * UNSEEN_S or links.seen[train] < 2:
+            return IMPOSSIBLE
+        cost = OUT_OF_SIGHT
+    elif not lasts and _goes_on(log, track, links, state, spell, spell) < 0:
+        return IMPOSSIBLE
+    elif direct and np.isnan(left):
+        cost = NO_CLEAR_BEHIND
+    elif direct and np.isnan(off):
+        cost = NO_CLEAR_HERE
+    elif left > off:
+        cost = STUCK_BEHIND + skipped * SKIPPED
+    elif at - np.fmax(left, log.at[head]) > UNSEEN_S * (skipped + 1 + np.isnan(left)):
+        return IMPOSSIBLE
+    elif track.begins_route[here] and (np.isnan(left) or track.may_end[links.state[train]]):
+        return IMPOSSIBLE
+    else:
+        cost = OUT_OF_SIGHT + skipped * SKIPPED
+
+    if cost > FITS:
+        # The train may have a better way on, or the next train may have run through its place.
+        way_on = _goes_on(log, track, links, links.state[train], head, spell)
+        if way_on >= 0 and not (left > off and _run_through(log, track, links, head, here)):
+            return IMPOSSIBLE
+        for later in range(head + 1, min(head + LOOK_BACK, log.first[log.circuit[head] + 1])):
+            if links.then[later] >= 0:
+                return IMPOSSIBLE
+
+    if links.seen[train] < 2:
+        if not track.begins_route[log.circuit[head]]:
+            cost += UNPROVEN
+        elif cost > FITS and left - log.at[head] <= log.flicker_s:
+            return IMPOSSIBLE
+    if log.number[head] >= 0 and log.number[spell] >= 0:
+        if log.number[head] == log.number[spell]:
+            cost -= NUMBER
+        else:
+            cost += NUMBER if cost == FITS else IMPOSSIBLE
+    # Between equals, the train whose tail moved first.
+    return cost + (0.0 if np.isnan(left) else 0.1 * np.arctan(-unseen_s / 60))
+
+
+@_kernel
+def _move(track: _Track, state: int, circuit: int) -> tuple[int, int]:
+    for n in range(track.moves.shape[1]):
+        if track.moves[state, n, 0] == circuit:
+            return track.moves[state, n, 1], track.moves[state, n, 2]
+    return -1, 0
+
+
+@_kernel
+def _latest(log: _Log, circuit: int, at: float) -> int:
+    """The circuit's last spell that had begun by then, or -1."""
+    low, high = log.first[circuit], log.first[circuit + 1]
+    while low < high:
+        middle = (low + high) // 2
+        if log.at[middle] <= at:
+            low = middle + 1
+        else:
+            high = middle
+    return low - 1 if low > log.first[circuit] else -1
+
+
+@_kernel
+def _tail_leaves(log: _Log, links: Links, behind: int, spell: int) -> bool:
+    """Whether `behind` ends during `spell`, as it does when one train passes from one to the other."""
+    off = links.off[spell]
+    until = log.at[spell] + UNSEEN_S / 4 if np.isnan(off) else off
+    return bool(log.at[spell] <= links.off[behind] <= until)
+
+
+@_kernel
+def _goes_on(log: _Log, track: _Track, links: Links, state: int, spell: int, but: int) -> int:
+    """An unclaimed spell, other than `but`, that would fit as the next after `spell`; or -1."""
+    off = links.off[spell]
+    for n in range(track.moves.shape[1]):
+        if track.moves[state, n, 2] == 0:
+            ahead = _latest(log, track.moves[state, n, 0], off)
+            free = ahead >= 0 and ahead != but and links.train[ahead] < 0
+            if free and log.on[ahead] >= log.at[spell] and links.off[ahead] >= off:
+                return ahead
+    return -1
+
+
+@_kernel
+def _run_through(log: _Log, track: _Track, links: Links, spell: int, ahead: int) -> bool:
+    """Whether another train came from behind during a spell, so that its circuit was stuck."""
+    for neighbour in track.neighbours[log.circuit[spell]]:
+        if neighbour >= 0 and neighbour != ahead:
+            last = _latest(log, neighbour, links.off[spell])
+            for other in range(last, max(last - 2, log.first[neighbour] - 1), -1):
+                if log.at[other] > log.at[spell] and links.off[other] <= links.off[spell]:
+                    return True
+    return bool(track.begins_route[log.circuit[spell]] and not track.begins_route[ahead])
+
+
+@_kernel
+def _broken_off(log: _Log, track: _Track, links: Links, spell: int) -> int:
+    """The earlier spell of the same circuit whose train was still there for this one; or -1."""
+    at, off = log.at[spell], links.off[spell]
+    lasts = not off - at <= log.flicker_s
+    for earlier in range(spell - 1, max(spell - LOOK_BACK, log.first[log.circuit[spell]] - 1), -1):
+        train, then, left = links.train[earlier], links.then[earlier], links.off[earlier]
+        if train < 0 or (links.seen[train] < 2 and not np.isnan(left)):
+            continue
+        if log.recording[earlier] != log.recording[spell]:
+            break
+        if then < 0:  # the head has not been seen to leave
+            if np.isnan(left):
+                stays = track.may_end[links.state[train]] or links.seen[train] < 2
+                within_s = UNSEEN_S / 2 if stays else LONGEST_STAND_S
+                return earlier if at - log.at[earlier] <= within_s else -1
+            goes_on = _goes_on(log, track, links, links.state[train], spell, spell) >= 0
+            return earlier if goes_on and at - left <= UNSEEN_S else -1
+        within = off <= links.off[then]
+        return earlier if within and lasts and not at - left > LONG_FLICKER_S else -1
+    return -1

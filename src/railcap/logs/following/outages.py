@@ -1,0 +1,170 @@
+"""When the recorder was not recording.
+
+Silence alone is no evidence, since every line has lulls. An outage shows at its edges: the
+recorder restates every circuit, or circuits come back in another state than they were left in.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from railcap.logs.following.changes import Changes
+from railcap.logs.following.layout import Flags, Floats, Layout
+from railcap.logs.following.series import instants, opens, seconds
+from railcap.railway.calendar import Window
+
+SHORTEST_S = 20.0  # the rows lost in a shorter silence are repaired one by one
+SHORTEST_BY_ONE_TRAIN_S = 60.0
+SHORTEST_UNCHANGED_S = 300.0  # a restart that finds every circuit as it left it
+DUMP_S = 5.0  # how long a recorder may take to restate every circuit
+NIGHT_S = 3 * 3600.0  # an empty line this near the turnover is taken to be closed for the night
+
+
+@dataclass(frozen=True)
+class Outage:
+    silent_from: float
+    silent_until: float
+    evidence: str
+    empty_before: bool  # no train was moving when it began
+    empty_after: bool
+
+
+def find_outages(
+    changes: Changes, events: pl.DataFrame, layout: Layout
+) -> tuple[list[Outage], Changes]:
+    """The outages in time order, and the changes without the rows that restarts dumped."""
+    if not len(changes.at):
+        return [], changes
+    heard = seconds(events["logged_at"])
+    outages, dumped = _restarts(changes, heard, events["source_file"])
+    if dumped.any():
+        changes = changes.only(~dumped)
+    outages += _breaks(changes, heard, outages, layout)
+    return sorted(outages, key=lambda outage: outage.silent_from), changes
+
+
+def _dumps(changes: Changes, restates: Flags) -> list[tuple[float, float]]:
+    """The first and last stamp of each burst in which a good part of the circuits is restated."""
+    circuits = int(opens(changes.circuit).sum())
+    enough = max(min(4, circuits - 1), 2, circuits // 3)
+    at = np.sort(changes.at[restates])
+    ends = np.searchsorted(at, at + DUMP_S, side="right")
+    dumps: list[tuple[float, float]] = []
+    for n in np.flatnonzero(ends - np.arange(len(at)) >= enough):
+        start = dumps.pop()[0] if dumps and at[n] <= dumps[-1][1] else at[n]
+        dumps.append((start, at[ends[n] - 1]))
+    return dumps
+
+
+def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[Outage], Flags]:
+    restates, first = changes.restates, opens(changes.circuit)
+    dumps = _dumps(changes, restates)
+    intervals = np.diff([start for start, _ in dumps])
+    routine = len(intervals) >= 2 and np.ptp(intervals) < 2 * DUMP_S
+    outages, dumped = [], np.zeros(len(restates), dtype=np.bool_)
+    for start, end in dumps:
+        # The dump may have begun with circuits whose state had changed.
+        near = np.arange(max(np.searchsorted(heard, start - DUMP_S), 1), len(heard))
+        near = near[: np.searchsorted(heard[near], start, side="right")]
+        resumed = near[heard[near] - heard[near - 1] >= SHORTEST_S]
+        opens_log = start - heard[0] <= DUMP_S
+        start = heard[resumed[0]] if len(resumed) else heard[0] if opens_log else start
+        burst = (changes.at >= start) & (changes.at <= end + 0.5)
+        stated = burst & (first | ~np.roll(burst, 1))
+        dumped |= stated if opens_log else burst & restates
+        if not len(resumed):
+            continue
+        row = int(resumed[0])
+        silent_from = heard[row - 1]
+        unchanged = restates[stated].all()
+        expected = routine or files[row] != files[row - 1]
+        if unchanged and (expected or start - silent_from < SHORTEST_UNCHANGED_S):
+            continue
+        dumped |= stated
+        evidence = f"the recorder restated {stated.sum()} circuits"
+        empty = not changes.occupied[stated & ~restates].any()
+        left = changes.occupied[stated & ~restates].all()
+        outages.append(Outage(silent_from, start, evidence, bool(left), empty))
+    return outages, dumped
+
+
+def _breaks(changes: Changes, heard: Floats, known: list[Outage], layout: Layout) -> list[Outage]:
+    """Silences after which circuits contradict their last state, as they do when rows are lost."""
+    silences = np.flatnonzero(np.diff(heard) >= SHORTEST_S)
+    rows = np.flatnonzero(changes.restates & ~opens(changes.circuit))
+    if not len(silences) or not len(rows):
+        return []
+    since, until = changes.at[rows - 1], changes.at[rows]
+    # Single lost rows span a silence too, as many as the log's rate of loss makes likely.
+    by_chance = len(rows) / len(changes.at) * opens(changes.circuit).sum()
+    enough = 2 + by_chance + 3 * np.sqrt(by_chance)
+    spanning = np.searchsorted(np.sort(since), heard[silences], side="right")
+    spanning -= np.searchsorted(np.sort(until), heard[silences], side="right")
+    silences = silences[spanning > 0]
+    free = np.ones(len(rows), dtype=np.bool_)
+    for outage in known:
+        free &= (since > outage.silent_from) | (until < outage.silent_until)
+    in_time = changes.only(np.argsort(changes.row))
+    outages = []
+    for n in silences[np.argsort(heard[silences] - heard[silences + 1], kind="stable")]:
+        start, end = heard[n], heard[n + 1]
+        spans = rows[free & (since <= start) & (until >= end)]
+        if not len(spans):
+            continue
+        vanished, appeared = _cut_trains(changes.only(spans), in_time, start, layout)
+        if len(spans) >= enough:
+            evidence = f"{len(spans)} circuits came back in another state"
+        elif (vanished or appeared) and end - start >= SHORTEST_BY_ONE_TRAIN_S:
+            evidence = f"a train {'vanished' if vanished else 'appeared'} in mid-route"
+        else:
+            continue
+        free &= (since > start) | (until < end)
+        left = changes.occupied[spans]
+        empty_before, empty_after = (not vanished and left.sum() < 2), (~left).sum() < 2
+        outages.append(Outage(start, end, evidence, empty_before, empty_after and not appeared))
+    return outages
+
+
+def _cut_trains(
+    contradictions: Changes, in_time: Changes, silent_from: float, layout: Layout
+) -> tuple[bool, bool]:
+    """Whether the last train heard never went on, and whether the first came from nowhere."""
+    after = int(np.searchsorted(in_time.at, silent_from, side="right"))
+    before = slice(max(after - 4, 0), after)
+    entered = in_time.circuit[before][in_time.occupied[before]]
+    cleared = in_time.circuit[after : after + 4][~in_time.occupied[after : after + 4]]
+    if not len(entered) or not len(cleared):
+        return False, False
+    last, next_heard = entered[-1], in_time.circuit[after]
+    went_on = in_time.occupied[after] and next_heard in layout.neighbours[last]
+    vanished = last in contradictions.circuit[contradictions.occupied] and not went_on
+    appeared = cleared[0] in contradictions.circuit[~contradictions.occupied]
+    appeared &= cleared[0] not in layout.neighbours[in_time.circuit[after - 1]]
+    return (
+        bool(vanished and not layout.ends_route[last]),
+        bool(appeared and not layout.begins_route[cleared[0]]),
+    )
+
+
+def outages_within(outages: list[Outage], day: Window) -> pl.DataFrame:
+    """The day's part of each outage, less the night where the line stood empty."""
+    day_start, day_end = day.start.timestamp(), day.end.timestamp()
+    rows = []
+    for outage in outages:
+        start, end = max(outage.silent_from, day_start), min(outage.silent_until, day_end)
+        if outage.empty_before and start < day_start + NIGHT_S:
+            start = day_start + NIGHT_S
+        if outage.empty_before and outage.empty_after and end > day_end - NIGHT_S:
+            end = day_end - NIGHT_S
+        if outage.empty_before and start > day_end - NIGHT_S:
+            continue
+        if start < end:
+            rows.append((start, end, outage.evidence))
+    return pl.DataFrame(
+        {
+            "silent_from": instants(np.array([row[0] for row in rows])),
+            "silent_until": instants(np.array([row[1] for row in rows])),
+            "evidence": pl.Series([row[2] for row in rows], dtype=pl.String),
+        }
+    )

@@ -1,0 +1,144 @@
+"""Mends each run's times from what the neighbouring circuits prove.
+
+The tail leaves a circuit after the head has entered the next, and before the tail leaves that one.
+A clear outside those bounds is not this train's. A time that is missing is first sought among the
+rows that no train has claimed, and else estimated from the other passing of the same joint.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.linking import LONGEST_STAND_S, Links
+from railcap.logs.following.runs import Runs
+from railcap.logs.following.series import (
+    either,
+    fill_backward,
+    fill_forward,
+    following,
+    median,
+    medians,
+    previous,
+)
+from railcap.logs.following.spells import Spells
+
+
+@dataclass(frozen=True)
+class Logged:
+    """The times that the log gives for each row of the runs; NaN where it gives none."""
+
+    on: Floats
+    off: Floats
+    flickered: Flags
+    stuck: Flags  # the circuit was still occupied when the train came
+    handed_on: Ints  # the first row of the run that leaves from this same spell; or -1
+    explained: Flags  # by spell
+
+
+def logged_times(
+    spells: Spells, links: Links, runs: Runs, layout: Layout, slack_s: float
+) -> Logged:
+    reported, circuit = runs.spell >= 0, layout.circuit[runs.place]
+    on = np.where(reported, spells.on[runs.spell], np.nan)
+    off = np.where(reported, links.off[runs.spell], np.nan)
+    pieces = np.flatnonzero(links.joined_to >= 0)
+    flickered = spells.flickered.copy()
+    flickered[links.joined_to[pieces]] = True
+    flickered = reported & flickered[runs.spell]
+    explained = np.zeros(len(spells.on) + 1, dtype=np.bool_)
+    explained[runs.spell] = True
+    explained[pieces] = explained[links.joined_to[pieces]]
+    handed_on = _handed_on(runs, len(spells.on))
+
+    next_on = following(on, runs.last)
+    # A stabled train's arrival may lie outside the window, so it is never used.
+    on[runs.first & (next_on - on > LONGEST_STAND_S)] = np.nan
+    off[(off < next_on - slack_s) & (next_on > on)] = np.nan
+    for _ in range(2):  # twice, for two stuck circuits in a row
+        off[off > following(fill_backward(off, runs.last), runs.last)] = np.nan
+
+    # An entry that is missing, or comes after the tail had left the circuit before, may be the
+    # start of a piece that flicker cut off.
+    last_off = previous(off, runs.first)
+    rows = np.flatnonzero(~(on <= last_off + slack_s) & ~np.isnan(last_off))
+    piece = spells.latest(circuit[rows], np.fmin(last_off[rows] + slack_s, next_on[rows]))
+    found = (piece >= 0) & ~explained[piece] & (spells.on[piece] >= on[rows - 1])
+    on[rows[found]], explained[piece[found]] = spells.on[piece[found]], True
+    flickered[rows[found]] = True
+
+    soonest = fill_forward(np.fmax(on, next_on), runs.first) - slack_s
+    latest = following(fill_backward(off, runs.last), runs.last)
+    rows = np.flatnonzero(np.isnan(off))
+    piece = spells.latest(circuit[rows], latest[rows])
+    piece -= (piece > 0) & ~(spells.off[piece] <= latest[rows])
+    found = (piece >= 0) & (spells.circuit[piece] == circuit[rows])
+    found &= (spells.off[piece] >= soonest[rows]) & (spells.off[piece] <= latest[rows])
+    off[rows[found]] = spells.off[piece[found]]
+    whole_piece = found & (spells.on[piece] >= previous(on, runs.first)[rows])
+    explained[piece[whole_piece]] = True
+    flickered[rows[found]] |= reported[rows[found]]
+
+    stuck = _free_stuck(spells, runs, circuit, on, off)
+    return Logged(on, off, flickered, stuck, handed_on, explained[:-1])
+
+
+def _handed_on(runs: Runs, spells: int) -> Ints:
+    leaving = np.flatnonzero(runs.first)[runs.origin >= 0]
+    row_of_spell = np.full(spells + 1, -1)
+    row_of_spell[runs.origin[runs.origin >= 0]] = leaving
+    return np.where(runs.last, row_of_spell[runs.spell], -1)
+
+
+def _free_stuck(spells: Spells, runs: Runs, circuit: Ints, on: Floats, off: Floats) -> Flags:
+    """Finds the rows whose circuit was stuck, and takes that spell's clear from its first train."""
+    rows = np.flatnonzero(runs.spell < 0)
+    at = either(previous(off, runs.first), following(on, runs.last))[rows]
+    spell = spells.latest(circuit[rows], at)
+    held = (spell >= 0) & (spells.off[spell] >= at) & (spells.on[spell] < at) & np.isnan(on[rows])
+    off[np.isin(runs.spell, spell[held])] = np.nan
+    stuck = np.zeros(len(on), dtype=np.bool_)
+    stuck[rows[held]] = True
+    return stuck
+
+
+def estimate_missing(
+    logged: Logged, runs: Runs, layout: Layout, usual: Flags, broken_off: Flags
+) -> tuple[Floats, Floats]:
+    """Every row's entry and exit. `usual` marks the rows whose times stand for the missing ones.
+
+    Exits stay unknown at the end of the runs that are `broken_off` with the log.
+    """
+    on, off, first, last = logged.on, logged.off, runs.first, runs.last
+    open_end = np.isnan(fill_backward(off, last)) & broken_off[runs.run]
+    on, off = on.copy(), off.copy()
+    arriving = np.flatnonzero(logged.handed_on >= 0)
+    leaving = logged.handed_on[arriving]
+    on[leaving] = off[arriving] = (off[arriving - 1] + on[leaving + 1]) / 2
+    if not (np.isnan(on).any() or (np.isnan(off) & ~open_end).any()):
+        return on, off
+
+    def typical(values: Floats, otherwise: float) -> Floats:
+        by_place = medians(values[usual], runs.place[usual], len(layout.step))
+        return either(by_place, median(by_place, otherwise))[runs.place]
+
+    overlap = typical(off - following(on, last), 5.0)
+    hold = typical(off - on, 20.0)
+    on = either(on, previous(off - overlap, first))
+
+    # Where both passings of a joint are missing, the usual times are stretched between the known.
+    clock = np.cumsum(np.maximum(np.roll(hold - overlap, 1), 1.0))
+    known = np.where(np.isnan(on), np.nan, clock)
+    clock_0, clock_1 = fill_forward(known, first), fill_backward(known, last)
+    on_0, on_1 = fill_forward(on, first), fill_backward(on, last)
+    with np.errstate(invalid="ignore"):
+        between = on_0 + (on_1 - on_0) * (clock - clock_0) / (clock_1 - clock_0)
+    outside = either(on_1 - (clock_1 - clock), on_0 + clock - clock_0)
+    soonest = fill_forward(logged.on, first)
+    latest = np.fmin(fill_backward(logged.on, last), fill_backward(logged.off, last))
+    on = either(logged.on, np.fmin(np.fmax(either(on, either(between, outside)), soonest), latest))
+    on[leaving] = off[arriving] = either(off[arriving], on[leaving + 1] - overlap[leaving])
+
+    guess = either(following(on, last) + overlap, on + hold)
+    guess = np.fmin(np.fmax(guess, fill_forward(off, first)), fill_backward(off, last))
+    return on, np.where(open_end, np.nan, either(off, guess))

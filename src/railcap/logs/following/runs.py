@@ -1,0 +1,77 @@
+"""Lays each followed train along a route, with a row for every circuit, reported or not."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.linking import Links
+from railcap.logs.following.series import closes, opens
+from railcap.logs.following.spells import Spells
+
+# Fewer circuits than this make a run only where they are the whole route.
+FEWEST_CIRCUITS = 3
+
+
+@dataclass(frozen=True)
+class Runs:
+    """In order of their first spells."""
+
+    first_spell: Ints  # the first that is the run's alone, whose stamp gives it its day
+    origin: Ints  # a spell before that, which another run may share; or -1
+    first_place: Ints
+    last_place: Ints
+    # By row, run after run:
+    run: Ints
+    place: Ints
+    spell: Ints  # -1 where the circuit did not report
+
+    @cached_property
+    def first(self) -> Flags:
+        return opens(self.run)
+
+    @cached_property
+    def last(self) -> Flags:
+        return closes(self.run)
+
+
+def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
+    ends = np.flatnonzero((links.train >= 0) & (links.then < 0))
+    ends = ends[links.seen[links.train[ends]] >= 2]
+    ends = ends[np.argsort(spells.at[links.train[ends]], kind="stable")]
+    train = links.train[ends]
+    steps = links.position[ends] + 1 + (links.origin[train] >= 0)
+    kinds, kind = np.unique(links.state[train] << 20 | steps, return_inverse=True)
+    likeliest = [layout.likeliest_place(key >> 20, key % 2**20) for key in kinds.tolist()]
+    last = np.array(likeliest, dtype=np.int64)[kind]
+    first = last - steps + 1
+    whole = (layout.step[first] == 0) & (layout.steps_left[last] == 0)
+    kept = whole | (links.seen[train] >= FEWEST_CIRCUITS)
+    ends, train, first, last = ends[kept], train[kept], first[kept], last[kept]
+    origin = links.origin[train]
+    place_of_train = first + (origin >= 0)
+
+    # A route's end circuit that was stuck has no circuit beyond it to show that a train passed.
+    begun, left = spells.at[train], links.off[ends]
+    first = first - ((layout.step[first] == 1) & _stuck(spells, links, layout, first - 1, begun))
+    beyond = np.minimum(last + 1, len(layout.step) - 1)
+    last = last + ((layout.steps_left[last] == 1) & _stuck(spells, links, layout, beyond, left))
+
+    sizes = last - first + 1
+    run = np.repeat(np.arange(len(train)), sizes)
+    row_less_place = np.cumsum(sizes) - sizes - first
+    place = np.arange(len(run)) - row_less_place[run]
+    row_of_train = np.full(len(links.train) + 1, -1)
+    row_of_train[train] = row_less_place + place_of_train
+    linked = np.flatnonzero(row_of_train[links.train] >= 0)
+    spell = np.full(len(run), -1)
+    spell[row_of_train[links.train[linked]] + links.position[linked]] = linked
+    spell[row_of_train[train[origin >= 0]] - 1] = origin[origin >= 0]
+    return Runs(train, origin, first, last, run, place, spell)
+
+
+def _stuck(spells: Spells, links: Links, layout: Layout, place: Ints, at: Floats) -> Flags:
+    """Whether a place's circuit showed occupied then, with a clear still to come."""
+    spell = spells.latest(layout.circuit[place], at)
+    return (spell >= 0) & (links.off[spell] >= at)

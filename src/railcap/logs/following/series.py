@@ -1,0 +1,80 @@
+"""Array steps that the following shares. Instants are seconds since 1970 here, NaN if unknown."""
+
+import numpy as np
+import polars as pl
+
+from railcap.logs.following.layout import Flags, Floats, Ints
+from railcap.warehouse.schema import INSTANT
+
+
+def seconds(instants: pl.Series) -> Floats:
+    return np.asarray(instants.dt.epoch("us").to_numpy() / 1e6, dtype=np.float64)
+
+
+def instants(times_s: Floats) -> pl.Series:
+    micros = pl.Series(np.rint(times_s * 1e6), nan_to_null=True)
+    return micros.cast(pl.Int64).cast(INSTANT)
+
+
+def opens(*keys: Ints | Floats | Flags) -> Flags:
+    """Whether each row is the first of a stretch with equal keys."""
+    first = np.zeros(len(keys[0]), dtype=np.bool_)
+    first[:1] = True
+    for key in keys:
+        first[1:] |= key[1:] != key[:-1]
+    return first
+
+
+def closes(*keys: Ints | Floats | Flags) -> Flags:
+    return np.roll(opens(*keys), -1)
+
+
+def previous(values: Floats, first: Flags) -> Floats:
+    """The row before, within each stretch."""
+    return np.where(first, np.nan, np.roll(values, 1))
+
+
+def following(values: Floats, last: Flags) -> Floats:
+    """The row after, within each stretch."""
+    return np.where(last, np.nan, np.roll(values, -1))
+
+
+def fill_forward(values: Floats, first: Flags) -> Floats:
+    """The latest known value, within each stretch."""
+    known = np.where(first | ~np.isnan(values), np.arange(len(values)), 0)
+    return values[np.maximum.accumulate(known)]
+
+
+def fill_backward(values: Floats, last: Flags) -> Floats:
+    return fill_forward(values[::-1], last[::-1])[::-1]
+
+
+def medians(values: Floats, group: Ints, groups: int, least: int = 1) -> Floats:
+    """Each group's median, leaving out unknown values; NaN where it has fewer than `least`."""
+    known = np.isfinite(values)
+    found = (
+        pl.DataFrame({"group": group[known], "value": values[known]})
+        .group_by("group")
+        .agg(pl.col("value").median(), pl.len())
+        .filter(pl.col("len") >= least)
+    )
+    result = np.full(groups, np.nan)
+    result[found["group"].to_numpy()] = found["value"].to_numpy()
+    return result
+
+
+def median(values: Floats, otherwise: float) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else otherwise
+
+
+def either(values: Floats, otherwise: Floats | float) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)
+
+
+def labels(*cases: tuple[Flags, str]) -> pl.Series:
+    """For each row, the text of the first case that holds; null where none does."""
+    choice = np.full(len(cases[0][0]), len(cases), dtype=np.uint32)
+    for n in reversed(range(len(cases))):
+        choice[cases[n][0]] = n
+    return pl.Series([*(text for _, text in cases), None], dtype=pl.String).gather(choice)

@@ -1,0 +1,113 @@
+"""Spells: the stretches of time for which each circuit was logged occupied, flicker mended."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from railcap.logs.following.changes import Changes
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.series import closes, opens
+
+SHORTEST_TURNROUND_S = 15.0
+
+
+@dataclass(frozen=True)
+class Spells:
+    """Sorted by circuit, then time. One of `on` and `off` is NaN where its row was lost."""
+
+    circuit: Ints
+    on: Floats
+    off: Floats
+    recording: Ints  # how many outages came before it
+    row: Ints  # of its first event
+    flickered: Flags
+
+    @cached_property
+    def at(self) -> Floats:
+        return np.fmin(self.on, self.off)
+
+    @cached_property
+    def _keys(self) -> Ints:
+        return _key(self.circuit, self.at)
+
+    def latest(self, circuit: Ints, at: Floats) -> Ints:
+        """The last spell of each circuit that had begun by then; -1 where there is none."""
+        known = (circuit >= 0) & ~np.isnan(at)
+        found = np.searchsorted(self._keys, _key(circuit, np.where(known, at, 0)), "right") - 1
+        return np.where(known & (found >= 0) & (self.circuit[found] == circuit), found, -1)
+
+    def only(self, kept: Flags | Ints, off: Floats, flickered: Flags) -> "Spells":
+        parts = self.circuit[kept], self.on[kept], off, self.recording[kept], self.row[kept]
+        return Spells(*parts, flickered)
+
+
+def _key(circuit: Ints, at: Floats) -> Ints:
+    return (circuit << 44) + np.rint(at * 1000).astype(np.int64)
+
+
+def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s: float) -> Spells:
+    recording = np.searchsorted(resumed_at, changes.at, side="right")
+    occupied = changes.occupied
+    paired = occupied & ~np.roll(occupied, -1) & ~closes(changes.circuit, recording)
+    begins = np.flatnonzero(~np.roll(paired, 1))
+    on = np.where(occupied, changes.at, np.nan)[begins]
+    off = np.where(paired, np.roll(changes.at, -1), np.where(occupied, np.nan, changes.at))[begins]
+    steady = np.zeros(len(begins), dtype=np.bool_)
+    spells = Spells(
+        changes.circuit[begins], on, off, recording[begins], changes.row[begins], steady
+    )
+    return _part_at_reversals(_join_flicker(spells, layout, flicker_s), layout)
+
+
+def _join_flicker(spells: Spells, layout: Layout, flicker_s: float) -> Spells:
+    """Joins spells that a moment parts, unless the neighbours show one train behind another.
+
+    They do so by being occupied in the gap, and for less long than the joined spell would be: a
+    single train cannot enter a circuit after this one and also leave it sooner.
+    """
+    brief = ~opens(spells.circuit, spells.recording)
+    brief &= spells.on - np.roll(spells.off, 1) <= flicker_s
+    second = np.flatnonzero(brief)
+    if not len(second):
+        return spells
+    circuit = spells.circuit[second]
+    witnesses = np.zeros(len(second), dtype=np.int64)
+    for neighbour in layout.neighbours[circuit].T:
+        other = spells.latest(neighbour, spells.on[second])
+        witnesses += (
+            (other >= 0)
+            & (spells.on[other] > spells.on[second - 1])
+            & (spells.off[other] >= spells.off[second - 1])
+            & (spells.off[other] < spells.off[second])
+            & (spells.off[other] - spells.on[other] > flicker_s)
+        )
+    at_edge = layout.begins_route[circuit] | layout.ends_route[circuit]
+    brief[second[witnesses >= np.where(at_edge, 1, 2)]] = False
+    first = np.flatnonzero(~brief)
+    last = np.append(first[1:], len(brief)) - 1
+    return spells.only(first, spells.off[last], last > first)
+
+
+def _part_at_reversals(spells: Spells, layout: Layout) -> Spells:
+    """A train longer than the circuit on which it reverses holds the one before it throughout.
+
+    That spell is two passages, which part halfway through the other circuit's spell.
+    """
+    if not len(layout.turns):
+        return spells
+    parted, halfway = [], []
+    for before, turn in layout.turns:
+        inner = np.flatnonzero(spells.circuit == turn)
+        outer = spells.latest(np.full(len(inner), before), spells.on[inner])
+        nested = (outer >= 0) & (spells.off[outer] > spells.off[inner])
+        nested &= spells.off[inner] - spells.on[inner] > SHORTEST_TURNROUND_S
+        parted.append(outer[nested])
+        halfway.append((spells.on[inner] + spells.off[inner])[nested] / 2)
+    rows, first = np.unique(np.concatenate(parted), return_index=True)
+    at = np.concatenate(halfway)[first]
+    kept = np.insert(np.arange(len(spells.on)), rows, rows)
+    result = spells.only(kept, spells.off[kept], spells.flickered[kept])
+    inward = rows + np.arange(len(rows))
+    result.off[inward] = result.on[inward + 1] = at
+    return result

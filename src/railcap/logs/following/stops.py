@@ -1,0 +1,197 @@
+"""When each train stopped and started at each platform, and whether to believe it."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.motion import (
+    ASSUMED_RATE_MS2,
+    Legs,
+    settle,
+    stopping_point_shift_m,
+    time_from_rest_s,
+)
+from railcap.logs.following.passings import (
+    Geometry,
+    Side,
+    geometry_of,
+    passings_around,
+    train_lengths,
+)
+from railcap.logs.following.runs import Runs
+from railcap.logs.following.series import either, fill_forward, following, median, medians, previous
+
+CRAWL_S = 3.0  # this much more crawling than is usual, and the train may have stood on the way
+OVERLONG = 3.0  # times the usual train
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Each time that a run came to a platform, whether it stopped or not."""
+
+    row: Ints
+    arrived: Floats
+    departed: Floats
+    stop_m: Floats
+    crawled_in: Flags
+    crawled_out: Flags
+    passing_lost: Flags
+    overlong: Flags
+
+    @property
+    def dwell_s(self) -> Floats:
+        return self.departed - self.arrived
+
+
+@dataclass(frozen=True)
+class Passed:
+    """When heads entered and tails left, by row of the runs, less the circuits' delays."""
+
+    on: Floats  # NaN where it was not logged
+    off: Floats
+    likely_on: Floats  # estimated where it was not logged
+    likely_off: Floats
+    handed_on: Ints
+    usual: Flags  # the rows to learn from
+    tick_s: float  # the stamps' resolution
+
+
+def time_visits(passed: Passed, runs: Runs, layout: Layout, train_length_m: float) -> Visits:
+    """Times are NaN on a side of which the log shows nothing."""
+    platforms = np.array([place.station is not None for place in layout.places])
+    measured = np.array([route.measured for route in layout.track.routes])[layout.route]
+    rows = np.flatnonzero(platforms[runs.place])
+    arrived, departed, stop_m = np.full((3, len(rows)), np.nan)
+    visits = Visits(rows, arrived, departed, stop_m, *np.zeros((4, len(rows)), dtype=np.bool_))
+    known = measured[runs.place[rows]]
+    if known.any():
+        found = _from_passings(rows[known], passed, runs, layout, train_length_m)
+        for field in fields(Visits):
+            getattr(visits, field.name)[known] = getattr(found, field.name)
+    if not known.all():
+        rough = rows[~known]
+        arrived[~known], departed[~known] = _without_lengths(rough, passed, runs, train_length_m)
+        visits.passing_lost[~known] = _lost(rough, passed, runs)
+    return _join_turnrounds(visits, passed.handed_on)
+
+
+def _from_passings(
+    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
+) -> Visits:
+    geometry = geometry_of(layout, train_length_m)
+    train_m = train_lengths(passed.on, passed.off, runs, layout, geometry, train_length_m)
+    place, run = runs.place[rows], runs.run[rows]
+    platform = _platform_numbers(layout)[place]
+    sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
+    stopped = passed.usual[rows] & _surely_stopped(*sides)
+    if not geometry.marked[place].all():
+        typical = stopped & (np.abs(train_m[run] / median(train_m[run[stopped]], 1) - 1) < 0.1)
+        geometry = _fit_stopping_points(geometry, sides, place, typical)
+        sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
+
+    times, crawled = [], []
+    for sign, side in zip((1, -1), sides, strict=True):
+        time_s, crawl_s = settle(_legs(side), platform, run, stopped, passed.tick_s)
+        usual_s = medians(crawl_s[stopped], platform[stopped], len(layout.step))[platform]
+        times.append(side.at[:, 0] + sign * time_s)
+        crawled.append(crawl_s > CRAWL_S + 2 * either(usual_s, 0))
+    return Visits(
+        row=rows,
+        arrived=times[0],
+        departed=times[1],
+        stop_m=geometry.stop_m[place],
+        crawled_in=crawled[0],
+        crawled_out=crawled[1],
+        passing_lost=sides[0].nearest_lost | sides[1].nearest_lost,
+        overlong=train_m[run] > OVERLONG * train_length_m,
+    )
+
+
+def _platform_numbers(layout: Layout) -> Ints:
+    """One number for the places of several routes that are one platform in one direction."""
+    before = np.where(layout.step > 0, np.roll(layout.circuit, 1), -1)
+    return np.unique(layout.circuit << 20 | (before + 1), return_inverse=True)[1]
+
+
+def _legs(side: Side) -> Legs:
+    return Legs(side.distance_m, np.abs(side.at - side.at[:, :1]))
+
+
+def _surely_stopped(approach: Side, departure: Side) -> Flags:
+    """Whether there was time to stop, at an ordinary rate and the speeds on either side."""
+    spare_s = departure.at[:, 0] - approach.at[:, 0]
+    for side in (approach, departure):
+        speed_ms = _legs(side).speed_ms(0)
+        spare_s = spare_s - time_from_rest_s(side.distance_m[:, 0], ASSUMED_RATE_MS2, speed_ms)
+    return np.asarray(spare_s > 5)
+
+
+def _fit_stopping_points(
+    geometry: Geometry, sides: tuple[Side, Side], place: Ints, typical: Flags
+) -> Geometry:
+    chosen = typical & ~geometry.marked[place]
+    places, group = np.unique(place[chosen], return_inverse=True)
+    if not len(places):
+        return geometry
+
+    def middle(values: Floats) -> Floats:
+        cells = group[:, None] * values.shape[1] + np.arange(values.shape[1])
+        found = medians(values[chosen].ravel(), cells.ravel(), len(places) * values.shape[1])
+        return found.reshape(len(places), -1)
+
+    legs = [Legs(middle(side.distance_m), middle(_legs(side).time_s)) for side in sides]
+    shift_m = stopping_point_shift_m(legs[0], legs[1], geometry.length_m[places] / 4)
+    stop_m = geometry.stop_m.copy()
+    stop_m[places] += np.where(geometry.reverses[places], 0, shift_m)
+    return replace(geometry, stop_m=np.minimum(stop_m, geometry.length_m))
+
+
+def _without_lengths(
+    rows: Ints, passed: Passed, runs: Runs, train_length_m: float
+) -> tuple[Floats, Floats]:
+    """Arrival and departure from the train's speed over the platform's two joints.
+
+    A train takes its own length over a joint, which gives its speed there. The change from the
+    joint beyond gives a rate, at which it is taken to go on braking, or to have started.
+    """
+    on, off = passed.likely_on, passed.likely_off
+    over_exit_s = off - following(on, runs.last)
+    over_entry_s = previous(over_exit_s, runs.first)
+    place, beyond = runs.place[rows], np.minimum(rows + 1, len(on) - 1)
+    sides = (
+        (over_entry_s[rows], over_entry_s[rows - 1], (on - previous(on, runs.first))[rows]),
+        (over_exit_s[rows], over_exit_s[beyond], (following(off, runs.last) - off)[rows]),
+    )
+    stood = (off - on)[rows] > 2 * np.fmax(sides[0][0], sides[1][0]) + 20
+    times_s = []
+    for over_s, over_beyond_s, between_s in sides:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gain_ms = train_length_m / over_beyond_s - train_length_m / over_s
+            rate_ms2 = gain_ms / (between_s + (over_s - over_beyond_s) / 2)
+        usual_ms2 = medians(rate_ms2[stood], place[stood], int(place.max()) + 1)[place]
+        rate_ms2 = np.clip(either(usual_ms2, ASSUMED_RATE_MS2), 0.6, 1.2)
+        from_rest_s = np.sqrt(2 * train_length_m / rate_ms2)
+        over_s = np.clip(either(over_s, 0.6 * from_rest_s), 1.0, from_rest_s)
+        times_s.append(train_length_m / (rate_ms2 * over_s) + over_s / 2)
+    entered = ~np.isnan(fill_forward(passed.on, runs.first))
+    return np.where(entered, on, np.nan)[rows] + times_s[0], off[rows] - times_s[1]
+
+
+def _lost(rows: Ints, passed: Passed, runs: Runs) -> Flags:
+    """Whether any passing of the platform's joints is missing."""
+    no_entry, no_exit = np.isnan(passed.on), np.isnan(passed.off)
+    before, after = np.roll(no_exit, 1) & ~runs.first, np.roll(no_entry, -1) & ~runs.last
+    return (no_entry | no_exit | before | after)[rows]
+
+
+def _join_turnrounds(visits: Visits, handed_on: Ints) -> Visits:
+    """Where one run ends at a platform and the next begins there, each knows one side best."""
+    arriving = np.flatnonzero(handed_on[visits.row] >= 0)
+    wanted = handed_on[visits.row[arriving]]
+    leaving = np.minimum(np.searchsorted(visits.row, wanted), len(visits.row) - 1)
+    both = visits.row[leaving] == wanted
+    arriving, leaving = arriving[both], leaving[both]
+    arrived, departed = visits.arrived.copy(), visits.departed.copy()
+    arrived[leaving], departed[arriving] = arrived[arriving], departed[leaving]
+    return replace(visits, arrived=arrived, departed=departed)
