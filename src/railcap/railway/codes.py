@@ -1,6 +1,6 @@
 """ATP speed codes, and the table that says which circuit gets which."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 
@@ -21,3 +21,11 @@ class CodeTable:
 
     clear: Mapping[str, SpeedCode]  # circuit -> its code with nothing ahead
     behind: Mapping[str, Mapping[str, SpeedCode]]  # occupied circuit -> circuit in rear -> code
+
+    def code(self, circuit: str, occupied: Iterable[str] = ()) -> SpeedCode | None:
+        """What a circuit sends while those others are occupied; None where the table is silent."""
+        rows = (self.clear, *(self.behind.get(name, {}) for name in occupied))
+        codes = [row[circuit] for row in rows if circuit in row]
+        if not codes:
+            return None
+        return SpeedCode(min(c.ceiling_kmh for c in codes), min(c.target_kmh for c in codes))
