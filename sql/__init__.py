@@ -23,4 +23,4 @@ def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> p
         for table, frame in tables.items():
             cursor.register(table, frame.to_arrow())
         text = (FOLDER / f"{name}.sql").read_text(encoding="utf-8")
-        return cursor.execute(text, parameters).pl()
+        return pl.DataFrame(cursor.execute(text, parameters).to_arrow_table())

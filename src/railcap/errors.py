@@ -17,7 +17,8 @@ class InputError(Exception):
         self.remedy = remedy
 
     def __str__(self) -> str:
-        return f"{self.place}: {self.cause.rstrip('.')}. {self.remedy}"
+        stop = "" if self.cause.endswith((".", "?", "!")) else "."
+        return f"{self.place}: {self.cause}{stop} {self.remedy}"
 
 
 def choose_from(given: str, known: Iterable[str]) -> str:

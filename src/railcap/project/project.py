@@ -9,6 +9,8 @@ from railcap.project.settings import ProjectSettings
 from railcap.project.track_file import read_track
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.railway import Railway
+from railcap.railway.sections import Section
+from railcap.railway.timetable import Timetable
 from railcap.railway.track import Detection, Track
 
 PROJECT_FILE = "railcap.yaml"
@@ -22,6 +24,8 @@ class Project:
     settings: ProjectSettings
     railway: Railway
     periods: Periods
+    sections: tuple[Section, ...]
+    timetable: Timetable | None
 
     @property
     def clock(self) -> Clock:
@@ -30,6 +34,11 @@ class Project:
     @property
     def track(self) -> Track:
         return self.railway.track
+
+    @property
+    def tables(self) -> tuple[Path, ...]:
+        """The project's own tables, which are no logs wherever they lie."""
+        return self.folder / self.settings.track, self.folder / self.settings.signalling.codes
 
     @property
     def detection(self) -> Detection:
@@ -58,4 +67,11 @@ def load_project(path: Path) -> Project:
     )
     clock = Clock(settings.timezone, settings.day_starts_at)
     peaks = {name: peak.build() for name, peak in settings.peaks.items()}
-    return Project(folder, settings, railway, Periods(clock, peaks))
+    return Project(
+        folder=folder,
+        settings=settings,
+        railway=railway,
+        periods=Periods(clock, peaks),
+        sections=settings.capacity.build(file.name, track),
+        timetable=settings.timetable and settings.timetable.build(file, railway, clock),
+    )

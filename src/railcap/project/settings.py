@@ -1,17 +1,21 @@
 """railcap.yaml, as the user wrote it."""
 
 from datetime import time
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from railcap.files.documents import Settings
 from railcap.project.capacity import CapacitySettings
 from railcap.project.following import DetectionSettings, FollowingSettings
-from railcap.project.logs import LogSettings
+from railcap.project.logs import LogSettings, TimeZone
+from railcap.project.operations import OperationsSettings, QualitySettings
 from railcap.project.signalling import SignallingSettings
 from railcap.project.statistics import PeakSettings, StatisticsSettings, TimeOfDay
+from railcap.project.timetable.settings import TimetableSettings
 from railcap.project.train import TrainSettings
+from railcap.railway.calendar import ALL, OFF_PEAK
 
 
 class ProjectSettings(Settings):
@@ -19,7 +23,7 @@ class ProjectSettings(Settings):
     """The format of this file."""
     name: str = "Railway"
     """The line's name in reports."""
-    timezone: str = "UTC"
+    timezone: TimeZone = "UTC"
     """The line's IANA time zone, such as Europe/Madrid. Stamps without an offset are in it."""
     day_starts_at: TimeOfDay = time(3)
     """Local time at which one service day turns into the next."""
@@ -50,3 +54,31 @@ class ProjectSettings(Settings):
     """The rolling window, and what is drawn from it."""
     capacity: CapacitySettings = CapacitySettings()
     """UIC 406 and the fuzzy questions."""
+    timetable: TimetableSettings | None = None
+    """The planned trains: patterns, a sheet or a GTFS feed."""
+    quality: QualitySettings = QualitySettings()
+    """The limits past which a day fails its checks and is left out of the rolling figures."""
+    operations: OperationsSettings = OperationsSettings()
+    """Running unattended: the schedule, alerts and workers."""
+
+    @model_validator(mode="after")
+    def _peaks_fit_in_the_day(self) -> Self:
+        def minute(at: time) -> int:
+            turnover = self.day_starts_at
+            return ((at.hour - turnover.hour) * 60 + at.minute - turnover.minute) % 1440
+
+        spans = [
+            (day, minute(peak.start), minute(peak.end) or 1440, name)
+            for name, peak in self.peaks.items()
+            for day in set(peak.days)
+        ]
+        for _, start, end, name in spans:
+            if name in (ALL, OFF_PEAK, "day"):
+                raise ValueError(f"a peak cannot be called {name}. Give it another name")
+            if start >= end:
+                cause = f"the peak {name} does not end after it starts, within one service day"
+                raise ValueError(f"{cause}. Correct its times, or day_starts_at")
+        for (day, _, end, name), (next_day, start, _, other) in pairwise(sorted(spans)):
+            if day == next_day and start < end:
+                raise ValueError(f"the peaks {name} and {other} overlap. Give each its own hours")
+        return self

@@ -35,8 +35,7 @@ class Reading:
     name: str
     sha256: str
     method: str  # a digest of the settings and the code that read it
-    size: int = field(repr=False)
-    modified_ns: int = field(repr=False)
+    stamp: str = field(repr=False)  # size and times: while they stay, the file is not opened
     state: Literal["present", "removed", "overwritten", "unreadable"] = "present"
     fragments: tuple[Fragment, ...] = ()
     reject_files: tuple[str, ...] = ()

@@ -7,11 +7,13 @@ they change, and is never replaced, since analysts keep tables of their own in i
 import glob
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import duckdb
 
 from railcap import sql
+from railcap.errors import InputError
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse.disk import digest, read_json, write_json
 from railcap.warehouse.folder import OutputFolder
@@ -22,6 +24,7 @@ log = logging.getLogger(__name__)
 
 # Clients of DuckDB 1.x cannot open the default format.
 FILE_SETTINGS = {**sql.OFFLINE, "storage_compatibility_version": "v1.0.0"}
+UNAVAILABLE = (duckdb.IOException, duckdb.ConnectionException, duckdb.ResourceInUseException)
 LOCAL = "local"  # the schema whose views show instants on the line's own clocks
 
 
@@ -112,7 +115,7 @@ def refresh(folder: OutputFolder) -> None:
             leftover.unlink()
     try:
         connection = duckdb.connect(target, config=dict(FILE_SETTINGS))
-    except (duckdb.IOException, duckdb.ConnectionException) as error:
+    except UNAVAILABLE as error:
         log.warning(
             "The views in %s could not be renewed (%s). Close the file and run again; "
             "`railcap sql` has the new results meanwhile.",
@@ -139,10 +142,26 @@ def connect(folder: OutputFolder) -> duckdb.DuckDBPyConnection:
     return connection
 
 
+@contextmanager
+def answering(
+    folder: OutputFolder, query: str, parameters: object = None
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A user's query, executed and ready to fetch from."""
+    with connect(folder) as connection:
+        try:
+            yield connection.execute(query, parameters)
+        except duckdb.Error as error:
+            remedy = (
+                "Correct it; `SHOW TABLES` lists the tables, and `DESCRIBE stops` their columns."
+            )
+            cause = " ".join(str(error).split("\n\nLINE")[0].split())
+            raise InputError("the query", cause, remedy) from None
+
+
 def _open_file(folder: OutputFolder) -> duckdb.DuckDBPyConnection | None:
     if not is_current(folder):
         return None
     try:
         return duckdb.connect(folder.catalogue, read_only=True, config=dict(sql.OFFLINE))
-    except (duckdb.IOException, duckdb.ConnectionException):
+    except UNAVAILABLE:
         return None

@@ -1,6 +1,8 @@
 """What the recorder wrote."""
 
-from railcap.warehouse.schema import INSTANT, INTEGER, SERVICE_DATE, TEXT, Column, Table
+from dataclasses import replace
+
+from railcap.warehouse.schema import INSTANT, INTEGER, SERVICE_DATE, TEXT, Column, Table, Union
 
 SOURCE_FILE = Column("source_file", TEXT, "The log file, relative to the project's folder.")
 SOURCE_LINE = Column("source_line", INTEGER, "The line or row of that file, counted from 1.")
@@ -21,14 +23,25 @@ EVENTS = Table(
     time="logged_at",
 )
 
-REJECTS = Table(
-    "rejects",
-    "One row of a log that did not become an event.",
-    (
-        SOURCE_FILE,
-        SOURCE_LINE,
-        Column("reason", TEXT, "Why the row was set aside."),
-        Column("text", TEXT, "The row itself."),
-    ),
+_REJECT = (
+    SOURCE_FILE,
+    SOURCE_LINE,
+    Column("reason", TEXT, "Why the row was set aside."),
+    Column("text", TEXT, "The row itself; of a repeat, the event that it was read as."),
+)
+UNREADABLE_ROWS = Table(
+    "unreadable_rows",
+    "The rejects that could not be read.",
+    _REJECT,
     order=("source_file", "source_line"),
+)
+REPEATED_ROWS = Table(
+    "repeated_rows",
+    "The rejects that an overlapping file had given already.",
+    (*_REJECT, replace(SERVICE_DATE, meaning="The day of a repeat; null for an unreadable row.")),
+)
+REJECTS = Union(
+    "rejects",
+    "One row of a log that did not become an event: unreadable, or a repeat of another file's.",
+    (UNREADABLE_ROWS, REPEATED_ROWS),
 )

@@ -49,7 +49,7 @@ HEADWAYS = Table(
 TRAIN_PAIRS = Table(
     "train_pairs",
     "Two trains in a row that stopped at a platform, the follower also at the station before. "
-    "Estimated from sound stops; `t_bt_s` also rests on the simulated T_BTp.",
+    "Estimated from well-timed stops; `t_bt_s` also rests on the simulated T_BTp.",
     (
         SERVICE_DATE,
         STATION,

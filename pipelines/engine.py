@@ -1,0 +1,227 @@
+"""Works out which results are out of date, and computes those. It knows nothing of Dagster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache, cached_property
+from pathlib import Path
+
+import polars as pl
+
+import railcap
+from railcap import assets, sql
+from railcap.assets.stage import MARGIN, Stage
+from railcap.logs.ingest import LogSource
+from railcap.pipelines import graph
+from railcap.project.project import Project, load_project
+from railcap.version import VERSION
+from railcap.warehouse.archive import Archive, DayRows
+from railcap.warehouse.disk import digest
+from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.reading import scan_files
+from railcap.warehouse.schema import Table
+from railcap.warehouse.store import Store, Unit
+from railcap.warehouse.tables.quality import DAY_QUALITY
+
+DAY = timedelta(days=1)
+PACKAGE = Path(railcap.__file__).parent
+Figures = dict[str, object]
+
+
+@cache
+def code_digest(*folders: Path) -> str:
+    files = (file for folder in folders for file in sorted(folder.rglob("*")))
+    sources = (f for f in files if f.is_file() and "__pycache__" not in f.parts)
+    return digest(b"".join(file.read_bytes() for file in sources))
+
+
+def _computing_code() -> str:
+    """Results are stale after any change to the code behind them, new version number or not."""
+    parts = ("capacity", "files", "logs", "project", "railway", "simulator", "warehouse")
+    return code_digest(*(PACKAGE / part for part in parts), Path(assets.__path__[0]), sql.FOLDER)
+
+
+def log_source(project: Project) -> LogSource:
+    code = code_digest(PACKAGE / "files", PACKAGE / "logs")
+    return LogSource(project.folder, project.settings.logs, project.clock, project.tables, code)
+
+
+@dataclass(frozen=True)
+class Span:
+    """The service days that a run is held to."""
+
+    first: date = date.min
+    last: date = date.max
+
+    def __contains__(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
+
+class Engine:
+    """Sees the output as it was on first looking: take a new one for each step."""
+
+    def __init__(self, project: Project, folder: OutputFolder) -> None:
+        self.project = project
+        self.folder = folder
+        self.store = Store(folder)
+        self._settings: dict[str, str] = {}
+
+    @cached_property
+    def archive(self) -> Archive:
+        return Archive.open(self.folder.archive)
+
+    @cached_property
+    def days(self) -> dict[date, DayRows]:
+        """The service days that have a log."""
+        return self.archive.by_day(self.project.clock)
+
+    def is_current(self, stage: Stage, day: date | None) -> bool:
+        receipt = self.store.receipt(Unit(stage.name, day))
+        return receipt is not None and receipt.inputs == self._inputs(stage, day)
+
+    def stale_days(self, span: Span) -> list[date]:
+        """The days that need work now, or may once the stages before have run."""
+        changing: dict[str, set[date | None]] = {}
+        for stage in (*graph.before_the_days(), *(s for s in graph.stages() if s.daily)):
+            days: list[date | None] = [d for d in self.days if d in span] if stage.daily else [None]
+            changing[stage.name] = {
+                day
+                for day in days
+                if any(
+                    unit.day in changing[unit.stage]
+                    for name in stage.reads
+                    for unit in self._sources(stage, name, day)
+                )
+                or not self.is_current(stage, day)
+            }
+        return sorted({day for days in changing.values() for day in days if day})
+
+    def rolling_is_current(self) -> bool:
+        return all(self.is_current(stage, None) for stage in graph.stages() if not stage.daily)
+
+    def refresh(self, stage: Stage, span: Span, advance: Callable[[], None]) -> dict[Unit, Figures]:
+        """Computes a stage wherever it is stale. Returns the headline figures of what it did."""
+        days: list[date | None] = [None]
+        if stage.daily:
+            # A day's runs are followed into the events of the days beside it.
+            reach = (-DAY, DAY) if "archive" in stage.parameters else ()
+            days = [d for d in self.days if d in span or any(d + step in span for step in reach)]
+        work = [(d, self._inputs(stage, d)) for d in days if not self.is_current(stage, d)]
+        done = {}
+        # Polars, DuckDB and the kernels all release the interpreter's lock.
+        with ThreadPoolExecutor(2) as pool:
+            for unit, figures in pool.map(lambda job: self._compute(stage, *job), work):
+                done[unit] = figures
+                advance()
+        return done
+
+    def read(self, table: Table, days: Iterable[date] = ()) -> pl.LazyFrame:
+        """What the run has made of a table so far, published or not."""
+        stage = graph.writers()[table.name].name
+        units = [Unit(stage, day) for day in days] if table.daily else [Unit(stage, None)]
+        return self._scan(table, units)
+
+    @cached_property
+    def _window(self) -> list[date]:
+        days = self.read(DAY_QUALITY).filter("in_rolling_figures").select("service_date")
+        return [day for day in days.collect().to_series() if day in self.days]
+
+    def _sources(self, stage: Stage, table: str, day: date | None) -> list[Unit]:
+        writer = graph.writers()[table]
+        if not writer.daily:
+            return [Unit(writer.name, None)]
+        if day is None:
+            days = list(self.days) if table in stage.every_day else self._window
+        else:
+            days = [day - DAY, day, day + DAY] if table in stage.around else [day]
+        return [Unit(writer.name, each) for each in days if each in self.days]
+
+    def _inputs(self, stage: Stage, day: date | None) -> dict[str, str]:
+        """Taken before the tables are read, so that a change meanwhile shows as stale."""
+        inputs = {"code": _computing_code(), "clock": self._setting_digest("clock")}
+        for name in stage.parameters:
+            if name in stage.reads:
+                inputs[name] = digest(" ".join(self._digests(stage, name, day)))
+            elif name in ("archive", "service_date"):
+                inputs[name] = digest(repr(self._value(name, day)))
+            else:
+                inputs[name] = self._setting_digest(name)
+        return inputs
+
+    def _digests(self, stage: Stage, table: str, day: date | None) -> Iterator[str]:
+        for unit in self._sources(stage, table, day):
+            if (receipt := self.store.receipt(unit)) and table in receipt.tables:
+                yield receipt.tables[table].digest
+
+    def _setting_digest(self, name: str) -> str:
+        if name not in self._settings:
+            self._settings[name] = digest(repr(self._value(name, None)))
+        return self._settings[name]
+
+    def _value(self, name: str, day: date | None) -> object:
+        if name == "service_date":
+            return day
+        if name == "archive":
+            return self.days[day] if day else self.archive
+        return getattr(self.project if hasattr(self.project, name) else self.project.settings, name)
+
+    def _scan(self, table: Table, units: list[Unit]) -> pl.LazyFrame:
+        files = [self.store.file(unit, table.name) for unit in units if self.store.receipt(unit)]
+        return scan_files(table, files)
+
+    def _argument(self, stage: Stage, name: str, day: date | None) -> object:
+        if name not in stage.reads:
+            return self._value(name, day)
+        table = next(table for table in graph.writers()[name].writes if table.name == name)
+        rows = self._scan(table, self._sources(stage, name, day))
+        if day and name in stage.around and table.time:
+            window = self.project.clock.day(day)
+            near = pl.col(table.time).is_between(window.start - MARGIN, window.end + MARGIN)
+            rows = rows.filter(near | (pl.col("service_date") == day))
+        return rows.collect() if stage.parameters[name] is pl.DataFrame else rows
+
+    def _compute(
+        self, stage: Stage, day: date | None, inputs: dict[str, str]
+    ) -> tuple[Unit, Figures]:
+        result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
+        results = result if isinstance(result, tuple) else (result,)
+        frames = {
+            table.name: table.conform(
+                frame.with_columns(service_date=day) if day and frame.height else frame
+            )
+            for table, frame in zip(stage.writes, results, strict=True)
+        }
+        unit = Unit(stage.name, day)
+        self.store.write(unit, frames, inputs, VERSION)
+        first = frames[stage.writes[0].name]
+        return unit, first.select(**stage.headline).row(0, named=True) if stage.headline else {}
+
+
+class Watcher:
+    """Is told of a run's progress. This one ignores it, as Dagster's interface shows its own."""
+
+    def expect(self, pieces: int) -> None:
+        """There are this many more pieces of work."""
+
+    def begin(self, step: str) -> None:
+        """The step in hand."""
+
+    def advance(self) -> None:
+        """One piece is done."""
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a run works on."""
+
+    project: Project
+    folder: OutputFolder
+    watcher: Watcher
+
+    @classmethod
+    def open(cls, project: Path, output: Path | None, watcher: Watcher | None = None) -> "Site":
+        return cls(load_project(project), OutputFolder.of(project, output), watcher or Watcher())
+
+    def engine(self) -> Engine:
+        return Engine(self.project, self.folder)

@@ -1,0 +1,1 @@
+"""Disturbed capacity: Navarro, Fernández-Cardador and Cucala (2021)."""

@@ -1,0 +1,94 @@
+"""`railcap run` and `railcap demo`."""
+
+import shutil
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from railcap.cli.options import ATTENTION, FromOption, OutputOption, ProjectArgument, ToOption
+from railcap.errors import InputError, choose_from
+
+
+def run(
+    project: ProjectArgument,
+    output: OutputOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    skip_reports: Annotated[
+        bool, typer.Option("--skip-reports", help="Update the warehouse alone.")
+    ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 3 if anything needs attention.")
+    ] = False,
+) -> None:
+    """Compute every service day that is new or changed, and write the report."""
+    from railcap.cli.progress import progress_bar
+    from railcap.cli.summary import print_summary
+    from railcap.pipelines import launch
+    from railcap.pipelines.alerts import open_alerts
+    from railcap.pipelines.engine import Site, Span
+
+    span = Span(first.date() if first else date.min, last.date() if last else date.max)
+    if span.first > span.last:
+        raise InputError("--from and --to", f"{span.first} is after {span.last}", "Swap them.")
+    with progress_bar() as watcher:
+        site = Site.open(project, output, watcher)
+        outcome = launch.run(site, span, reports=not skip_reports)
+    print_summary(site, outcome, reports=not skip_reports)
+    for problem in outcome.problems:
+        typer.echo(problem, err=True)
+    if outcome.problems:
+        raise typer.Exit(2)
+    if strict and open_alerts(site.project, site.folder):
+        raise typer.Exit(ATTENTION)
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Argument(metavar="[DIR]", help="Where to put the sample project.")
+    ] = Path("railcap-demo"),
+) -> None:
+    """Copy the sample project to a folder, and run it."""
+    from railcap import sample_data
+
+    sample = Path(sample_data.__path__[0])
+    if not (folder / "railcap.yaml").exists():
+        if folder.exists() and (folder.is_file() or any(folder.iterdir())):
+            raise InputError(str(folder), "this is not an empty folder", "Give a new or empty one.")
+        # The project file comes last, as it is the sign that the copy is whole.
+        skipped = shutil.ignore_patterns("output", "railcap.yaml")
+        for source, target in (
+            (sample / "valles", folder),
+            (sample / "studies", folder / "studies"),
+        ):
+            shutil.copytree(
+                source, target, ignore=skipped, copy_function=shutil.copyfile, dirs_exist_ok=True
+            )
+        shutil.copyfile(sample / "valles" / "railcap.yaml", folder / "railcap.yaml")
+    run(folder)
+
+
+def forget(
+    project: ProjectArgument,
+    name: Annotated[str, typer.Argument(help="The file, as `log_files.source_file` names it.")],
+    output: OutputOption = None,
+) -> None:
+    """Drop the rows kept from a log file that was removed or overwritten."""
+    from railcap.pipelines.instance import sole_run
+    from railcap.warehouse.archive import Archive
+    from railcap.warehouse.folder import OutputFolder
+
+    folder = OutputFolder.of(project, output)
+    folder.require_results()
+    with sole_run(folder):
+        archive = Archive.open(folder.archive)
+        past = [r for r in archive.readings if r.state in ("removed", "overwritten")]
+        dropped = [reading for reading in past if reading.name == name]
+        if not dropped:
+            remedy = choose_from(name, (reading.name for reading in past))
+            raise InputError(name, "no removed or overwritten log has this name", remedy)
+        archive.save(reading for reading in archive.readings if reading not in dropped)
+    rows = sum(reading.events + reading.rejects for reading in dropped)
+    typer.echo(f"Dropped {rows:,} rows of {name}. The next run updates the tables.")

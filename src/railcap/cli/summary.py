@@ -1,0 +1,29 @@
+"""The few lines that end a run."""
+
+import polars as pl
+import typer
+
+from railcap.pipelines.engine import Site
+from railcap.pipelines.launch import Outcome
+from railcap.warehouse.reading import scan
+
+
+def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
+    folder = site.folder
+    days = scan(folder, "day_quality").collect()
+    totals = scan(folder, "coverage").select(pl.col("events", "runs", "stops").sum()).collect()
+    events, runs, stops = totals.row(0)
+    rejects = scan(folder, "rejects").select(pl.len()).collect().item()
+    done = (
+        f"{len(outcome.days)} of {days.height} service days updated" if days.height else "updated"
+    )
+    lines = [f"{site.project.settings.name}: {done if outcome.changed else 'up to date'}."]
+    if days.height:
+        lines.append(f"{events:,} events, {rejects:,} rejects, {runs:,} runs, {stops:,} stops.")
+    lines.append(f"Warehouse: {folder.catalogue}")
+    if reports:
+        lines.append(f"Report:    {folder.reports / 'index.html'}")
+    typer.echo("\n".join(lines))
+    failed = days.filter(~pl.col("passed"), pl.col("service_date").is_in(outcome.days))
+    for day, why in failed.select("service_date", "failures").tail(10).iter_rows():
+        typer.echo(f"Warning: {day} is left out of the rolling figures: {why}.", err=True)

@@ -1,0 +1,7 @@
+# Dagster's entry point. RAILCAP_PROJECT names the project's folder, and RAILCAP_OUTPUT another
+# output folder than its own. `railcap ui PROJECT` sets both.
+load_from:
+  - python_module:
+      module_name: railcap.pipelines.definitions
+      attribute: from_environment
+      location_name: railcap
