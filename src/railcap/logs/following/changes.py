@@ -29,8 +29,8 @@ class Changes:
 
 def read_changes(events: pl.DataFrame, layout: Layout) -> tuple[Changes, Changes]:
     """The changes of the track's circuits, and the rows that only repeat one of them."""
-    circuit = layout.numbers(events["element"])
-    row = np.flatnonzero((events["kind"] == "circuit").to_numpy() & (circuit >= 0))
+    circuit = layout.numbers(events["element"], events["kind"] == "circuit")
+    row = np.flatnonzero(circuit >= 0)
     # NumPy sorts narrow integers by radix.
     narrow = np.min_scalar_type(len(layout.neighbours))
     row = row[np.argsort(circuit[row].astype(narrow), kind="stable")]

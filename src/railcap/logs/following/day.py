@@ -206,6 +206,7 @@ def _stops(
         handed_on=logged.handed_on,
         usual=followed.rows,
         tick_s=float(not np.any(logged.on[followed.rows] % 1 > 0)),
+        delay_known=late > 0,
     )
     visits = time_visits(passed, runs, layout, train_length_m)
     rows, place = visits.row, runs.place[visits.row]
@@ -236,9 +237,11 @@ def _stops(
             "passings"
         ),
         stop_m=pl.Series(visits.stop_m, nan_to_null=True).round(1),
+        train_length_m=pl.Series(visits.train_m, nan_to_null=True).round(1),
+        fitted_clear_delay_s=pl.Series(visits.delay_s, nan_to_null=True).round(1),
     )
     stopped = either(visits.dwell_s, 0) >= following.shortest_dwell_s
-    return table.rename({"circuit": "platform"}).filter(stopped & followed.rows[rows])
+    return table.rename({"circuit": "platform"}).filter(stopped)
 
 
 def _faults(followed: _Followed) -> dict[str, Ints]:

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from railcap.files.names import respell
 from railcap.logs.following.layout import Floats, Ints, Layout
 from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
 
@@ -22,7 +23,9 @@ def circuit_health(
     """`counted` gives, for each column that counts something, the circuit of every case."""
     circuits = len(layout.rear)
     counts = {name: np.bincount(cases, minlength=circuits) for name, cases in counted.items()}
-    logged = events.filter(kind="circuit").group_by(circuit="element").agg(events=pl.len())
+    logged = events.lazy().filter(kind="circuit").group_by(circuit="element").len().collect()
+    spellings = respell(logged["circuit"], layout.track.circuit_names)
+    logged = logged.group_by(pl.col("circuit").replace(spellings)).agg(events=pl.sum("len"))
     table = (
         pl.DataFrame({"circuit": layout.circuit_names, "in_track": True, "share": shares, **counts})
         .join(logged, on="circuit", how="full", coalesce=True, maintain_order="left")

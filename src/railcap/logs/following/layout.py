@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.files.names import respell
 from railcap.railway.track import Circuit, Track
 
 Ints = NDArray[np.int64]
@@ -52,10 +53,18 @@ class Layout:
     def route_names(self) -> pl.Series:
         return pl.Series([route.name for route in self.track.routes], dtype=pl.String)
 
-    def numbers(self, names: pl.Series) -> Ints:
-        """The number of each named circuit; -1 where the track has none of that name."""
-        known = names.cast(pl.Enum(self.track.circuit_names), strict=False)
-        return known.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+    def numbers(self, names: pl.Series, chosen: pl.Series) -> Ints:
+        """The number of each chosen name's circuit; -1 where the track has no such circuit."""
+        circuits = pl.Enum(self.track.circuit_names)
+        known = names.cast(circuits, strict=False)
+        if (chosen & known.is_null()).any():
+            spellings = respell(
+                names.filter(chosen).unique().drop_nulls(), self.track.circuit_names
+            )
+            if spellings:
+                known = names.replace(spellings).cast(circuits, strict=False)
+        numbers = known.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
+        return np.where(chosen.to_numpy(), numbers, -1)
 
     def likeliest_place(self, state: int, steps: int) -> int:
         """Where a run of so many steps ended: on the route that it covers most completely."""

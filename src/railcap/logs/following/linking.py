@@ -9,9 +9,9 @@ the traffic here, so a train is followed alike whichever day's window shows it.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.series import kernel
 from railcap.logs.following.spells import Spells
 
 # What each explanation costs.
@@ -100,11 +100,7 @@ def link_spells(
     return links
 
 
-# The kernels allocate nothing, so they need not count references to their many arrays.
-_kernel = njit(cache=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
-
-
-@_kernel
+@kernel
 def _link(log: _Log, track: _Track, links: Links, order: Ints, latest: Ints) -> None:
     """Takes the spells in time order. Of those with one stamp, the perfect fits go first."""
     start = 0
@@ -139,7 +135,7 @@ def _link(log: _Log, track: _Track, links: Links, order: Ints, latest: Ints) -> 
                 links.seen[train] += 1
 
 
-@_kernel
+@kernel
 def _explain(
     log: _Log, track: _Track, links: Links, latest: Ints, spell: int
 ) -> tuple[float, int, int, int]:
@@ -175,7 +171,7 @@ def _explain(
     return best
 
 
-@_kernel
+@kernel
 def _cost(
     log: _Log, track: _Track, links: Links, head: int, spell: int, state: int, skipped: int
 ) -> float:
@@ -201,11 +197,11 @@ def _cost(
         cost = NO_CLEAR_HERE
     elif left > off:
         cost = STUCK_BEHIND + skipped * SKIPPED
-    elif at - np.fmax(left, log.at[head]) > UNSEEN_S * (skipped + 1 + np.isnan(left)):
-        return IMPOSSIBLE
-    elif track.begins_route[here] and (np.isnan(left) or track.may_end[links.state[train]]):
-        return IMPOSSIBLE
     else:
+        overdue = at - np.fmax(left, log.at[head]) > UNSEEN_S * (skipped + 1 + np.isnan(left))
+        may_be_gone = np.isnan(left) or track.may_end[links.state[train]]
+        if overdue or (may_be_gone and track.begins_route[here]):
+            return IMPOSSIBLE
         cost = OUT_OF_SIGHT + skipped * SKIPPED
 
     if cost > FITS:
@@ -231,7 +227,7 @@ def _cost(
     return cost + (0.0 if np.isnan(left) else 0.1 * np.arctan(-unseen_s / 60))
 
 
-@_kernel
+@kernel
 def _move(track: _Track, state: int, circuit: int) -> tuple[int, int]:
     for n in range(track.moves.shape[1]):
         if track.moves[state, n, 0] == circuit:
@@ -239,7 +235,7 @@ def _move(track: _Track, state: int, circuit: int) -> tuple[int, int]:
     return -1, 0
 
 
-@_kernel
+@kernel
 def _latest(log: _Log, circuit: int, at: float) -> int:
     """The circuit's last spell that had begun by then, or -1."""
     low, high = log.first[circuit], log.first[circuit + 1]
@@ -252,15 +248,15 @@ def _latest(log: _Log, circuit: int, at: float) -> int:
     return low - 1 if low > log.first[circuit] else -1
 
 
-@_kernel
+@kernel
 def _tail_leaves(log: _Log, links: Links, behind: int, spell: int) -> bool:
-    """Whether `behind` ends during `spell`, as it does when one train passes from one to the other."""
+    """Whether `behind` ends during `spell`, as when one train passes from one to the other."""
     off = links.off[spell]
     until = log.at[spell] + UNSEEN_S / 4 if np.isnan(off) else off
     return bool(log.at[spell] <= links.off[behind] <= until)
 
 
-@_kernel
+@kernel
 def _goes_on(log: _Log, track: _Track, links: Links, state: int, spell: int, but: int) -> int:
     """An unclaimed spell, other than `but`, that would fit as the next after `spell`; or -1."""
     off = links.off[spell]
@@ -273,7 +269,7 @@ def _goes_on(log: _Log, track: _Track, links: Links, state: int, spell: int, but
     return -1
 
 
-@_kernel
+@kernel
 def _run_through(log: _Log, track: _Track, links: Links, spell: int, ahead: int) -> bool:
     """Whether another train came from behind during a spell, so that its circuit was stuck."""
     for neighbour in track.neighbours[log.circuit[spell]]:
@@ -285,7 +281,7 @@ def _run_through(log: _Log, track: _Track, links: Links, spell: int, ahead: int)
     return bool(track.begins_route[log.circuit[spell]] and not track.begins_route[ahead])
 
 
-@_kernel
+@kernel
 def _broken_off(log: _Log, track: _Track, links: Links, spell: int) -> int:
     """The earlier spell of the same circuit whose train was still there for this one; or -1."""
     at, off = log.at[spell], links.off[spell]

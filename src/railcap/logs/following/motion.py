@@ -13,8 +13,8 @@ import numpy as np
 from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.logs.following.series import either, median, medians
 
-ASSUMED_RATE_MS2 = 0.8  # until the day's trains show theirs
-RATES_MS2 = (0.15, 1.8)
+ASSUMED_RATE_MS2 = 0.85  # until the day's trains show theirs
+RATES_MS2 = (0.25, 1.8)
 FEWEST_TRAINS = 3
 
 
@@ -37,8 +37,8 @@ def time_from_rest_s(distance_m: Floats, rate_ms2: Floats | float, top_ms: Float
     return np.asarray(distance_m / reached_ms + reached_ms / (2 * rate_ms2))
 
 
-def own_rate_ms2(legs: Legs, top_ms: Floats) -> Floats:
-    """The rate that joins the two nearest passings; NaN if the train ran steadily between them."""
+def _joining_rate(legs: Legs, top_ms: Floats) -> tuple[Floats, Flags]:
+    """The rate that joins the two nearest passings, and whether that is only its lower bound."""
     near_m, far_m, time_s = legs.distance_m[:, 0], legs.distance_m[:, 1], legs.time_s[:, 1]
     with np.errstate(divide="ignore", invalid="ignore"):
         rate_ms2 = 2 * ((np.sqrt(far_m) - np.sqrt(near_m)) / time_s) ** 2
@@ -46,8 +46,15 @@ def own_rate_ms2(legs: Legs, top_ms: Floats) -> Floats:
         near_ms = top_ms / (1 + np.sqrt(lost_s * top_ms / near_m))
         capped = 2 * rate_ms2 * far_m > top_ms**2
         rate_ms2 = np.where(capped, near_ms**2 / (2 * near_m), rate_ms2)
-    shown = ~(capped & (near_ms > 0.9 * top_ms))
-    return np.where(shown & (rate_ms2 > RATES_MS2[0]) & (rate_ms2 < RATES_MS2[1]), rate_ms2, np.nan)
+    return rate_ms2, capped & (near_ms > 0.9 * top_ms)
+
+
+def own_rate_ms2(legs: Legs, top_ms: Floats) -> Floats:
+    """The rate that the two nearest passings show; NaN if the train ran steadily between them."""
+    rate_ms2, steady = _joining_rate(legs, top_ms)
+    return np.where(
+        ~steady & (rate_ms2 > RATES_MS2[0]) & (rate_ms2 < RATES_MS2[1]), rate_ms2, np.nan
+    )
 
 
 def top_speed_ms(legs: Legs, tick_s: float) -> Floats:
@@ -69,8 +76,10 @@ def settle(
     shown = np.where(stopped, own, np.nan)
     platforms = int(platform.max()) + 1
     usual = medians(shown, platform, platforms, FEWEST_TRAINS)
+    # Where few trains show a rate, they are the odd ones.
+    usual[np.bincount(platform, np.isfinite(shown)) < np.bincount(platform, stopped) / 4] = np.nan
     learnt = ~np.isnan(usual[platform])
-    usual = either(usual, median(shown, np.log(ASSUMED_RATE_MS2)))[platform]
+    usual = either(usual, median(usual, np.log(ASSUMED_RATE_MS2)))[platform]
     expected = usual + _driver_effect(shown - usual, run)
 
     # The train's own rate counts for as much as the stamps' rounding leaves of it, and not at all
@@ -107,7 +116,7 @@ def stopping_point_shift_m(approach: Legs, departure: Legs, room_m: Floats) -> F
     low_m, high_m = -approach.distance_m[:, 0], departure.distance_m[:, 0]
     low_m, high_m = either(low_m, -room_m), either(high_m, room_m)
     shift_m = low_m[:, None] + (high_m - low_m)[:, None] * np.linspace(0.02, 0.98, 49)
-    misfit = (shift_m / (0.3 * (high_m - low_m))[:, None]) ** 2
+    misfit = (shift_m / (0.5 * (high_m - low_m))[:, None]) ** 2
     for sign, side in ((1, approach), (-1, departure)):
         distance_m = (side.distance_m[:, None, :] + sign * shift_m[:, :, None]).reshape(-1, 4)
         legs = Legs(distance_m, np.repeat(side.time_s, shift_m.shape[1], axis=0))
@@ -117,9 +126,9 @@ def stopping_point_shift_m(approach: Legs, departure: Legs, room_m: Floats) -> F
 
 def _misfit(legs: Legs) -> Floats:
     top_ms = np.fmax(np.fmax(legs.speed_ms(0), legs.speed_ms(1)), legs.speed_ms(2))
-    rate_ms2 = own_rate_ms2(legs, top_ms)
-    unlikely = either((np.log(rate_ms2 / ASSUMED_RATE_MS2) / 0.4) ** 2, 4.0)
-    rate_ms2 = either(rate_ms2, ASSUMED_RATE_MS2)
+    rate_ms2, steady = _joining_rate(legs, top_ms)
+    rate_ms2 = np.where(steady, np.maximum(rate_ms2, ASSUMED_RATE_MS2), rate_ms2)
+    unlikely = either((np.log(rate_ms2 / ASSUMED_RATE_MS2) / 0.4) ** 2, 0.0)
     foretold_s = time_from_rest_s(legs.distance_m[:, 2], rate_ms2, top_ms)
     foretold_s -= time_from_rest_s(legs.distance_m[:, 1], rate_ms2, top_ms)
     taken_s = legs.time_s[:, 2] - legs.time_s[:, 1]

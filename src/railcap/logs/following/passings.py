@@ -4,18 +4,17 @@ from the stopping point the head then was."""
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
 from railcap.logs.following.runs import Runs
-from railcap.logs.following.series import following, medians, previous
+from railcap.logs.following.series import kernel
 
 KEPT = 4  # passings on each side
 REACH = 6  # circuits on each side
 APART_M = 20.0  # passings closer than this to one another say nothing of the speed
 SCATTER_M = 6.0  # how far from the mark a train may stop
+SPARE_S = 5.0  # between two passings, beyond the time to brake: the train stood there
 BUFFER_M = 10.0  # between the head and the circuit's end, where nothing says otherwise
-SAME_LENGTH = 0.12  # a train this near the usual length is taken to be the usual train
 
 
 @dataclass(frozen=True)
@@ -38,34 +37,6 @@ def geometry_of(layout: Layout, train_length_m: float) -> Geometry:
     return Geometry(length_m, stop_m, marked, reverses)
 
 
-def train_lengths(
-    on: Floats, off: Floats, runs: Runs, layout: Layout, geometry: Geometry, usual_m: float
-) -> Floats:
-    """Each run's length: the time that it took over the joints on open line, times its speed.
-
-    The head's speed over the next circuit and the tail's over the last err in opposite directions.
-    The usual length stands unless the joints agree on another.
-    """
-    stands = np.array([place.station is not None for place in layout.places]) | geometry.reverses
-    length_m = np.where(stands, np.nan, geometry.length_m)[runs.place]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        head_ms = following(length_m / (following(on, runs.last) - on), runs.last)
-        tail_ms = length_m / (off - previous(off, runs.first))
-        steady = np.abs(head_ms - tail_ms) < 0.25 * tail_ms
-        each_m = np.where(
-            steady, (off - following(on, runs.last)) * (head_ms + tail_ms) / 2, np.nan
-        )
-    count = len(runs.first_spell)
-    found_m = medians(each_m, runs.run, count, least=2)
-    other = np.abs(found_m - usual_m) > SAME_LENGTH * usual_m
-    if other.any():
-        scatter_m = medians(np.abs(each_m - found_m[runs.run]), runs.run, count)
-        joints = np.bincount(runs.run, steady, count)
-        other &= np.abs(found_m - usual_m) * np.sqrt(joints) > 6 * scatter_m
-        other &= scatter_m < 0.15 * found_m
-    return np.where(other, found_m, usual_m)
-
-
 @dataclass(frozen=True)
 class Side:
     """[visit, n]: the passings of one side, nearest first; NaN where there are no more."""
@@ -86,24 +57,28 @@ def passings_around(
         geometry.reverses[runs.place], 2 * stop_m - train_m, geometry.length_m[runs.place]
     )
     joint_m = np.concatenate([[0.0], np.cumsum(np.nan_to_num(travel_m))])
-    _pick(rows, runs.run, on, off, joint_m, stop_m, train_m, distance_m, at, lost)
+    marked = geometry.marked[runs.place[rows]]
+    x, t = np.empty((2, 4 * REACH + 2))
+    _pick(rows, marked, runs.run, on, off, joint_m, stop_m, train_m, x, t, distance_m, at, lost)
     return Side(distance_m[0], at[0], lost[0]), Side(distance_m[1], at[1], lost[1])
 
 
-@njit(cache=True, no_cfunc_wrapper=True, error_model="numpy")
+@kernel
 def _pick(
     rows: Ints,
+    marked: Flags,
     run: Ints,
     on: Floats,
     off: Floats,
     joint_m: Floats,
     stop_m: Floats,
     train_m: Floats,
+    x: Floats,
+    t: Floats,
     distance_m: Floats,
     at: Floats,
     lost: Flags,
 ) -> None:
-    x, t = np.empty(4 * REACH + 2), np.empty(4 * REACH + 2)
     for visit in range(len(rows)):
         row = low = high = rows[visit]
         while low > 0 and low > row - REACH and run[low - 1] == run[row]:
@@ -111,7 +86,7 @@ def _pick(
         while high + 1 < len(run) and high < row + REACH and run[high + 1] == run[row]:
             high += 1
 
-        # Head and tail passings, merged in the order of the head's position.
+        # Head and tail passings, merged in the order of the head's distance beyond the mark.
         mark_m = joint_m[row] + stop_m[row]
         head, tail, count, split = low, low, 2 * (high - low + 1), 0
         for n in range(count):
@@ -125,21 +100,29 @@ def _pick(
             if x[n] < 0:
                 split = n + 1
 
-        # A joint right at the mark may be crossed before the stop or after it: the times say which.
-        for n in range(max(split - 1, 1), min(split + 1, count - 1)):
-            if abs(x[n]) < SCATTER_M:
-                if t[n] - t[n - 1] < t[n + 1] - t[n]:
-                    split = max(split, n + 1)
-                elif t[n] - t[n - 1] > t[n + 1] - t[n]:
-                    split = min(split, n)
+        # The times may show that the train stood on the other side of a passing near the mark.
+        stood_m = 0.0
+        if 0 < split < count:
+            spare_s = t[split] - t[split - 1] - np.sqrt(2 * (x[split] - x[split - 1]))
+            for n in range(max(split - 1, 1), min(split + 2, count)):
+                there_s = t[n] - t[n - 1] - np.sqrt(2 * (x[n] - x[n - 1]))
+                inside = x[n] > 1 - stop_m[row] and x[n - 1] + mark_m < joint_m[row + 1] - 1
+                near = abs(x[n] if n < split else x[n - 1]) < SCATTER_M
+                free = spare_s < SPARE_S or not marked[visit]
+                if (inside or near) and free and there_s > max(spare_s, 0.0) + SPARE_S:
+                    edge_m = x[n] if n < split else x[n - 1]
+                    beyond_m = min(abs(edge_m) / 2 + 0.5, APART_M, (x[n] - x[n - 1]) / 2)
+                    stood_m = edge_m - beyond_m if n < split else edge_m + beyond_m
+                    split = n
+                    break
 
         for side in range(2):
             sign, kept, last_m = 2 * side - 1, 0, -np.inf
             n = split - 1 + side
             lost[side, visit] = 0 <= n < count and np.isnan(t[n])
             while 0 <= n < count and kept < KEPT:
-                if not np.isnan(t[n]) and sign * x[n] >= last_m + APART_M:
-                    last_m = max(sign * x[n], 0.25)
+                if not np.isnan(t[n]) and sign * (x[n] - stood_m) >= last_m + APART_M:
+                    last_m = max(sign * (x[n] - stood_m), 0.25)
                     distance_m[side, visit, kept], at[side, visit, kept] = last_m, t[n]
                     kept += 1
                 n += sign

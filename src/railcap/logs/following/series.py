@@ -2,9 +2,13 @@
 
 import numpy as np
 import polars as pl
+from numba import njit
 
 from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.warehouse.schema import INSTANT
+
+# Kernels allocate nothing, so they need not count references to their many arrays.
+kernel = njit(cache=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
 
 
 def seconds(instants: pl.Series) -> Floats:
@@ -49,13 +53,15 @@ def fill_backward(values: Floats, last: Flags) -> Floats:
     return fill_forward(values[::-1], last[::-1])[::-1]
 
 
-def medians(values: Floats, group: Ints, groups: int, least: int = 1) -> Floats:
-    """Each group's median, leaving out unknown values; NaN where it has fewer than `least`."""
+def medians(
+    values: Floats, group: Ints, groups: int, least: int = 1, quantile: float = 0.5
+) -> Floats:
+    """Each group's median or other quantile of the known values; NaN for fewer than `least`."""
     known = np.isfinite(values)
     found = (
         pl.DataFrame({"group": group[known], "value": values[known]})
         .group_by("group")
-        .agg(pl.col("value").median(), pl.len())
+        .agg(pl.col("value").quantile(quantile, "linear"), pl.len())
         .filter(pl.col("len") >= least)
     )
     result = np.full(groups, np.nan)

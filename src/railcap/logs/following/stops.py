@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.lengths import apparent_delay_s, steady_crossings, train_lengths_m
 from railcap.logs.following.motion import (
     ASSUMED_RATE_MS2,
     Legs,
@@ -17,7 +18,6 @@ from railcap.logs.following.passings import (
     Side,
     geometry_of,
     passings_around,
-    train_lengths,
 )
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import either, fill_forward, following, median, medians, previous
@@ -38,6 +38,8 @@ class Visits:
     crawled_out: Flags
     passing_lost: Flags
     overlong: Flags
+    train_m: Floats
+    delay_s: Floats  # of clearing, where it had to be estimated
 
     @property
     def dwell_s(self) -> Floats:
@@ -55,15 +57,19 @@ class Passed:
     handed_on: Ints
     usual: Flags  # the rows to learn from
     tick_s: float  # the stamps' resolution
+    delay_known: bool  # whether the project says how late circuits clear
 
 
 def time_visits(passed: Passed, runs: Runs, layout: Layout, train_length_m: float) -> Visits:
     """Times are NaN on a side of which the log shows nothing."""
     platforms = np.array([place.station is not None for place in layout.places])
     measured = np.array([route.measured for route in layout.track.routes])[layout.route]
-    rows = np.flatnonzero(platforms[runs.place])
-    arrived, departed, stop_m = np.full((3, len(rows)), np.nan)
-    visits = Visits(rows, arrived, departed, stop_m, *np.zeros((4, len(rows)), dtype=np.bool_))
+    rows = np.flatnonzero(platforms[runs.place] & passed.usual)
+    arrived, departed, stop_m, train_m, delay_s = np.full((5, len(rows)), np.nan)
+    slow_in, slow_out, lost, overlong = np.zeros((4, len(rows)), dtype=np.bool_)
+    visits = Visits(
+        rows, arrived, departed, stop_m, slow_in, slow_out, lost, overlong, train_m, delay_s
+    )
     known = measured[runs.place[rows]]
     if known.any():
         found = _from_passings(rows[known], passed, runs, layout, train_length_m)
@@ -80,11 +86,15 @@ def _from_passings(
     rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
 ) -> Visits:
     geometry = geometry_of(layout, train_length_m)
-    train_m = train_lengths(passed.on, passed.off, runs, layout, geometry, train_length_m)
+    ours = np.where(passed.usual, passed.on, np.nan)
+    crossings = steady_crossings(ours, np.where(passed.usual, passed.off, np.nan), runs, layout)
+    delay_s = 0.0 if passed.delay_known else apparent_delay_s(crossings, train_length_m)
+    train_m = train_lengths_m(crossings, delay_s, train_length_m)
+    passed = replace(passed, off=passed.off - delay_s)
     place, run = runs.place[rows], runs.run[rows]
     platform = _platform_numbers(layout)[place]
     sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
-    stopped = passed.usual[rows] & _surely_stopped(*sides)
+    stopped = _surely_stopped(*sides)
     if not geometry.marked[place].all():
         typical = stopped & (np.abs(train_m[run] / median(train_m[run[stopped]], 1) - 1) < 0.1)
         geometry = _fit_stopping_points(geometry, sides, place, typical)
@@ -104,7 +114,9 @@ def _from_passings(
         crawled_in=crawled[0],
         crawled_out=crawled[1],
         passing_lost=sides[0].nearest_lost | sides[1].nearest_lost,
-        overlong=train_m[run] > OVERLONG * train_length_m,
+        overlong=train_m[run] > OVERLONG * max(train_length_m, median(train_m[run], 0)),
+        train_m=train_m[run],
+        delay_s=np.full(len(rows), delay_s or np.nan),
     )
 
 
@@ -170,12 +182,16 @@ def _without_lengths(
             gain_ms = train_length_m / over_beyond_s - train_length_m / over_s
             rate_ms2 = gain_ms / (between_s + (over_s - over_beyond_s) / 2)
         usual_ms2 = medians(rate_ms2[stood], place[stood], int(place.max()) + 1)[place]
-        rate_ms2 = np.clip(either(usual_ms2, ASSUMED_RATE_MS2), 0.6, 1.2)
+        rate_ms2 = np.clip(either(usual_ms2, ASSUMED_RATE_MS2), ASSUMED_RATE_MS2, 1.2)
         from_rest_s = np.sqrt(2 * train_length_m / rate_ms2)
         over_s = np.clip(either(over_s, 0.6 * from_rest_s), 1.0, from_rest_s)
         times_s.append(train_length_m / (rate_ms2 * over_s) + over_s / 2)
     entered = ~np.isnan(fill_forward(passed.on, runs.first))
-    return np.where(entered, on, np.nan)[rows] + times_s[0], off[rows] - times_s[1]
+    arrived, departed = np.where(entered, on, np.nan)[rows] + times_s[0], off[rows] - times_s[1]
+    # These times are too rough to tell a very short stop from a train that was only slow.
+    dwell_s = np.where(departed > arrived, departed - arrived, np.nan)
+    longest_s = medians(dwell_s, place, int(place.max()) + 1, quantile=0.75)[place]
+    return arrived, np.where(dwell_s < 0.2 * longest_s, arrived, departed)
 
 
 def _lost(rows: Ints, passed: Passed, runs: Runs) -> Flags:

@@ -96,6 +96,17 @@ STOPS = Table(
             "The head's stopping point from the platform circuit's start: the track file's, or "
             "else fitted to the day's trains.",
         ),
+        Column(
+            "train_length_m",
+            NUMBER,
+            "The length used: the project's, unless the train's passings agree on another.",
+        ),
+        Column(
+            "fitted_clear_delay_s",
+            NUMBER,
+            "How late the circuits seemed to clear that day, where the project does not say and "
+            "the passings show a delay; else null.",
+        ),
     ),
     time="arrived_at",
 )
