@@ -29,7 +29,7 @@ def headways(
     """Which train followed which through each platform, and how closely."""
     platforms = platform_calls(track)
     visits = occupations.filter(pl.col("circuit").is_in(platforms["platform"].implode())).select(
-        "service_date", "run_id", "route", "step", "occupied_at"
+        "service_date", "run_id", "route", "step", "occupied_at", "repair"
     )
     inputs = {"visits": visits.collect(), "platforms": platforms, "outages": outages}
     found = sql.query("headways", inputs, service_date=service_date)

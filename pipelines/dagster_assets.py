@@ -81,7 +81,7 @@ def stage_assets(
                 context.add_asset_metadata(
                     {"dagster/row_count": written.rows, "recomputed": unit in headlines, **figures},
                     asset_key=name,
-                    partition_key=day and day.isoformat(),
+                    partition_key=day.isoformat() if day else None,
                 )
         for table in stage.writes:
             yield dg.MaterializeResult(asset_key=table.name)

@@ -90,7 +90,7 @@ def _require_logs(site: Site) -> None:
         return
     error = InputError(
         f"{PROJECT_FILE}, logs.files",
-        f"no log file matches {logs.files} in {site.project.folder}",
+        f"no log file matches {', '.join(logs.files)} in {site.project.folder}",
         "Put the recorder's exports there, or correct the pattern.",
     )
     if not site.engine().days:

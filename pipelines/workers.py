@@ -40,12 +40,11 @@ def _url(settings: CelerySettings) -> str:
 
 def _celery_config(settings: CelerySettings) -> dict[str, Any]:
     """A step is acknowledged when it is done, so that of a killed worker goes to another."""
-    timeout = {"visibility_timeout": settings.redeliver_after_s}
     return {
         **DEFAULT_CONFIG,
         "task_acks_late": True,
         "task_reject_on_worker_lost": True,
-        "broker_transport_options": {**DEFAULT_CONFIG["broker_transport_options"], **timeout},
+        "broker_transport_options": {"visibility_timeout": settings.redeliver_after_s},
     }
 
 
@@ -98,7 +97,9 @@ def _redeliver(app: Any, settings: CelerySettings) -> None:
 def _execute(project: Path, folder: OutputFolder, name: str, tags: dict[str, str]) -> str | None:
     """Returns what went wrong, if anything did."""
     job = dg.build_reconstructable_job(
-        "railcap.pipelines.definitions", "job_for_workers", (str(project), str(folder.root), name)
+        "railcap.pipelines.definitions",
+        "job_for_workers",
+        reconstructable_kwargs={"project": str(project), "output": str(folder.root), "name": name},
     )
     with open_instance(folder) as instance:
         result = dg.execute_job(job, instance, run_config=QUIET, tags=tags)

@@ -7,7 +7,7 @@ import duckdb
 import polars as pl
 
 FOLDER = Path(__file__).parent
-OFFLINE = {"autoinstall_known_extensions": False}
+OFFLINE: dict[str, str | int | float | list[str]] = {"autoinstall_known_extensions": False}
 
 
 @cache
@@ -23,4 +23,4 @@ def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> p
         for table, frame in tables.items():
             cursor.register(table, frame.to_arrow())
         text = (FOLDER / f"{name}.sql").read_text(encoding="utf-8")
-        return pl.DataFrame(cursor.execute(text, parameters).to_arrow_table())
+        return cursor.sql(text, params=parameters).pl()

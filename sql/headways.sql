@@ -13,6 +13,8 @@ WITH successions AS (
         lag(platforms.circuit_ahead) OVER in_turn AS leader_circuit_ahead
     FROM visits
     JOIN platforms USING (route, step)
+    -- A train that turns back as a new run has entered the platform once, not twice.
+    WHERE visits.step > 0 OR visits.repair IS DISTINCT FROM 'turnround'
     WINDOW in_turn AS (PARTITION BY platforms.platform ORDER BY visits.occupied_at, visits.run_id)
 )
 
@@ -25,9 +27,8 @@ SELECT
     epoch(entered_at - leader_entered_at) AS headway_s
 FROM successions
 WHERE service_date = $service_date
-    -- A train that turns back as a new run is not its own follower.
     AND entered_at > leader_entered_at
-    -- Nor does a train follow one that ran the other way.
+    -- A train does not follow one that ran the other way.
     AND coalesce(leader_circuit_ahead <> circuit_before, true)
     -- An outage may hide trains in between.
     AND NOT EXISTS (

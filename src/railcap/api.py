@@ -35,8 +35,8 @@ class Warehouse:
         self, query: str, parameters: Sequence[object] | Mapping[str, object] | None = None
     ) -> pl.DataFrame:
         """The result of a DuckDB query, whose `?` or `$name` marks take the parameters."""
-        with catalogue.answering(self._folder, query, parameters) as result:
-            return pl.DataFrame(result.to_arrow_table())
+        with catalogue.querying(self._folder) as connection:
+            return connection.sql(query, params=parameters).pl()
 
 
 def run(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from railcap.cli import export, fuzzy, run, runtime, serve, sql, status
+from railcap.cli import check, export, fuzzy, init, run, runtime, schema, serve, sql, status, synth
 from railcap.errors import InputError
 from railcap.version import VERSION
 
@@ -22,10 +22,10 @@ SYSTEM_REMEDIES = {
 }
 
 PANELS: dict[str, list[Callable[..., None]]] = {
-    "Get started": [run.demo],
+    "Get started": [run.demo, init.init, check.check, schema.schema],
     "Every night": [run.run, status.status, serve.ui, serve.worker, run.forget],
     "Results": [sql.sql, export.export],
-    "Studies": [fuzzy.fuzzy, runtime.runtime],
+    "Studies": [fuzzy.fuzzy, runtime.runtime, synth.synth],
 }
 for panel, commands in PANELS.items():
     for command in commands:

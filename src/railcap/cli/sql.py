@@ -33,13 +33,14 @@ def sql(
     form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
 ) -> None:
     """Query the warehouse."""
-    from railcap.warehouse.catalogue import answering
+    from railcap.warehouse.catalogue import querying
     from railcap.warehouse.folder import OutputFolder
 
     text = sys.stdin.read() if query == "-" else query
     if not text.strip():
         raise InputError("the query", "it is empty", "Try `SHOW TABLES`.")
-    with answering(OutputFolder.of(project, output), text) as result:
+    with querying(OutputFolder.of(project, output)) as connection:
+        result = connection.execute(text)
         columns = _distinct([column[0] for column in result.description or ()])
         rows = chain.from_iterable(iter(lambda: result.fetchmany(10_000), []))
         printers = {Format.TABLE: print_table, Format.CSV: _print_csv, Format.JSON: _print_json}

@@ -10,6 +10,7 @@ from railcap.project.track_file import read_track
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
+from railcap.railway.signalling import SpeedCodes
 from railcap.railway.timetable import Timetable
 from railcap.railway.track import Detection, Track
 
@@ -43,6 +44,11 @@ class Project:
     @property
     def detection(self) -> Detection:
         return self.railway.detection
+
+    @property
+    def speed_codes(self) -> SpeedCodes | None:
+        signalling = self.railway.signalling
+        return signalling if isinstance(signalling, SpeedCodes) else None
 
     @property
     def train_length_m(self) -> float:

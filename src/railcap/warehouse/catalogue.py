@@ -23,7 +23,7 @@ from railcap.warehouse.schema import INSTANT, Column, Table, Union
 log = logging.getLogger(__name__)
 
 # Clients of DuckDB 1.x cannot open the default format.
-FILE_SETTINGS = {**sql.OFFLINE, "storage_compatibility_version": "v1.0.0"}
+FILE_SETTINGS = sql.OFFLINE | {"storage_compatibility_version": "v1.0.0"}
 UNAVAILABLE = (duckdb.IOException, duckdb.ConnectionException, duckdb.ResourceInUseException)
 LOCAL = "local"  # the schema whose views show instants on the line's own clocks
 
@@ -114,7 +114,7 @@ def refresh(folder: OutputFolder) -> None:
         for leftover in folder.state.glob("new.duckdb*"):
             leftover.unlink()
     try:
-        connection = duckdb.connect(target, config=dict(FILE_SETTINGS))
+        connection = duckdb.connect(target, config=FILE_SETTINGS)
     except UNAVAILABLE as error:
         log.warning(
             "The views in %s could not be renewed (%s). Close the file and run again; "
@@ -135,7 +135,7 @@ def connect(folder: OutputFolder) -> duckdb.DuckDBPyConnection:
     folder.require_results()
     connection = _open_file(folder)
     if connection is None:
-        connection = duckdb.connect(config=dict(sql.OFFLINE))
+        connection = duckdb.connect(config=sql.OFFLINE)
         _create_views(connection, folder)
     connection.execute(f"SET TimeZone = {literal(folder.timezone)}")
     connection.execute("SET enable_progress_bar = false")
@@ -143,13 +143,11 @@ def connect(folder: OutputFolder) -> duckdb.DuckDBPyConnection:
 
 
 @contextmanager
-def answering(
-    folder: OutputFolder, query: str, parameters: object = None
-) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A user's query, executed and ready to fetch from."""
+def querying(folder: OutputFolder) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A connection for a user's query: what goes wrong on it is theirs to put right."""
     with connect(folder) as connection:
         try:
-            yield connection.execute(query, parameters)
+            yield connection
         except duckdb.Error as error:
             remedy = (
                 "Correct it; `SHOW TABLES` lists the tables, and `DESCRIBE stops` their columns."
@@ -162,6 +160,6 @@ def _open_file(folder: OutputFolder) -> duckdb.DuckDBPyConnection | None:
     if not is_current(folder):
         return None
     try:
-        return duckdb.connect(folder.catalogue, read_only=True, config=dict(sql.OFFLINE))
+        return duckdb.connect(folder.catalogue, read_only=True, config=sql.OFFLINE)
     except UNAVAILABLE:
         return None

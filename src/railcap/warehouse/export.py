@@ -47,7 +47,7 @@ def to_csv(folder: OutputFolder, names: Sequence[str], destination: Path) -> Non
 
 
 def to_duckdb(folder: OutputFolder, names: Sequence[str], destination: Path) -> None:
-    with duckdb.connect(destination, config=dict(catalogue.FILE_SETTINGS)) as connection:
+    with duckdb.connect(destination, config=catalogue.FILE_SETTINGS) as connection:
         connection.execute("SET enable_progress_bar = false")
         for item in (offered()[name] for name in names):
             table = catalogue.quoted(item.name)
