@@ -63,7 +63,7 @@ def read_document(path: Path, model: type[Model]) -> Model:
     keys = _keys(values, error)
     line = next(lines[keys[:n]] for n in range(len(keys), -1, -1) if keys[:n] in lines)
     place = f"{path.name}, line {line}" + (f", {_dotted(keys)}" if keys else "")
-    raise InputError(place, *_explain(error, keys, model))
+    raise InputError(place, *explain(error, keys, model))
 
 
 def _refuse_newer_version(values: dict[str, Any], model: type[BaseModel], place: str) -> None:
@@ -145,7 +145,8 @@ def _unknown_key_remedy(model: type[BaseModel], keys: Keys) -> str:
     return choose_from(key.lower(), known)
 
 
-def _explain(error: ErrorDetails, keys: Keys, model: type[BaseModel]) -> tuple[str, str]:
+def explain(error: ErrorDetails, keys: Keys, model: type[BaseModel]) -> tuple[str, str]:
+    """The cause and the remedy."""
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
     if kind == "extra_forbidden" and keys:
         return "there is no such key", _unknown_key_remedy(model, keys)

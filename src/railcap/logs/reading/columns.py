@@ -6,7 +6,7 @@ from pathlib import Path
 
 from railcap.errors import InputError
 from railcap.files.names import column_key, listed, shown
-from railcap.logs.reading.chunks import LogTable
+from railcap.logs.reading.chunks import Fits, LogTable
 from railcap.logs.reading.formats import open_tables
 from railcap.project.logs import ColumnSettings, LogSettings
 
@@ -38,9 +38,11 @@ def _headings(role: str, settings: ColumnSettings) -> tuple[str, ...]:
     return DEFAULT_HEADINGS[role] if given is None else (given,)
 
 
-def _positions(headings: Sequence[str], settings: ColumnSettings) -> tuple[dict[str, int], str]:
+def positions(headings: Sequence[str], settings: ColumnSettings) -> tuple[dict[str, int], str]:
     """The roles that are found, and the first that is wanted but missing."""
     keys = [column_key(heading) for heading in headings]
+    if _numbered(settings):
+        keys = [str(n + 1) for n in range(len(headings))]
     found: dict[str, int] = {}
     given = settings.model_dump(exclude_none=True)
     for role in sorted(DEFAULT_HEADINGS, key=lambda role: role not in given):
@@ -52,19 +54,25 @@ def _positions(headings: Sequence[str], settings: ColumnSettings) -> tuple[dict[
     return found, next((role for role in (*_REQUIRED, *given) if role not in found), "")
 
 
+def _numbered(settings: ColumnSettings) -> bool:
+    given = settings.model_dump(exclude_none=True).values()
+    return bool(given) and all(heading.isdigit() for heading in given)
+
+
+def header_test(settings: ColumnSettings) -> Fits:
+    """Where the columns are numbered, no row is known for the header by its words."""
+    numbered = _numbered(settings)
+    return lambda row: len(row) > 1 and not numbered and not positions(row, settings)[1]
+
+
 def log_tables(path: Path, settings: LogSettings) -> Iterator[tuple[LogTable, Columns]]:
     """A file's tables that have a log's columns. Refuses a file that has none of them."""
-    numbered = all(str(getattr(settings.columns, role)).isdigit() for role in _REQUIRED)
-
-    def fits(row: Sequence[str]) -> bool:
-        return len(row) > 1 and not numbered and not _positions(row, settings.columns)[1]
-
     refusals, any_read = [], False
-    for table in open_tables(path, settings, fits):
-        headings = [str(n + 1) for n in range(len(table.columns))] if numbered else table.columns
-        found, missing = _positions(headings, settings.columns)
+    for table in open_tables(path, settings, header_test(settings.columns)):
+        found, missing = positions(table.columns, settings.columns)
         if not missing:
-            _refuse_twins(table, headings, found)
+            if not _numbered(settings.columns):
+                _refuse_twins(table, found)
             any_read = True
             yield table, Columns(**found)
         elif table.among_others and not {"time", "element"} <= found.keys():
@@ -75,11 +83,11 @@ def log_tables(path: Path, settings: LogSettings) -> Iterator[tuple[LogTable, Co
         raise max(refusals, key=lambda refusal: refusal[0])[1]
 
 
-def _refuse_twins(table: LogTable, headings: Sequence[str], found: dict[str, int]) -> None:
-    keys = [column_key(heading) for heading in headings]
+def _refuse_twins(table: LogTable, found: dict[str, int]) -> None:
+    keys = [column_key(heading) for heading in table.columns]
     for position in found.values():
         if keys.count(keys[position]) > 1:
-            cause = f"there are two columns {shown(headings[position])}"
+            cause = f"there are two columns {shown(table.columns[position])}"
             raise InputError(table.place, cause, "Rename one, or number them in logs.columns.")
 
 

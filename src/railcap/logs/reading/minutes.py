@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -75,6 +76,7 @@ def parse_minute(text: str, zones: Mapping[str, int]) -> Minute | None:
     return day and Minute(day, 60 * hour + minute, offset)
 
 
+@lru_cache(maxsize=1024)
 def _parse_date(text: str) -> date | OpenDate | None:
     text = _WEEKDAY.sub("", _MIDNIGHT.sub("", text).strip()).strip(" ,_-").removesuffix("T")
     if match := _YEAR_FIRST.fullmatch(text):

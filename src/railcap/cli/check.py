@@ -1,0 +1,150 @@
+"""`railcap check`."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+from zoneinfo import ZoneInfo
+
+import typer
+
+from railcap.cli.options import ProjectArgument
+from railcap.errors import InputError
+from railcap.files.names import listed, respell, shown
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from railcap.logs.survey.preview import Preview
+    from railcap.project.project import Project
+    from railcap.railway.track import Track
+
+NEWEST_LOGS = 31
+
+
+def check(
+    project: ProjectArgument,
+    every: Annotated[
+        bool, typer.Option("--all", help=f"Read every log, not only the newest {NEWEST_LOGS}.")
+    ] = False,
+) -> None:
+    """Validate a project, and show how its logs are read. Writes nothing."""
+    from railcap.project.project import load_project
+
+    loaded = load_project(project)
+    _describe_track(loaded)
+    errors = _check_logs(loaded, every)
+    for error in errors:
+        typer.echo(str(error), err=True)
+    if errors:
+        raise typer.Exit(2)
+    typer.echo("\nThe project is ready to run.")
+
+
+def _warn(text: str) -> None:
+    typer.echo(f"Warning: {text}", err=True)
+
+
+def _describe_track(project: "Project") -> None:
+    settings = project.settings
+    typer.echo(
+        f"{shown(settings.name)}: {settings.signalling.kind} signalling, {settings.timezone}"
+    )
+    for route in project.track.routes:
+        length = f"{route.joints_m[-1]:,.0f} m" if route.measured else "length unknown"
+        stations = listed((route.circuits[i].station for i in route.platforms), 30) or "none"
+        typer.echo(
+            f"  route {shown(route.name)}: {len(route.circuits)} circuits, {length}; "
+            f"stations: {stations}"
+        )
+    circuits = (circuit for route in project.track.routes for circuit in route.circuits)
+    if unmeasured := dict.fromkeys(c.name for c in circuits if not c.length_m > 0):
+        _warn(f"length_m is empty for {listed(unmeasured)}, so their routes are not simulated.")
+
+
+def _check_logs(project: "Project", every: bool) -> list[InputError]:
+    import polars as pl
+
+    from railcap.logs.reading import find_logs
+    from railcap.logs.survey.line import SURVEYED_ROWS
+    from railcap.logs.survey.preview import looks_inverted, preview_log
+
+    settings, timezone = project.settings.logs, project.settings.timezone
+    if settings is None:
+        typer.echo("There is no `logs` key, so all results are simulated.")
+        return []
+    paths = find_logs(project.folder, settings, project.tables)
+    if not paths:
+        cause = f"no log file matches {listed(settings.files)}"
+        return [InputError("railcap.yaml, logs.files", cause, "Put the logs there, or correct it.")]
+    if not every and len(paths) > NEWEST_LOGS:
+        typer.echo(
+            f"Reading the newest {NEWEST_LOGS} of {len(paths):,} logs; --all reads them all."
+        )
+        paths = sorted(sorted(paths, key=lambda path: path.stat().st_mtime)[-NEWEST_LOGS:])
+    errors, logged = [], set[str]()
+    sound: list[pl.DataFrame] = []
+    for path in paths:
+        try:
+            preview = preview_log(path, settings, timezone)
+        except InputError as error:
+            errors.append(error)
+            continue
+        _describe_log(_name(path, project.folder), preview, ZoneInfo(timezone))
+        logged |= preview.circuits
+        if preview.kinds["circuit"] and looks_inverted(pl.concat(preview.states)):
+            cause = "occupied and clear look inverted: circuits are occupied most of the time"
+            errors.append(InputError(shown(path.name), cause, "Swap logs.occupied and logs.clear."))
+        elif preview.kinds["circuit"] and sum(part.height for part in sound) < SURVEYED_ROWS:
+            sound += preview.states
+    if logged or not errors:
+        errors += _compare(project.track, logged, pl.concat(sound) if sound else None)
+    return errors
+
+
+def _name(path: Path, folder: Path) -> str:
+    return shown(os.path.relpath(path, folder) if path.is_relative_to(folder) else path, 200)
+
+
+def _describe_log(name: str, preview: "Preview", zone: ZoneInfo) -> None:
+    events, rejects = preview.kinds.total(), preview.reasons.total()
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in sorted(preview.kinds.items()))
+    lines = [
+        ", ".join(f"{role} from {shown(heading)}" for role, heading in preview.columns.items()),
+        f"{events + rejects:,} rows = {events:,} events ({kinds or 'none'}) + {rejects:,} rejects",
+    ]
+    if preview.span:
+        first, last = (f"{at.astimezone(zone):%d %b %Y %H:%M:%S %Z}" for at in preview.span)
+        lines.append(f"from {first} to {last}")
+    for event in preview.first_events:
+        at = event["logged_at"].astimezone(zone).isoformat(" ", "milliseconds")
+        said = "  ".join(
+            shown(event[key] or "") for key in ("kind", "element", "value", "train_number")
+        )
+        lines.append(f"line {event['source_line']}: {at}  {said}".rstrip())
+    for reason, count in preview.reasons.most_common():
+        line, text = preview.first_rejects[reason]
+        lines.append(f"{count:,} rejected, {reason}; first line {line}: {shown(text, 80)}")
+    typer.echo("\n  ".join([f"\n{name}: {preview.form}", *filter(None, lines)]))
+
+
+def _compare(track: "Track", logged: set[str], states: "pl.DataFrame | None") -> list[InputError]:
+    from railcap.logs.survey.line import SURVEYED_ROWS
+    from railcap.logs.survey.preview import joints_not_in
+
+    if spelling := respell(logged, track.circuit_names):
+        pairs = listed(f"{given} as {known}" for given, known in spelling.items())
+        _warn(f"names differ in letter case or leading zeros. The logs' are read so: {pairs}.")
+    names = {spelling.get(name, name) for name in logged}
+    if not names.intersection(track.circuit_names):
+        found = listed(sorted(names)) or "none"
+        cause = f"none of the track's circuits is in the logs, which have {found}"
+        remedy = "Check logs.columns.element and logs.circuit_pattern, and the track's names."
+        return [InputError("railcap.yaml, logs", cause, remedy)]
+    if unknown := sorted(names.difference(track.circuit_names)):
+        _warn(f"in the logs but not in the track: {listed(unknown, 50)}.")
+    if silent := [name for name in track.circuit_names if name not in names]:
+        _warn(f"in the track but not in the logs: {listed(silent, 50)}.")
+    if states is not None and (joints := joints_not_in(track, states.head(SURVEYED_ROWS))):
+        passes = listed(f"{rear} to {ahead}" for rear, ahead in joints)
+        _warn(f"trains seem to pass from {passes}, but no route does. Check the circuits' order.")
+    return []

@@ -1,0 +1,110 @@
+"""The project file's JSON Schema and key reference, both drawn from its model."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core import core_schema
+
+from railcap.project.settings import ProjectSettings
+
+Schema = dict[str, Any]
+
+_TYPES = {"string": "text", "integer": "whole number", "boolean": "true or false"}
+_BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+
+
+class _AsTyped(GenerateJsonSchema):
+    """Describes what a user may type, where that is more than Pydantic would write."""
+
+    def time_schema(self, schema: core_schema.TimeSchema) -> Schema:
+        return {"type": "string", "pattern": r"^\d{1,2}:\d{2}(:\d{2})?$", "examples": ["07:30"]}
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+
+def json_schema(model: type[BaseModel] = ProjectSettings) -> Schema:
+    schema = model.model_json_schema(schema_generator=_AsTyped)
+    return {"$schema": _AsTyped.schema_dialect, **schema, "title": "railcap project file"}
+
+
+def key_reference(model: type[BaseModel] = ProjectSettings) -> str:
+    """Markdown: a table of the top-level keys, then one for each block, under `###` headings."""
+    schema = json_schema(model)
+    reference = _Reference(schema.get("$defs", {}))
+    return "\n".join(reference.tables(schema, "")).strip() + "\n"
+
+
+class _Reference:
+    def __init__(self, definitions: dict[str, Schema]) -> None:
+        self.definitions = definitions
+        self.paths: dict[str, str] = {}  # where each block is described
+
+    def tables(self, block: Schema, path: str) -> Iterator[str]:
+        yield from (f"### `{path}`" if path else "### Top level", "")
+        if path and "description" in block:
+            yield from (" ".join(block["description"].split()), "")
+        yield from ("| Key | Takes | Default | Meaning |", "|---|---|---|---|")
+        inner = []
+        for key, field in block.get("properties", {}).items():
+            for name, below in self._blocks(field, f"{path}.{key}".lstrip(".")):
+                if name not in self.paths:
+                    self.paths[name] = below
+                    inner.append((self.definitions[name], below))
+            default = "required" if key in block.get("required", ()) else _default(field)
+            # Pydantic leaves out a key's description where its block has the same one.
+            meaning = field.get("description") or self._referred(field).get("description", "")
+            cells = f"`{key}`", self._takes(field), default, meaning
+            yield "| " + " | ".join(" ".join(c.split()).replace("|", "\\|") for c in cells) + " |"
+        yield ""
+        for definition, below in inner:
+            yield from self.tables(definition, below)
+
+    def _referred(self, field: Schema) -> Schema:
+        return self.definitions.get(field.get("$ref", "").rpartition("/")[2], {})
+
+    def _blocks(self, field: Schema, path: str) -> Iterator[tuple[str, str]]:
+        name = field.get("$ref", "").rpartition("/")[2]
+        if "properties" in self.definitions.get(name, ()):
+            yield name, path
+        for option in (*field.get("anyOf", ()), *field.get("oneOf", ())):
+            yield from self._blocks(option, path)
+        for part, step in (("additionalProperties", ".NAME"), ("items", "[]")):
+            if isinstance(field.get(part), dict):
+                yield from self._blocks(field[part], path + step)
+
+    def _takes(self, field: Schema) -> str:
+        if name := field.get("$ref", "").rpartition("/")[2]:
+            if name in self.paths:
+                return f"the keys of `{self.paths[name]}`"
+            return self._takes(self.definitions[name])
+        if options := field.get("anyOf") or field.get("oneOf"):
+            kinds = [self._takes(option) for option in options if option.get("type") != "null"]
+            # A number is taken wherever text is.
+            kinds = [kind for kind in kinds if kind != "whole number" or "text" not in kinds]
+            return " or ".join(dict.fromkeys(kinds))
+        if "enum" in field or "const" in field:
+            return ", ".join(f"`{choice}`" for choice in field.get("enum") or [field["const"]])
+        if "prefixItems" in field:
+            return f"list of {len(field['prefixItems'])}"
+        if field.get("type") == "array":
+            return f"list of: {self._takes(field.get('items', {}))}"
+        if isinstance(values := field.get("additionalProperties"), dict):
+            return f"names, each with: {self._takes(values)}"
+        if "examples" in field:
+            return f"like `{field['examples'][0]}`"
+        kind = field.get("format") or field.get("type", "anything")
+        bounds = [f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if key in field]
+        return " ".join((_TYPES.get(kind, kind), ", ".join(bounds))).strip()
+
+
+def _default(field: Schema) -> str:
+    default = field.get("default")
+    if default in (None, [], {}) or ("$ref" in field and isinstance(default, dict)):
+        return ""
+    text = json.dumps(default, ensure_ascii=False).replace('"', "")
+    return "`" + re.sub(r"(\d\d:\d\d):00", r"\1", text) + "`"

@@ -1,0 +1,108 @@
+"""The files with which a project starts."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Collection, Mapping, Sequence
+from string import Template
+
+from railcap.project.logs import LogSettings
+
+_PROJECT = Template("""\
+# A railcap project. `railcap check` validates it, and `railcap schema --keys` lists every key.
+version: 1
+name: $name
+
+# The line's IANA time zone, such as Europe/Madrid. Stamps without an offset are read in it.
+timezone: $timezone
+# day_starts_at: "03:00"
+
+# Each route's circuits in running order. Results from the log need no lengths; simulation does.
+track: track.csv
+
+$logs
+
+# Until they are given, the train and the signalling below are assumed.
+# train:
+#   length_m: 80
+#   acceleration_ms2: 0.9
+#   braking_ms2: 0.8
+# signalling:
+#   kind: lineside  # or atp, with the code table in codes.csv
+#   aspects: 3
+
+# How late the track circuits report, if they do.
+# detection: {occupy_delay_s: 0, clear_delay_s: 0}
+
+# peaks:
+#   am_peak: {start: "07:00", end: "10:00"}
+#   pm_peak: {start: "17:00", end: "20:00"}
+""")
+_NO_LOGS = """\
+# The recorder's files. Without them, railcap gives the simulated results alone.
+# logs:
+#   files: logs/*.csv
+#   columns: {time: timestamp, element: circuit, value: state}"""
+_REMARKS = {
+    "files": "A file, a folder or a pattern such as logs/*.csv, or a list of them.",
+    "circuit_pattern": "The elements that are track circuits; the brackets hold the name.",
+    "code_pattern": "The elements that carry speed codes; the brackets hold the circuit.",
+}
+_TRACK_COLUMNS = ("length_m", "speed_limit_kmh", "gradient_permille", "station", "stop_m")
+
+EXAMPLE_TRACK = f"""\
+route,circuit,{",".join(_TRACK_COLUMNS)}
+up,A1,200,60,0,,
+up,A2,120,60,0,Alder,105
+up,A3,200,60,0,,
+up,A4,200,60,0,,
+up,A5,200,60,0,,
+up,A6,120,60,0,Birch,105
+up,A7,200,60,0,,
+up,A8,200,60,0,,
+"""
+
+
+def _yaml(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, tuple):
+        return _yaml(value[0]) if len(value) == 1 else f"[{', '.join(map(_yaml, value))}]"
+    text = str(value)
+    if re.fullmatch(r"(?!\d)[\w/][\w/. -]*\w", text) and text.lower() != "null":
+        return text
+    return "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)
+
+
+def project_text(name: str, timezone: str, logs: LogSettings | None) -> str:
+    lines = [_NO_LOGS]
+    if logs:
+        lines = ["logs:"]
+        for key, value in ({"files": logs.files} | logs.model_dump(exclude_defaults=True)).items():
+            lines += [f"  # {_REMARKS[key]}"] if key in _REMARKS else []
+            lines.append(f"  {key}: {_yaml(value)}")
+    return _PROJECT.substitute(name=_yaml(name), timezone=timezone, logs="\n".join(lines))
+
+
+def route_names(routes: Sequence[Sequence[str]]) -> list[str]:
+    """`main` for a lone route, and else each by its ends."""
+    if len(routes) == 1:
+        return ["main"]
+    ends = [f"{route[0]} to {route[-1]}" for route in routes]
+    return [
+        f"{name} ({ends[: n + 1].count(name)})" if ends.count(name) > 1 else name
+        for n, name in enumerate(ends)
+    ]
+
+
+def track_text(routes: Sequence[Sequence[str]], platforms: Collection[str]) -> str:
+    """Lengths are left empty, and each station takes its circuit's name."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, ("route", "circuit", *_TRACK_COLUMNS), lineterminator="\n")
+    writer.writeheader()
+    for name, route in zip(route_names(routes), routes, strict=True):
+        for circuit in route:
+            station = circuit if circuit in platforms else ""
+            writer.writerow({"route": name, "circuit": circuit, "station": station})
+    return text.getvalue()
