@@ -8,7 +8,21 @@ from typing import Annotated
 
 import typer
 
-from railcap.cli import check, export, fuzzy, init, run, runtime, schema, serve, sql, status, synth
+from railcap.cli import (
+    analytic,
+    check,
+    export,
+    fuzzy,
+    init,
+    run,
+    runtime,
+    schema,
+    serve,
+    sql,
+    status,
+    synth,
+    terminal,
+)
 from railcap.errors import InputError
 from railcap.version import VERSION
 
@@ -25,7 +39,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
     "Get started": [run.demo, init.init, check.check, schema.schema],
     "Every night": [run.run, status.status, serve.ui, serve.worker, run.forget],
     "Results": [sql.sql, export.export],
-    "Studies": [fuzzy.fuzzy, runtime.runtime, synth.synth],
+    "Studies": [fuzzy.fuzzy, terminal.terminal, analytic.analytic, runtime.runtime, synth.synth],
 }
 for panel, commands in PANELS.items():
     for command in commands:

@@ -1,5 +1,6 @@
 """A project: its settings, and the files that they name, read and checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from railcap.railway.calendar import Clock, Periods
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes
+from railcap.railway.terminal import TerminalStudy
 from railcap.railway.timetable import Timetable
 from railcap.railway.track import Detection, Track
+from railcap.railway.train import Train
 
 PROJECT_FILE = "railcap.yaml"
 
@@ -27,6 +30,7 @@ class Project:
     periods: Periods
     sections: tuple[Section, ...]
     timetable: Timetable | None
+    terminals: Mapping[str, TerminalStudy]
 
     @property
     def clock(self) -> Clock:
@@ -51,6 +55,10 @@ class Project:
         return signalling if isinstance(signalling, SpeedCodes) else None
 
     @property
+    def usual_train(self) -> Train:
+        return self.railway.train
+
+    @property
     def train_length_m(self) -> float:
         return self.railway.train.length_m
 
@@ -73,11 +81,18 @@ def load_project(path: Path) -> Project:
     )
     clock = Clock(settings.timezone, settings.day_starts_at)
     peaks = {name: peak.build() for name, peak in settings.peaks.items()}
+    periods = Periods(clock, peaks)
+    if settings.analytic:
+        settings.analytic.check_routes(f"{file.name}, analytic", [r.name for r in track.routes])
     return Project(
         folder=folder,
         settings=settings,
         railway=railway,
-        periods=Periods(clock, peaks),
+        periods=periods,
         sections=settings.capacity.build(file.name, track),
         timetable=settings.timetable and settings.timetable.build(file, railway, clock),
+        terminals={
+            name: each.build(file, name, railway, periods)
+            for name, each in settings.terminals.items()
+        },
     )

@@ -7,12 +7,14 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from railcap.files.documents import Settings
+from railcap.project.analytic import AnalyticSettings
 from railcap.project.capacity import CapacitySettings
 from railcap.project.following import DetectionSettings, FollowingSettings
 from railcap.project.logs import LogSettings, TimeZone
 from railcap.project.operations import OperationsSettings, QualitySettings
 from railcap.project.signalling import SignallingSettings
 from railcap.project.statistics import PeakSettings, StatisticsSettings, TimeOfDay
+from railcap.project.terminal import TerminalSettings
 from railcap.project.timetable.settings import TimetableSettings
 from railcap.project.train import TrainSettings
 from railcap.railway.calendar import ALL, OFF_PEAK
@@ -56,6 +58,10 @@ class ProjectSettings(Settings):
     """UIC 406 and the fuzzy questions."""
     timetable: TimetableSettings | None = None
     """The planned trains: patterns, a sheet or a GTFS feed."""
+    analytic: AnalyticSettings | None = None
+    """The analytical methods; `analytic: {}` applies them with their defaults."""
+    terminals: dict[str, TerminalSettings] = Field(default_factory=dict)
+    """Terminals to find the best timetable for, by name."""
     quality: QualitySettings = QualitySettings()
     """The limits past which a day fails its checks and is left out of the rolling figures."""
     operations: OperationsSettings = OperationsSettings()
