@@ -25,7 +25,7 @@ Import from the modules; this file imports nothing, so that Numba is loaded only
         whose codes `disturbance.codes_met` gives.
 
     observed_blocking.observed_blocking_times(occupations, stops, railway) -> DataFrame
-    synthetic.synthesise(railway, clock, services, first_day, days, seed) -> SyntheticLog
+    synthetic.synthesise(railway, periods, SynthSettings(...)) -> SyntheticLog(events, truth...)
     etcs.braking_distances(train, curves, speed_ms, acceleration_ms2, gradient_permille)
     runtime.shortest_run(route, train) -> ShortestRun
 

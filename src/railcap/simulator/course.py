@@ -88,10 +88,7 @@ def course(
 
     constants = _constants(railway, train)
     constants["entry_ms"], constants["lookahead_m"] = entry_speed_ms, lookahead_m
-    constants["starts_at_rest"], constants["ends_at_rest"] = (
-        origin is not None,
-        terminus is not None,
-    )
+    constants["starts_at_rest"] = origin is not None
     constants["entry"] = _index(at_m, 0.0)
     constants["terminus"] = len(at_m) - 1 if terminus is None else _index(at_m, stops_m[terminus])
     return Course(
@@ -343,7 +340,9 @@ def _constants(railway: Railway, train: Train) -> Records:
         "speed_error_ms": curves.speed_error_ms,
         "release_s": railway.detection.clear_delay_s + signalling.release_s,
         "route_setting_s": signalling.route_setting_s,
-        "by_sight": isinstance(signalling, Lineside),
+        "waives": not isinstance(signalling, Etcs | MovingBlock),
+        # T_BTp counts every code that the follower meets, even one that its stop makes harmless.
+        "waives_at_end": isinstance(signalling, Lineside),
     }
     constants = np.zeros(1, records.COURSE)
     for name, value in values.items():

@@ -67,7 +67,9 @@ def _plan(
         speed = min(segment.limit_ms, segment.gate_ms) * share
         if _calls(course, segments, k, stops):
             speed = 0.0
-            if course.by_sight or segment.reverses:
+            if segment.reverses or (
+                course.waives_at_end if k == course.terminus else course.waives
+            ):
                 horizon_m = segment.at_m
         stand_m = min(stand_m, segment.at_m + speed * speed / (2 * braking))
 

@@ -48,11 +48,12 @@ RESTRICTION = _record("seen_m at_m until_m speed_ms absorbed", "first_cell end_c
 
 # One train type on one route. Resistances are decelerations: drag0 + drag1 v + drag2 v².
 #   entry, terminus   the segments at whose start the route begins and the run ends
-#   by_sight          whether a signal beyond the next stop is of no account until departure
+#   waives            whether a restriction beyond the next stop is of no account until departure
+#   waives_at_end     the same for the terminus
 COURSE = _record(
     "braking_ms2 cruising_share drag0 drag1 drag2 inertia_kg reversal_s entry_ms lookahead_m "
     "reaction_s cut_off_s coasting_s speed_error_ms release_s route_setting_s",
-    "entry terminus starts_at_rest ends_at_rest by_sight",
+    "entry terminus starts_at_rest waives waives_at_end",
 )
 
 # Where each course's rows begin when those of several are joined; one more row closes the last.

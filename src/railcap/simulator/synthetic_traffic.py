@@ -1,0 +1,96 @@
+"""Random traffic for synthetic logs: when each train comes, its dwells and its driving."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date
+from math import nan
+from typing import Self
+
+import numpy as np
+
+from railcap.project.synth import FlowSettings, SynthSettings, TurnSettings
+from railcap.railway.calendar import Clock, Periods
+from railcap.railway.railway import Railway
+from railcap.simulator.records import Floats, Integers
+
+_Z_95 = 1.6448536269514722
+_MOST_DEVIATIONS = 3.5  # draws are cut off here, so that no dwell is absurd
+_SATURDAY = 5
+
+
+@dataclass(frozen=True)
+class Trains:
+    """In running order."""
+
+    start_s: Floats  # since 1970
+    day: Integers  # ordinal of the service date
+    turn: Integers  # among all the flows' cycles, joined
+    dwells_s: Floats
+    driving: Floats  # columns: traction, braking, cruising
+
+    @classmethod
+    def in_order(cls, parts: Sequence[Self]) -> Self:
+        joined = [np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(cls)]
+        order = np.argsort(joined[0], kind="stable")
+        return cls(*(array[order] for array in joined))
+
+
+def draw_day(
+    railway: Railway, periods: Periods, settings: SynthSettings, day: date, seed: int
+) -> list[Trains]:
+    """A day's draws depend on the seed and its date alone, whichever other days are made."""
+    random = np.random.default_rng([seed, day.toordinal()])
+    flows = settings.flows_on(railway)
+    turns = [turn for flow in flows for turn in flow.cycle]
+    platforms = max(len(railway.track.route(turn.route).platforms) for turn in turns)
+    parts, first_turn = [], 0
+    for flow in flows:
+        due_s, turn = _due(flow, periods.clock, day)
+        start_s = np.sort(due_s + flow.spread_s * _normal(random, len(due_s)))
+        shapes = np.array([_dwell_shapes(railway, settings, t, platforms) for t in flow.cycle])
+        least_s, scale_s, sigma = np.moveaxis(shapes[turn], 2, 0)
+        dwells_s = least_s + scale_s * np.exp(sigma * _normal(random, *least_s.shape))
+        for peak in periods.peak_windows(day):
+            within = (due_s >= peak.start.timestamp()) & (due_s < peak.end.timestamp())
+            dwells_s[within] *= settings.peak_dwell_factor
+        driving = 1 + settings.driving_spread * _normal(random, len(due_s), 3).clip(-2.5, 2.5)
+        driving[:, 2] = 1 - abs(driving[:, 2] - 1) / 2
+        days = np.full(len(due_s), day.toordinal())
+        parts.append(Trains(start_s, days, first_turn + turn, dwells_s, driving))
+        first_turn += len(flow.cycle)
+    return parts
+
+
+def _normal(random: np.random.Generator, *shape: int) -> Floats:
+    return random.standard_normal(shape).clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS)
+
+
+def _due(flow: FlowSettings, clock: Clock, day: date) -> tuple[Floats, Integers]:
+    """The timetable: a train is due whenever the integral of the rate reaches its turn."""
+    rates = flow.trains_per_hour
+    if day.weekday() >= _SATURDAY and flow.weekend_trains_per_hour is not None:
+        rates = flow.weekend_trains_per_hour
+    changes = sorted((clock.instant(day, at).timestamp(), rate) for at, rate in rates.items())
+    times_s = np.array([*(at for at, _ in changes), clock.day(day).end.timestamp()])
+    counts = np.append(0, np.cumsum(np.diff(times_s) * [rate for _, rate in changes]) / 3600)
+    intervals = np.array([turn.interval for turn in flow.cycle])
+    turn = np.arange(int(counts[-1]) + len(intervals)) % len(intervals)
+    marks = np.cumsum(intervals[turn] / intervals.mean())
+    marks = marks - marks[0] + 1e-9
+    runs = marks < counts[-1]
+    return np.interp(marks[runs], counts, times_s), turn[runs]
+
+
+def _dwell_shapes(
+    railway: Railway, settings: SynthSettings, turn: TurnSettings, platforms: int
+) -> Floats:
+    """By platform: the shift, scale and sigma of its dwell; NaN for a pass."""
+    route = railway.track.route(turn.route)
+    shapes = np.full((platforms, 3), nan)
+    for column, step in enumerate(route.platforms):
+        station = route.circuits[step].station or ""
+        if station not in turn.skips:
+            least, median, long = settings.station_dwell_s.get(station, settings.dwell_s)
+            sigma = np.log((long - least) / (median - least)) / _Z_95 if median > least else 0.0
+            shapes[column] = least, median - least, sigma
+    return shapes
