@@ -1,0 +1,134 @@
+"""The paper's two-level method (its section V): a genetic algorithm above a linear program."""
+
+import time
+from dataclasses import dataclass, replace
+from math import floor, inf
+from random import Random
+
+import numpy as np
+
+from railcap.capacity.terminal.bounds import least_period_s
+from railcap.capacity.terminal.problem import ARRIVAL, Call, Problem, Timed
+from railcap.capacity.terminal.search import Ending, Outcome, Progress, silent
+from railcap.capacity.terminal.timing import shortest_timing
+from railcap.railway.terminal import Terminal
+
+# Table 3. Its survivors and offspring make 38 of 40; the other two are drawn afresh.
+POPULATION, SURVIVORS, MUTATIONS, CROSSOVERS, GENERATIONS = 40, 8, 20, 10, 75
+
+
+@dataclass(frozen=True)
+class _Genome:
+    """Any genome keeps Eqs. 3 to 10, because a platform's events alternate by construction."""
+
+    sequence: tuple[int, ...]  # for each event, the service whose platform it is at
+    openings: tuple[int, ...]  # for each service, the kind of the first event at its platform
+    arrivals: tuple[tuple[int, ...], ...]  # for each service, what its trains arrived as
+    platforms: tuple[int, ...]
+
+    def calls(self) -> list[Call]:
+        seen = [0] * len(self.platforms)
+        calls = []
+        for host in self.sequence:
+            kind = (self.openings[host] + seen[host]) % 2
+            service = self.arrivals[host][seen[host] // 2] if kind == ARRIVAL else host
+            calls.append(Call(kind, service, self.platforms[host]))
+            seen[host] += 1
+        return calls
+
+
+def solve_genetically(
+    terminal: Terminal,
+    time_limit_s: float = 60,
+    seed: int = 1,
+    progress: Progress = silent,
+    generations: int = GENERATIONS,
+) -> Outcome | None:
+    """None where no order that it met allows even headways. The bound is found without search."""
+    deadline = time.monotonic() + time_limit_s
+    problem = Problem(terminal)
+    bound_s = floor(least_period_s(problem, problem.choices) * 1e4) / 1e4
+    breeder = _Breeder(problem, Random(seed))
+    population = [breeder.draw() for _ in range(POPULATION)]
+    fitness: dict[_Genome, float] = {}
+    best: Timed | None = None
+    ended_by: Ending = "effort"
+    for _ in range(generations):
+        for genome in population:
+            if genome not in fitness and time.monotonic() < deadline:
+                fitness[genome], timed = shortest_timing(problem, genome.calls())
+                if timed and (best is None or timed.period_s < best.period_s):
+                    best = timed
+        progress(best.period_s if best else inf, bound_s)
+        if time.monotonic() >= deadline:
+            ended_by = "clock"
+            break
+        population = breeder.next_generation(population, fitness)
+    return best and Outcome(problem.plan(best), bound_s, ended_by)
+
+
+class _Breeder:
+    def __init__(self, problem: Problem, random: Random) -> None:
+        self.problem, self.random = problem, random
+
+    def draw(self) -> _Genome:
+        problem, random = self.problem, self.random
+        sequence = [k for k, trains in enumerate(problem.trains) for _ in range(2 * trains)]
+        random.shuffle(sequence)
+        costs = [[random.random() for _ in problem.terminal.platforms] for _ in problem.services]
+        return _Genome(
+            tuple(sequence),
+            tuple(random.randrange(2) for _ in problem.services),
+            tuple((k,) * trains for k, trains in enumerate(problem.trains)),
+            tuple(problem.an_assignment(problem.choices, np.array(costs))),
+        )
+
+    def next_generation(
+        self, population: list[_Genome], fitness: dict[_Genome, float]
+    ) -> list[_Genome]:
+        survivors = self._tournament(population, fitness)
+        mutants = [self._mutate(self.random.choice(survivors)) for _ in range(MUTATIONS)]
+        couples = (self.random.sample(survivors, 2) for _ in range(CROSSOVERS))
+        children = [self._if_allowed(replace(a, platforms=b.platforms), a) for a, b in couples]
+        bred = survivors + mutants + children
+        return bred + [self.draw() for _ in range(POPULATION - len(bred))]
+
+    def _tournament(self, entrants: list[_Genome], fitness: dict[_Genome, float]) -> list[_Genome]:
+        """Pairs meet and the less fit drops out, so the fittest of all always survives."""
+        entrants = list(entrants)
+        while len(entrants) > SURVIVORS:
+            entrants.remove(max(self.random.sample(entrants, 2), key=fitness.__getitem__))
+        return entrants
+
+    def _mutate(self, genome: _Genome) -> _Genome:
+        mutations = [self._swap_events, self._swap_platforms]
+        if self.problem.flexible:
+            mutations.append(self._swap_arrivals)
+        return self._if_allowed(self.random.choice(mutations)(genome), genome)
+
+    def _swap_events(self, genome: _Genome) -> _Genome:
+        """Where both are at one platform, its arrivals and departures change places."""
+        sequence, openings = list(genome.sequence), list(genome.openings)
+        i, j = self.random.sample(range(len(sequence)), 2)
+        sequence[i], sequence[j] = sequence[j], sequence[i]
+        openings[sequence[i]] ^= sequence[i] == sequence[j]
+        return replace(genome, sequence=tuple(sequence), openings=tuple(openings))
+
+    def _swap_platforms(self, genome: _Genome) -> _Genome:
+        service = self.random.choice(self.problem.services)
+        old = genome.platforms[service]
+        new = self.random.choice([p for p in self.problem.choices[service] if p != old] or [old])
+        swap = {old: new, new: old}
+        return replace(genome, platforms=tuple(swap.get(p, p) for p in genome.platforms))
+
+    def _swap_arrivals(self, genome: _Genome) -> _Genome:
+        arrivals = [list(trains) for trains in genome.arrivals]
+        first = self.random.choice(self.problem.services)
+        second = self.random.choice(self.problem.hosts(first))
+        i, j = (self.random.randrange(len(arrivals[host])) for host in (first, second))
+        arrivals[first][i], arrivals[second][j] = arrivals[second][j], arrivals[first][i]
+        return replace(genome, arrivals=tuple(map(tuple, arrivals)))
+
+    def _if_allowed(self, child: _Genome, parent: _Genome) -> _Genome:
+        choices = self.problem.choices
+        return child if all(c.platform in choices[c.service] for c in child.calls()) else parent

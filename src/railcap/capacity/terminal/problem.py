@@ -1,0 +1,162 @@
+"""A terminal in numbers, as the searches see it: services and platforms by their positions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from math import lcm
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from railcap.railway.terminal import KINDS, Event, Move, Plan, Terminal
+
+ARRIVAL, DEPARTURE = 0, 1
+
+# Two events that are ordered by any rule lie at least this far apart, so that it is never in doubt
+# which of them comes first.
+LEAST_GAP_S = 0.001
+
+Choices = tuple[tuple[int, ...], ...]  # for each service, the platforms that it may be given
+
+
+class Call(NamedTuple):
+    """An event without its time."""
+
+    kind: int
+    service: int
+    platform: int
+
+
+@dataclass(frozen=True)
+class Timed:
+    """Calls in order of time, from 0 up to the period."""
+
+    period_s: float
+    calls: tuple[Call, ...]
+    times_s: tuple[float, ...]
+
+    @property
+    def platforms(self) -> tuple[int, ...]:
+        """Where each service departs from."""
+        given = {call.service: call.platform for call in self.calls if call.kind == DEPARTURE}
+        return tuple(given[service] for service in range(len(given)))
+
+
+class Problem:
+    def __init__(self, terminal: Terminal) -> None:
+        self.terminal = terminal
+        self.regular = terminal.regular
+        self.flexible = terminal.flexible
+        self.trains = tuple(service.trains for service in terminal.services)
+        self.services = range(len(self.trains))
+        self.choices: Choices = tuple(
+            tuple(
+                p
+                for p, name in enumerate(terminal.platforms)
+                if name in (service.platforms or terminal.platforms)
+            )
+            for service in terminal.services
+        )
+        # Every evenly spaced event lies a whole number of these parts of a period from its first.
+        self.parts = lcm(*self.trains) if self.regular else 1
+
+    def hosts(self, service: int) -> list[int]:
+        """The services as which a train may depart, having arrived as this one."""
+        services = self.terminal.services
+        if not self.flexible:
+            return [service]
+        return [host for host in self.services if services[host].train == services[service].train]
+
+    @cached_property
+    def gaps_s(self) -> NDArray[np.float64]:
+        """Least time from one call to another, as gaps_s[*first, *second]; 0 where they are free.
+
+        Eqs. 24 and 25: the interval, and the cut of both trains' delays at the necessity.
+        """
+        terminal = self.terminal
+        table = {(row.first, row.second): row.interval_s for row in terminal.intervals}
+        shape = (len(KINDS), len(self.trains), len(terminal.platforms))
+        gaps_s = np.zeros(shape * 2)
+        calls = [Call(*index) for index in np.ndindex(shape)]
+        moves = {call: self._moves(call) for call in calls}
+        for first, second in product(calls, repeat=2):
+            leader, follower = (terminal.services[call.service] for call in (first, second))
+            pairs = product(moves[first], moves[second])
+            interval_s = next((table[pair] for pair in pairs if pair in table), None)
+            if first.platform == second.platform and first.kind < second.kind:
+                interval_s = follower.turnaround_s
+            if interval_s is not None:
+                margin_s = terminal.necessity * (leader.late_s + follower.early_s)
+                gaps_s[*first, *second] = interval_s + margin_s
+        ordered = gaps_s > 0
+        for platform in range(len(terminal.platforms)):
+            ordered[:, :, platform, :, :, platform] = True
+        ordered |= ordered.transpose(3, 4, 5, 0, 1, 2)
+        return self._with_platform_cycles(np.maximum(gaps_s, LEAST_GAP_S * ordered))
+
+    def _moves(self, call: Call) -> list[Move]:
+        """The names under which the table may hold a call, the more particular first."""
+        move = Move(KINDS[call.kind], self.terminal.platforms[call.platform])
+        return [replace(move, train=self.terminal.services[call.service].train), move]
+
+    def _with_platform_cycles(self, gaps_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Between two arrivals at a platform lies a departure, and the other way round."""
+        for first in map(Call._make, np.ndindex(gaps_s.shape[:3])):
+            hosts = self.hosts(first.service)
+            between = [Call(1 - first.kind, host, first.platform) for host in hosts]
+            for second in (first._replace(service=host) for host in hosts):
+                via_s = min(gaps_s[*first, *call] + gaps_s[*call, *second] for call in between)
+                gaps_s[*first, *second] = max(gaps_s[*first, *second], via_s)
+        return gaps_s
+
+    def gaps_between(self, calls: Sequence[Call]) -> NDArray[np.float64]:
+        flat = np.ravel_multi_index(tuple(np.array(calls).T), self.gaps_s.shape[:3])
+        size = self.gaps_s[0, 0, 0].size
+        return self.gaps_s.reshape(size, size)[np.ix_(flat, flat)]
+
+    @cached_property
+    def twins(self) -> dict[int, int]:
+        """For a service that differs from an earlier one only in name, the latest such."""
+        unnamed = [replace(service, name="") for service in self.terminal.services]
+        return {k: j for k in self.services for j in range(k) if unnamed[j] == unnamed[k]}
+
+    def assignments(self, given: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
+        """Every way to give each service a platform, but for swaps between twins."""
+        service = len(given)
+        if service == len(self.trains):
+            yield given
+            return
+        lowest = given[self.twins[service]] if service in self.twins else 0
+        for platform in self.choices[service]:
+            if platform >= lowest and platform not in given:
+                yield from self.assignments((*given, platform))
+
+    def an_assignment(
+        self, choices: Choices, prefer: NDArray[np.float64] | None = None
+    ) -> list[int]:
+        """A platform for each service: the cheapest, if `prefer` gives each pairing a cost."""
+        cost = np.full((len(choices), len(self.terminal.platforms)), np.inf)
+        for service, platforms in enumerate(map(list, choices)):
+            cost[service, platforms] = 0 if prefer is None else prefer[service, platforms]
+        return [int(platform) for platform in linear_sum_assignment(cost)[1]]
+
+    def plan(self, timed: Timed) -> Plan:
+        services, platforms = self.terminal.services, self.terminal.platforms
+        events = (
+            Event(time_s, services[call.service].name, KINDS[call.kind], platforms[call.platform])
+            for call, time_s in zip(timed.calls, timed.times_s, strict=True)
+        )
+        return Plan(timed.period_s, tuple(events))
+
+    def calls(self, plan: Plan) -> list[Call]:
+        names = [service.name for service in self.terminal.services]
+        platforms = self.terminal.platforms
+        return [
+            Call(
+                KINDS.index(event.kind), names.index(event.service), platforms.index(event.platform)
+            )
+            for event in plan.events
+        ]

@@ -1,0 +1,106 @@
+"""A study from start to end: the search, the sweep over necessity, and the check of every plan."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from railcap.capacity.terminal import checker
+from railcap.capacity.terminal.checker import Separation
+from railcap.capacity.terminal.exact import solve_exactly
+from railcap.capacity.terminal.genetic import solve_genetically
+from railcap.capacity.terminal.problem import Problem
+from railcap.capacity.terminal.search import Outcome, Progress, silent
+from railcap.capacity.terminal.timing import binding_pairs, shortest_timing
+from railcap.railway.terminal import Plan, Search, Terminal
+
+# People type times to the hundredth of a second, so two of them may be this much too close.
+TYPED_ROUNDING_S = 0.011
+
+
+def solve(
+    terminal: Terminal,
+    search: Search,
+    progress_at: Callable[[float], Progress] = lambda necessity: silent,
+) -> dict[float, Outcome | None]:
+    """By rising necessity, the terminal's own among them; None where `genetic` found no plan.
+
+    With a sweep, the terminal's own necessity has half of the time limit and the others share the
+    rest. A plan holds at every lower necessity and a bound at every higher one, which keeps the
+    curve from crossing itself where the searches were cut short.
+    """
+    deadline = time.monotonic() + search.time_limit_s
+    others = sorted(set(search.sweep) - {terminal.necessity}, reverse=True)
+    limits_s = {terminal.necessity: search.time_limit_s / (2 if others else 1)}
+    limits_s |= {necessity: search.time_limit_s / 2 / len(others) for necessity in others}
+    found: dict[float, Outcome | None] = {}
+    for necessity, limit_s in limits_s.items():
+        variant, progress = replace(terminal, necessity=necessity), progress_at(necessity)
+        if search.method == "genetic":
+            limit_s = min(limit_s, deadline - time.monotonic())
+            outcome = solve_genetically(variant, limit_s, search.seed, progress, search.generations)
+        else:
+            nearest = min(found, key=lambda other: abs(other - necessity), default=None)
+            start = None if nearest is None else found[nearest]
+            plan = start.plan if start else None
+            outcome = solve_exactly(variant, limit_s, search.seed, progress, plan, deadline)
+        found[necessity] = outcome
+    return {necessity: _best_known(terminal, necessity, found) for necessity in sorted(found)}
+
+
+def _best_known(
+    terminal: Terminal, necessity: float, found: dict[float, Outcome | None]
+) -> Outcome | None:
+    if (own := found[necessity]) is None:
+        return None
+    outcomes = [(level, outcome) for level, outcome in found.items() if outcome]
+    plans = [own.plan, *(outcome.plan for level, outcome in outcomes if level > necessity)]
+    plan = min(plans, key=lambda plan: plan.period_s)
+    if faults := checker.faults(replace(terminal, necessity=necessity), plan):
+        raise RuntimeError(f"the search gave a plan that breaks a rule: {faults[0]}")
+    bound_s = max(outcome.bound_s for level, outcome in outcomes if level <= necessity)
+    return Outcome(plan, bound_s, own.ended_by)
+
+
+def critical_chain(terminal: Terminal, plan: Plan) -> list[Separation]:
+    """The intervals and turnarounds that keep the events, in this order, from closing up."""
+    problem = Problem(terminal)
+    binding = {
+        (plan.events[first], plan.events[second])
+        for first, second in binding_pairs(problem, problem.calls(plan))
+    }
+    # A gap between two arrivals, or two departures, may stand for the two gaps by way of the
+    # platform's event between them.
+    for first, second in list(binding):
+        if (first.kind, first.platform) == (second.kind, second.platform):
+            here = [event for event in plan.events if event.platform == first.platform]
+            between = here[(here.index(first) + 1) % len(here)]
+            binding |= {(first, between), (between, second)}
+    return [
+        pair
+        for pair in checker.separations(terminal, plan)
+        if (pair.first, pair.second) in binding and pair.slack_s(terminal.necessity) < 0.01
+    ]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    faults: list[str]
+    highest_necessity: float | None  # None where the plan fails even with no delays
+    compressed: Plan | None  # the same order and platforms in the shortest period, if they have one
+
+
+def evaluate(terminal: Terminal, plan: Plan) -> Evaluation:
+    """What a user's plan breaks, how much delay it absorbs, and how far it could be closed up."""
+    faults = checker.faults(terminal, plan, TYPED_ROUNDING_S)
+    if checker.pattern_faults(terminal, plan):
+        return Evaluation(faults, None, None)
+    highest = None
+    if not checker.faults(replace(terminal, necessity=0), plan, TYPED_ROUNDING_S):
+        pairs = [pair for pair in checker.separations(terminal, plan) if pair.delay_s]
+        highest = round(min([1.0, *(max(p.slack_s(0), 0) / p.delay_s for p in pairs)]), 6)
+    problem = Problem(terminal)
+    _, timed = shortest_timing(problem, problem.calls(plan))
+    compressed = timed and problem.plan(timed)
+    if compressed and (broken := checker.faults(terminal, compressed)):
+        raise RuntimeError(f"closing the plan up broke a rule: {broken[0]}")
+    return Evaluation(faults, highest, compressed)
