@@ -15,6 +15,7 @@ from pydantic import (
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings
+from railcap.files.names import shown
 from railcap.railway.sections import LineType, Section
 from railcap.railway.track import Route, Track
 
@@ -170,11 +171,14 @@ class CapacitySettings(Settings):
         return tuple(sections)
 
 
-def require_known(place: str, kind: str, names: Iterable[str], known: Iterable[str]) -> None:
+def require_known(
+    place: str, kind: str, names: Iterable[str], known: Iterable[str], where: str = ""
+) -> None:
     choices = list(known)
     for name in names:
         if name not in choices:
-            raise InputError(place, f"there is no {kind} {name}", choose_from(name, choices))
+            cause = f"there is no {kind} {shown(name)} {where}".rstrip()
+            raise InputError(place, cause, choose_from(name, choices))
 
 
 def _steps(place: str, route: Route, name: str | None) -> list[int]:

@@ -32,6 +32,15 @@ class Degrees:
     necessity: float
 
 
+@dataclass(frozen=True)
+class Cut:
+    alpha: float
+    lower_tph: float
+    upper_tph: float
+    lower_rate_pct: float
+    upper_rate_pct: float
+
+
 def capacity_tph(trains: int, cycle_s: float) -> float:
     """Eq. 1."""
     return 3600 * trains / cycle_s
@@ -77,6 +86,12 @@ class FuzzyCapacity:
 
     def _cuts_s(self, alpha: float) -> NDArray[np.float64]:
         return np.array([dwell.cut_s(alpha) for dwell in self.dwells]).reshape(-1, 2).T
+
+
+def cut_at(capacity: FuzzyCapacity, alpha: float, operative_tph: float) -> Cut:
+    lower_tph, upper_tph = capacity.lower_tph(alpha), capacity.upper_tph(alpha)
+    rates_pct = (occupancy_rate_pct(operative_tph, tph) for tph in (upper_tph, lower_tph))
+    return Cut(alpha, lower_tph, upper_tph, *rates_pct)
 
 
 def _highest_level(holds: Callable[[float], bool]) -> float:

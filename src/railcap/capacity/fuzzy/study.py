@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from railcap.capacity.fuzzy.questions import ALPHAS, Degrees, FuzzyCapacity, occupancy_rate_pct
+from railcap.capacity.fuzzy.questions import ALPHAS, Cut, Degrees, FuzzyCapacity, cut_at
 from railcap.capacity.fuzzy.sensitivity import Variant, vary_dwells
 from railcap.capacity.fuzzy.tabulated import TabulatedCycle
 from railcap.files.documents import Settings
@@ -71,15 +71,6 @@ class FuzzyStudy(Settings):
 
 
 @dataclass(frozen=True)
-class Cut:
-    alpha: float
-    lower_tph: float
-    upper_tph: float
-    lower_rate_pct: float
-    upper_rate_pct: float
-
-
-@dataclass(frozen=True)
 class Answers:
     """Its fields are the keys of `railcap fuzzy --json`."""
 
@@ -102,12 +93,6 @@ def answer(study: FuzzyStudy) -> Answers:
         within_uic=capacity.within(operative_tph, limit_pct),
         highest_operative_tph=[capacity.highest_operative_tph(*t, limit_pct) for t in targets],
         crisp_tph=capacity.crisp_tph(),
-        cuts=[_cut(capacity, alpha, operative_tph) for alpha in ALPHAS],
+        cuts=[cut_at(capacity, alpha, operative_tph) for alpha in ALPHAS],
         sensitivity=list(vary_dwells(cycle, 1, shapes_s, targets, limit_pct)),
     )
-
-
-def _cut(capacity: FuzzyCapacity, alpha: float, operative_tph: float) -> Cut:
-    lower_tph, upper_tph = capacity.lower_tph(alpha), capacity.upper_tph(alpha)
-    rates_pct = (occupancy_rate_pct(operative_tph, tph) for tph in (upper_tph, lower_tph))
-    return Cut(alpha, lower_tph, upper_tph, *rates_pct)

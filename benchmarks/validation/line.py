@@ -1,0 +1,119 @@
+"""Compression and fuzzy capacity, against the paper, a linear program and FGC's own timetable."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import yaml
+
+from benchmarks.stairways import linear_program_s, random_stairways
+from benchmarks.validation.comparison import Comparison
+from railcap.assets.occupancy import planned_occupancy
+from railcap.capacity.fuzzy.dwells import Dwells
+from railcap.capacity.fuzzy.model import Model, models_by_section
+from railcap.capacity.fuzzy.study import FuzzyStudy, answer
+from railcap.capacity.uic406.compression import compress
+from railcap.files.documents import read_document
+from railcap.files.gtfs import Feed
+from railcap.project.project import Project, load_project
+from railcap.warehouse.tables.occupancy import SECTION_TRAINS
+from railcap.warehouse.tables.statistics import DWELL_DISTRIBUTION, FUZZY_DWELL
+
+SAMPLES = Path(str(files("railcap.sample_data") / "valles")).parent
+FEED = Path("data/fgc_gtfs/fgc_gtfs.zip")
+DAY = date(2026, 3, 3)
+PAPER = "Navarro et al. (2018): fuzzy capacity, Gràcia to Sarrià"
+
+
+def comparisons(shared: Path) -> Iterator[Comparison]:
+    yield from _papers_answers()
+    yield from _papers_cycle()
+    timetables = [random_stairways(seed, 15, 8) for seed in range(200)]
+    worst_s = max(abs(compress(t).occupancy_time_s - linear_program_s(t)) for t in timetables)
+    figure = "Largest difference from a linear program over 200 random timetables, s"
+    yield Comparison("UIC 406 compression", figure, f"{worst_s:.1e}", "below 1e-6", worst_s < 1e-6)
+    yield from _fgc_feed(shared)
+
+
+def _papers_answers() -> Iterator[Comparison]:
+    study = read_document(SAMPLES / "studies" / "fuzzy.yaml", FuzzyStudy)
+    found, at_22 = answer(study), answer(study.model_copy(update={"operative_tph": 22}))
+    hopeful_tph, careful_tph = found.highest_operative_tph
+    for figure, ours, published in (
+        ("Crisp capacity, trains/h", found.crisp_tph, 24.91),
+        ("21.8 trains/h achievable: possibility", found.achievable.possibility, 1),
+        ("21.8 trains/h achievable: necessity", found.achievable.necessity, 0.83),
+        ("Within 85%, at the 22 trains/h it uses: possibility", at_22.within_uic.possibility, 0.78),
+        ("Within 85%: necessity", found.within_uic.necessity, 0),
+        ("Most trains/h at possibility 0.5", hopeful_tph, 23.18),
+        ("Most trains/h at necessity 0.42", careful_tph, 19.75),
+    ):
+        yield Comparison(PAPER, figure, f"{ours:.3f}", f"{published}", abs(ours - published) < 0.01)
+    ours = found.within_uic.possibility
+    yield Comparison(PAPER, "Within 85%, at 21.8 trains/h: possibility", f"{ours:.3f}", "", None)
+
+
+def _papers_cycle() -> Iterator[Comparison]:
+    """The section's circuits are unpublished, so the sample is shown and held to no bound."""
+    model, _ = sample_peak("Gràcia-Sarrià")
+    low_s, core_s, high_s = (
+        model.cycle.at(np.full(len(model.dwells), dwell_s)).time_s for dwell_s in (17.5, 30, 42.5)
+    )
+    yield Comparison(PAPER, "The sample's cycle at a 30 s dwell, s", f"{core_s:.1f}", "289", None)
+    figure = "Its slope against dwell, from 17.5 to 42.5 s, in s per s"
+    yield Comparison(PAPER, figure, f"{(high_s - low_s) / 25:.2f}", "4", None)
+
+
+def _fgc_feed(shared: Path) -> Iterator[Comparison]:
+    subject, departures = "FGC's GTFS feed, 2026-03-03, 08:00 to 08:59", feed_departures(shared)
+    for stop, trains in {"PR1": 32, "PR2": 32, "MN1": 24, "MN2": 24}.items():
+        found = departures[stop]
+        yield Comparison(
+            subject, f"Trains leaving {stop}", f"{found}", f"{trains}", found == trains
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        occupancy = _planned(sample_with_feed(shared, Path(folder)))[0]
+    local_hour = pl.col("window_start").dt.convert_time_zone("Europe/Madrid").dt.hour()
+    for row in occupancy.filter(local_hour == 8, window_kind="hour").iter_rows(named=True):
+        figure = f"Planned occupancy of the sample's {row['section']} by {row['trains']} trains, %"
+        yield Comparison(subject, figure, f"{row['occupancy_rate_pct']:.1f}", "", None)
+
+
+def feed_departures(shared: Path) -> Counter[str]:
+    feed = Feed(shared / FEED)
+    calls = feed.calls(feed.trips_on(DAY)["trip_id"])
+    return Counter(calls.filter(pl.col("departs_s") // 3600 == 8)["stop_id"])
+
+
+def sample_with_feed(shared: Path, folder: Path) -> Project:
+    """The sample, with the change that docs/line-capacity.md describes."""
+    for name in ("track.csv", "codes.csv"):
+        (folder / name).write_bytes((SAMPLES / "valles" / name).read_bytes())
+    settings = yaml.safe_load((SAMPLES / "valles" / "railcap.yaml").read_bytes())
+    gtfs = {
+        "feed": str(shared / FEED),
+        "lines": {"L7": ["inbound_4"], "L6": ["inbound_2", "outbound_3"]},
+    }
+    settings["timetable"] = {"date": DAY, "gtfs": gtfs}
+    (folder / "railcap.yaml").write_text(yaml.safe_dump(settings))
+    return load_project(folder)
+
+
+def sample_peak(section: str) -> tuple[Model, Project]:
+    """The sample's timetable in the morning peak."""
+    sample = load_project(SAMPLES / "valles")
+    dwells = Dwells(sample.settings.capacity, FUZZY_DWELL.empty(), DWELL_DISTRIBUTION.empty())
+    sections = [each for each in sample.sections if each.name == section]
+    given = SECTION_TRAINS.empty(), _planned(sample)[2], sample.timetable, sections
+    (models,) = models_by_section(*given, sample.railway, sample.periods, dwells)
+    return next(model for model in models if model.period == "am_peak"), sample
+
+
+def _planned(project: Project) -> tuple[pl.DataFrame, ...]:
+    given = project.timetable, project.sections, project.railway, project.periods
+    return tuple(planned_occupancy.compute(*given))

@@ -1,0 +1,88 @@
+"""The occupancy of one logged day, and the trains that made it."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from railcap.capacity.uic406.occupancy import occupancy_rows, windows_of
+from railcap.capacity.uic406.traffic import Traffic
+from railcap.railway.calendar import Periods, Window
+from railcap.railway.sections import Section
+from railcap.railway.track import Track
+from railcap.warehouse.tables.occupancy import OBSERVED_OCCUPANCY, SECTION_TRAINS
+
+# A log that begins or ends further than this inside a peak is taken to lack some of it.
+LULL = timedelta(minutes=30)
+
+
+def observed_day(
+    blocking: pl.DataFrame,
+    skips: pl.DataFrame,
+    blind: list[Window],
+    sections: tuple[Section, ...],
+    track: Track,
+    periods: Periods,
+    service_date: date,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The rows of `observed_occupancy` and of `section_trains`."""
+    day, windows = periods.clock.day(service_date), windows_of(periods, service_date)
+    traffic = Traffic(blocking, day.start)
+    rows, passages = [], []
+    for section in sections:
+        through = traffic.through(section)
+        rows += occupancy_rows(
+            through, "observed", windows, blind + _unmeasured(section, track, day)
+        )
+        trains = through.during(day).passages(track)
+        passages.append(trains.with_columns(section=pl.lit(section.name)))
+    trains = pl.concat(passages).join(skips, on="run_id", how="left", maintain_order="left")
+    return (
+        pl.DataFrame(rows, schema=OBSERVED_OCCUPANCY.schema),
+        trains.with_columns(pl.col("skips").fill_null("")).select(
+            SECTION_TRAINS.schema.names()[1:]
+        ),
+    )
+
+
+def skipped_platforms(blocking: pl.DataFrame, stops: pl.LazyFrame, track: Track) -> pl.DataFrame:
+    """run_id and skips, for the runs that passed a platform without stopping."""
+    platforms = pl.DataFrame(
+        [(route.name, step) for route in track.routes for step in route.platforms],
+        schema={"route": pl.String, "step": pl.Int64},
+        orient="row",
+    )
+    return (
+        blocking.lazy()
+        .select("run_id", "route", "step")
+        .join(platforms.lazy(), on=["route", "step"], how="semi")
+        .join(stops.select("run_id", "step"), on=["run_id", "step"], how="anti")
+        .group_by("run_id")
+        .agg(skips=pl.col("step").unique().sort().cast(pl.String).str.join(" "))
+        .collect()
+    )
+
+
+def blind_spells(
+    outages: pl.DataFrame, day_rows: pl.DataFrame, periods: Periods, service_date: date
+) -> list[Window]:
+    """When trains may have run unseen: in an outage, or in a peak that the log does not reach."""
+    spells = [
+        Window("the recorder was out for part of it", start, end)
+        for start, end in outages.select("silent_from", "silent_until").drop_nulls().iter_rows()
+    ]
+    for first, last in day_rows.select("first_at", "last_at").drop_nulls().iter_rows():
+        for peak in periods.peak_windows(service_date):
+            if first > peak.start + LULL:
+                spells.append(Window("the day's log begins late", peak.start, min(first, peak.end)))
+            if last < peak.end - LULL:
+                spells.append(Window("the day's log ends early", max(last, peak.start), peak.end))
+    return spells
+
+
+def _unmeasured(section: Section, track: Track, day: Window) -> list[Window]:
+    """A route without lengths has no blocking times, so its trains go unseen all day."""
+    return [
+        Window(f"the trains of {route.name} are left out for want of lengths", day.start, day.end)
+        for route in track.routes
+        if not route.measured and any(c.name in section.circuits for c in route.circuits)
+    ]

@@ -1,0 +1,107 @@
+"""A table of blocking times, observed or planned, cut into each section's stairways."""
+
+from collections import Counter
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from railcap.capacity.uic406.compression import Stairways
+from railcap.capacity.uic406.cycle_time import Floats, Integers
+from railcap.railway.calendar import Window
+from railcap.railway.sections import Section
+from railcap.railway.track import Track
+
+BLOCKING_COLUMNS = ("run_id", "route", "step", "circuit")
+BLOCKING_INSTANTS = ("occupied_at", "blocked_from", "blocked_until")
+
+
+@dataclass(frozen=True)
+class SectionTraffic:
+    section: Section
+    traffic: "Traffic"
+    stairways: Stairways
+    rows: Integers  # of each blocking time: where it is in `traffic.blocking`
+
+    def window_s(self, window: Window) -> tuple[float, float]:
+        start_s = (window.start - self.traffic.origin).total_seconds()
+        return start_s, start_s + window.length_s
+
+    def during(self, window: Window) -> "SectionTraffic":
+        """The trains whose head enters the section in the window."""
+        trains = self.stairways.entering(*self.window_s(window))
+        rows = self.rows[self.stairways.rows(*trains)]
+        return SectionTraffic(self.section, self.traffic, self.stairways.part(*trains), rows)
+
+    def passages(self, track: Track) -> pl.DataFrame:
+        """Each train's run_id, route, entered_at and passed_at, as in `section_trains`."""
+        train, blocking = self.stairways.train, self.traffic.blocking
+        firsts = np.searchsorted(train, np.arange(self.stairways.trains))
+        step = self.traffic.step[self.rows]
+        trains = blocking.select("run_id", "route", entered_at="occupied_at")[self.rows[firsts]]
+        if trains.is_empty():
+            return trains.with_columns(passed_at="entered_at")
+        ways = _ways_through(self.section, track)
+        length, meeting = np.array([ways[route] for route in trains["route"]]).T
+        # A run that lacks the meeting circuit is timed at its own nearest.
+        before = np.add.reduceat(step < meeting[train], firsts, dtype=np.int64)
+        lasts = np.append(firsts[1:], len(train)) - 1
+        passed_at = blocking["occupied_at"][self.rows[np.minimum(firsts + before, lasts)]]
+        through = pl.Series(2 * (step[lasts] - step[firsts] + 1) > length)
+        return trains.with_columns(passed_at=pl.when(through).then(passed_at))
+
+
+class Traffic:
+    """`blocking` has the `BLOCKING_` columns, and `cell` where circuits are reserved in slices."""
+
+    def __init__(self, blocking: pl.DataFrame, origin: datetime) -> None:
+        blocking = blocking.drop_nulls(["run_id", *BLOCKING_INSTANTS])
+        run, _ = codes(blocking["run_id"])
+        step = blocking["step"].to_numpy()
+        order = np.argsort(run * (step.max(initial=0) + 1) + step, kind="stable")
+        self.blocking, self.origin = blocking[order], origin
+        self.step, self._run = step[order], run[order]
+        self._circuit, self._circuits = codes(self.blocking["circuit"])
+        self.cell = codes(self.blocking["cell"])[0] if "cell" in blocking else self._circuit
+        self.head_s, self.from_s, self.until_s = map(self._seconds, BLOCKING_INSTANTS)
+
+    def through(self, section: Section) -> SectionTraffic:
+        inside = self._circuits.is_in(section.circuits).to_numpy()
+        rows = np.flatnonzero(inside[self._circuit])
+        firsts = np.flatnonzero(np.diff(self._run[rows], prepend=-1))
+        order = np.argsort(self.head_s[rows[firsts]], kind="stable")
+        sizes = np.diff(firsts, append=len(rows))[order]
+        train = np.repeat(np.arange(len(order)), sizes)
+        entry_s = self.head_s[rows[firsts[order]]]
+        rows = rows[np.arange(len(rows)) + (firsts[order] - sizes.cumsum() + sizes)[train]]
+        stairways = Stairways(
+            entry_s, train, self.cell[rows], self.from_s[rows], self.until_s[rows]
+        )
+        return SectionTraffic(section, self, stairways, rows)
+
+    def circuit_of(self, cell: int) -> str:
+        if self.cell is not self._circuit:
+            cell = int(self._circuit[np.argmax(self.cell == cell)])
+        return str(self._circuits[cell])
+
+    def _seconds(self, column: str) -> Floats:
+        microseconds = self.blocking[column].dt.epoch("us").to_numpy()
+        return np.asarray((microseconds - round(self.origin.timestamp() * 1e6)) / 1e6)
+
+
+def codes(names: pl.Series) -> tuple[Integers, pl.Series]:
+    """A number for each name, in order of first appearance, and the names in that order."""
+    distinct = names.unique(maintain_order=True)
+    return names.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).to_numpy(), distinct
+
+
+def _ways_through(section: Section, track: Track) -> dict[str, tuple[int, int]]:
+    """By route: its steps in the section, and the first of them that most routes share."""
+    sharing = Counter(name for r in track.routes for name in {c.name for c in r.circuits})
+    inside, ways = set(section.circuits), {}
+    for route in track.routes:
+        shared = {i: sharing[c.name] for i, c in enumerate(route.circuits) if c.name in inside}
+        if shared:
+            ways[route.name] = len(shared), max(shared, key=shared.__getitem__)
+    return ways

@@ -1,0 +1,1 @@
+"""The `timetable` key: patterns, sheets and GTFS feeds, read into trips. Internal."""

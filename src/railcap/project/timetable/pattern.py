@@ -1,0 +1,84 @@
+"""A timetable typed into the project file, as groups of trains that repeat."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
+from math import ceil
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, NonNegativeFloat
+
+from railcap.errors import InputError
+from railcap.files.documents import Settings
+from railcap.project.capacity import require_known
+from railcap.project.statistics import TimeOfDay
+from railcap.project.timetable.trips import Planning
+from railcap.railway.timetable import Call, Trip
+
+
+class PatternTrainSettings(Settings):
+    route: str
+    """The route that it runs over, from end to end."""
+    name: str | None = None
+    """What to call it; by default its route. Each train's time is added to this."""
+    offset_s: NonNegativeFloat = 0
+    """When, in each cycle, it leaves its first stop, or enters the route if it has none."""
+    skips: tuple[str, ...] = ()
+    """The stations that it runs through."""
+    dwell_s: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    """Its dwells by station, where they differ from `timetable.dwell_s`."""
+    train: str | None = None
+    """Its type, from `trains`; by default the usual train."""
+
+    def build(self, place: str, planning: Planning) -> Trip:
+        """The trip, yet to be given its time."""
+        track = planning.railway.track
+        require_known(f"{place}.route", "route", [self.route], [r.name for r in track.routes])
+        if self.train is not None:
+            require_known(f"{place}.train", "train type", [self.train], planning.railway.trains)
+        route = track.route(self.route)
+        stations = {step: route.circuits[step].station or "" for step in route.platforms}
+        for key, names in (("skips", self.skips), ("dwell_s", self.dwell_s)):
+            require_known(f"{place}.{key}", "station", names, stations.values(), f"on {route.name}")
+        calls = tuple(
+            Call(step, self.dwell_s.get(station, planning.dwell_s))
+            for step, station in stations.items()
+            if station not in self.skips
+        )
+        name = self.name or route.name
+        return Trip(name, route.name, 0, len(route.circuits) - 1, calls, self.train)
+
+
+class PatternSettings(Settings):
+    start: TimeOfDay
+    """Local time at which the first cycle begins."""
+    end: TimeOfDay
+    """Local time from which no more cycles begin."""
+    every_s: float = Field(ge=20)
+    """The length of a cycle, in seconds."""
+    trains: tuple[PatternTrainSettings, ...] = Field(min_length=1)
+    """The trains of one cycle."""
+
+    def build(self, place: str, planning: Planning) -> Iterator[Trip]:
+        start_s = planning.seconds_at(self.start)
+        end_s = planning.seconds_at(self.end) or planning.day_s
+        if end_s <= start_s:
+            raise InputError(
+                place,
+                f"it ends at {self.end:%H:%M}, which is not after {self.start:%H:%M} in a service "
+                f"day that begins at {planning.clock.turnover:%H:%M}",
+                "Correct the times, or split the pattern at that hour.",
+            )
+        for number, train in enumerate(self.trains, 1):
+            trip = train.build(f"{place}.trains[{number}]", planning)
+            for cycle in range(ceil((end_s - start_s) / self.every_s)):
+                yield _at(trip, start_s + cycle * self.every_s + train.offset_s, planning)
+
+
+def _at(trip: Trip, time_s: float, planning: Planning) -> Trip:
+    instant = planning.clock.day(planning.date).start + timedelta(seconds=time_s)
+    name = f"{trip.name} {instant.astimezone(ZoneInfo(planning.clock.timezone)):%H:%M:%S}"
+    if not trip.calls:
+        return replace(trip, name=name, enters_s=time_s)
+    first, *others = trip.calls
+    return replace(trip, name=name, calls=(replace(first, departs_s=time_s), *others))
