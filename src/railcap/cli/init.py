@@ -69,7 +69,7 @@ def init(
         "query": query,
     }
     given = _settings({key: value for key, value in options.items() if value})
-    zone, given = given.timezone or "UTC", given.model_copy(update={"timezone": None})
+    zone = given.timezone or "UTC"
     logs, track = None, EXAMPLE_TRACK
     if from_log:
         logs, survey = _learn(from_log, folder, given, zone)
@@ -137,14 +137,15 @@ def _learn(
     if not paths:
         raise InputError(str(log), "there is no log here", "Give a log file, or a folder of them.")
     try:
-        settings = detect_layout(max(paths, key=lambda path: path.stat().st_size), given)
+        largest = max(paths, key=lambda path: path.stat().st_size)
+        settings = detect_layout(largest, given.model_copy(update={"timezone": zone}))
         survey = survey_line(first_states(paths, settings, zone))
     except InputError as error:
         raise InputError(error.place, error.cause, _with_options(error.remedy)) from None
     if not survey.routes and not survey.unplaced:
         remedy = "Check --circuit-pattern, --occupied and --column."
         raise InputError(str(log), "no row says that a circuit is occupied or clear", remedy)
-    return settings.model_copy(update={"files": (files,)}), survey
+    return settings.model_copy(update={"files": (files,), "timezone": None}), survey
 
 
 def _with_options(remedy: str) -> str:

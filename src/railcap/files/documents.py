@@ -157,7 +157,8 @@ def explain(error: ErrorDetails, keys: Keys, model: type[BaseModel]) -> tuple[st
         return cause, (remedy or "Correct it").removesuffix(".") + "." * (remedy[-1:] != "?")
     if given is None:
         return "it has no value", "Give it one, or remove the key."
-    what = {dict: "this block", list: "this list"}.get(type(given), f"`{shown(given)}`")
+    what = {"dict": "this block", "list": "this list"}.get(type(given).__name__)
+    what = what or f"`{shown(given)}`"
     if kind in ("literal_error", "enum", "union_tag_invalid"):
         choices = re.split(", | or ", str(context.get("expected", context.get("expected_tags"))))
         word = shown(context.get("tag", given))

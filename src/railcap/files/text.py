@@ -15,8 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-# Western names have an accent or two together; other scripts have whole words beyond ASCII.
-_FOREIGN_WORD = re.compile("[\udc80-\udcff]{4}")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+# Western names have an accent or two together. Other scripts have whole words beyond ASCII, which
+# pass for UTF-8 here and there, and bytes that Windows-1252 lacks or that nobody types.
+_FOREIGN = re.compile(
+    "[\udc80-\udcff]{4}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]"
+    "|[\udc80-\udcff][\u0100-\ud7ff]|[\u0100-\ud7ff][\udc80-\udcff]"
+)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -45,20 +50,23 @@ def decoder(encoding: str) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder(encoding)(errors)
 
 
-def refuse_other_code_pages(data: bytes, place: str, remedy: str) -> None:
-    """Read as Windows-1252, Cyrillic or Chinese would turn into other letters without a word."""
-    if data.isascii():
-        return
+def refuse_other_code_pages(data: bytes, place: str, remedy: str, share: float = 0) -> None:
+    """Read as Windows-1252, Cyrillic or Chinese would turn into other letters without a word.
+
+    Up to `share` of the lines may be merely garbled.
+    """
     text = data.decode("utf-8", "surrogateescape")
-    found = _FOREIGN_WORD.search(text)
-    if found:
+    if not _NOT_UTF8.search(text):
+        return
+    lines = text.split("\n")
+    foreign = [n for n, line in enumerate(lines, 1) if _FOREIGN.search(line)]
+    if len(foreign) > (max(2, share * len(lines)) if share else 0):
         from charset_normalizer import from_bytes
 
         likely = from_bytes(data[:MEGABYTE]).best()
         hint = f" (perhaps it is {likely.encoding})" if likely else ""
-        line = text.count("\n", 0, found.start()) + 1
         cause = f"the encoding is not UTF-8, UTF-16 or Windows-1252{hint}"
-        raise InputError(f"{place}, line {line}", cause, remedy)
+        raise InputError(f"{place}, line {foreign[0]}", cause, remedy)
 
 
 def unreadable(path: Path, error: OSError) -> InputError:

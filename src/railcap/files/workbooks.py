@@ -1,7 +1,9 @@
 """Excel and OpenDocument workbooks, as grids of text."""
 
 import io
+import re
 import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 MAX_WORKBOOK_MB = 1024  # unpacked; a full sheet of a million log rows has about 200
+MAX_SHEET_CELLS = 50_000_000
 ZIP_MARK = b"PK\x03\x04"
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
@@ -27,7 +30,8 @@ def is_workbook(source: Path | bytes, head: bytes, place: str) -> bool:
     try:
         with zipfile.ZipFile(io.BytesIO(source) if isinstance(source, bytes) else source) as packed:
             parts = packed.infolist()
-    except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError):
+            cells = max((_extent(packed, part) for part in parts), default=0)
+    except (zipfile.BadZipFile, RuntimeError, ValueError, OSError, EOFError, zlib.error):
         cause = "it is a damaged or incomplete zip file or workbook"
         raise InputError(place, cause, "Copy or export it again.") from None
     if not _WORKBOOK_PARTS & {part.filename for part in parts}:
@@ -35,7 +39,21 @@ def is_workbook(source: Path | bytes, head: bytes, place: str) -> bool:
     if sum(part.file_size for part in parts) > MAX_WORKBOOK_MB * MEGABYTE:
         cause = f"its unpacked size passes the limit of {MAX_WORKBOOK_MB} MB for a workbook"
         raise InputError(place, cause, "Export it as CSV.")
+    if cells > MAX_SHEET_CELLS:
+        cause = f"a sheet spans more cells than the limit of {MAX_SHEET_CELLS:,}"
+        raise InputError(place, cause, "Delete the stray cells far beyond the table.")
     return True
+
+
+def _extent(packed: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
+    """The cells from A1 to a worksheet's last, all of which take memory when it is read."""
+    if not part.filename.startswith("xl/worksheets/"):
+        return 0
+    with packed.open(part) as sheet:
+        corner = re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,7})"', sheet.read(4096))
+    letters, row = corner.groups() if corner else (b"", b"0")
+    columns: int = sum(26**n * (letter - 64) for n, letter in enumerate(letters[::-1]))
+    return int(row) * columns
 
 
 def read_workbook(
@@ -53,8 +71,13 @@ def read_workbook(
             raise InputError(place, f"there is no sheet {shown(only)}", remedy)
         for name in names:
             sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            grid, faults = sheet.to_arrow_with_errors()
+            cells = pl.DataFrame(grid)
+            # A failed formula would otherwise pass for an empty cell.
+            for fault in faults.errors[:1000] if faults else ():
+                cells[fault.offset_position] = "#ERROR"
             # A cell that holds only a time of day comes with the first day of Excel's calendar.
-            yield name, sheet.to_polars().select(pl.all().str.replace("^1899-12-3[01] ", ""))
+            yield name, cells.select(pl.all().str.replace("^1899-12-3[01] ", ""))
     except InputError:
         raise
     except BaseException as error:

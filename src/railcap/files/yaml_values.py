@@ -23,6 +23,10 @@ Keys = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,17})")
 _DECIMAL = re.compile(r"[-+]?((0|[1-9][0-9]*)(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_TOO_DEEP = (
+    f"the nesting is deeper than the limit of {MAX_DEPTH} levels",
+    "Check the brackets and the indentation.",
+)
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -63,7 +67,7 @@ class _Builder:
         return InputError(f"{self.name}, line {event.start_mark.line + 1}", cause, remedy)
 
     def document(self) -> object:
-        roots = []
+        roots: list[object] = []
         for event in self.events:
             if isinstance(event, yaml.NodeEvent):
                 root = self.value(event, ())
@@ -75,8 +79,7 @@ class _Builder:
     def value(self, event: Any, keys: Keys) -> object:
         self.lines.setdefault(keys, event.start_mark.line + 1)
         if len(keys) > MAX_DEPTH:
-            cause = f"the nesting is deeper than the limit of {MAX_DEPTH} levels"
-            raise self.refusal(event, cause, "Check the brackets and the indentation.")
+            raise self.refusal(event, *_TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             return self.alias(event)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
@@ -157,6 +160,8 @@ def parse_yaml(text: str, name: str) -> tuple[object, dict[Keys, int]]:
     except yaml.MarkedYAMLError as error:
         lines = text.rstrip("\n").split("\n")
         index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+        if "nesting" in str(error.problem):  # the parser's own limit, met while it looks ahead
+            raise InputError(f"{name}, line {index + 1}", *_TOO_DEEP) from None
         cause = f"this is not valid YAML ({error.problem}): {shown(lines[index].strip())}"
         raise InputError(f"{name}, line {index + 1}", cause, _syntax_remedy(lines[index])) from None
     except (yaml.YAMLError, UnicodeError):

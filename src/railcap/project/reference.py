@@ -97,7 +97,7 @@ class _Reference:
             return f"names, each with: {self._takes(values)}"
         if "examples" in field:
             return f"like `{field['examples'][0]}`"
-        kind = field.get("format") or field.get("type", "anything")
+        kind = str(field.get("format") or field.get("type", "anything"))
         bounds = [f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if key in field]
         return " ".join((_TYPES.get(kind, kind), ", ".join(bounds))).strip()
 

@@ -1,5 +1,6 @@
 """track.csv: each route's circuits in running order."""
 
+from collections import Counter
 from dataclasses import replace
 from math import inf, isclose, nan
 from pathlib import Path
@@ -63,18 +64,20 @@ def _refuse_ignored_columns(sheet: Sheet) -> None:
 
 
 def _spelt_alike(rows: tuple[Row, ...]) -> list[Row]:
-    """Names that differ only in letter case take their first spelling."""
-    first: dict[tuple[str, str], str] = {}
+    """Names that differ only in letter case take their commonest spelling."""
+    columns = (*REQUIRED, "station")
+    usual: dict[tuple[str, str], str] = {}
+    for (column, name), _ in Counter(
+        (c, row.text(c)) for row in rows for c in columns
+    ).most_common():
+        usual.setdefault((column, fold(name)), name)
     alike = []
     for row in rows:
         for column in REQUIRED:
             if not row.text(column):
                 remedy = "Give every row its route and circuit, or remove the row."
                 raise InputError(row.place, f"{column} is empty", remedy)
-        names = {
-            column: first.setdefault((column, fold(row.text(column))), row.text(column))
-            for column in (*REQUIRED, "station")
-        }
+        names = {column: usual[column, fold(row.text(column))] for column in columns}
         alike.append(replace(row, cells={**row.cells, **names}))
     return alike
 

@@ -45,7 +45,7 @@ def _utf8_pieces(
         if not (utf8 and piece.isascii() and not decoding.getstate()[0]):
             if utf8 and guessed:
                 remedy = "Name it in logs.encoding, or export the log as UTF-8."
-                refuse_other_code_pages(piece, place, remedy)
+                refuse_other_code_pages(piece, place, remedy, share=0.02)
             piece = decoding.decode(piece, final=not following).encode("utf-8", "replace")
         yield piece, not following
         piece = following

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import shutil
 import tempfile
 import zipfile
@@ -32,6 +33,7 @@ ALWAYS_UNPACKED_MB = 16
 MAX_MEMBERS = 10_000
 MAX_PACKINGS = 2  # one within another
 
+_JSON_RECORD = re.compile(rb'^[\[\s]*\{\s*"', re.MULTILINE)
 _PARQUET_MARK = b"PAR1"
 _SQLITE_MARK = b"SQLite format 3\0"
 _COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
@@ -167,7 +169,7 @@ def _text_tables(
     blocks = read_blocks(stream, encoding, settings.encoding is None, place)
     if (first := next(dropwhile(bytes.isspace, blocks), None)) is None:
         return
-    if first[:512].translate(None, b"[ \n\t").startswith(b'{"'):
+    if _JSON_RECORD.search(first[:512]):
         yield json_table(chain([first], blocks), place)
     else:
         yield delimited_table(chain([first], blocks), place, encoding.removesuffix("-sig"), fits)

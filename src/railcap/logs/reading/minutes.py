@@ -18,7 +18,6 @@ _CLOCK = re.compile(
     r" *(?:(?P<sign>[-+])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?(?![0-9]))?"
     r"(?:\[[\w/+-]+\])?(?P<after>.*)"
 )
-_MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?(?= )")  # a date cell's own time of day
 _YEAR_FIRST = re.compile(r"([0-9]{4})(?:[-/. ]([0-9]{1,2})[-/. ]([0-9]{1,2})|([0-9]{2})([0-9]{2}))")
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})")
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
@@ -31,7 +30,8 @@ class OpenDate(NamedTuple):
     first: int
     second: int
     year: int
-    dotted: bool
+    mark: str
+    short_year: bool
 
     def read(self, order: str) -> date | None:
         day, month = self[:2] if order == "day_first" else (self.second, self.first)
@@ -46,7 +46,9 @@ class Minute(NamedTuple):
     def since_epoch(self, order: Callable[[], str]) -> int | None:
         """In UTC if the stamp has an offset, and else by the wall clock."""
         day = self.day if isinstance(self.day, date) else self.day.read(order())
-        return day and (day - _EPOCH).days * 1440 + self.of_day - (self.offset or 0)
+        if day is None:
+            return None
+        return (day - _EPOCH).days * 1440 + self.of_day - (self.offset or 0)
 
 
 def zone_offsets(timezone: str) -> dict[str, int]:
@@ -73,16 +75,16 @@ def parse_minute(text: str, zones: Mapping[str, int]) -> Minute | None:
     if clock["sign"]:
         offset = int(f"{clock['sign']}1") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
     day = _parse_date(f"{clock['compact'] or clock['before']} {clock['after']}")
-    return day and Minute(day, 60 * hour + minute, offset)
+    return None if day is None else Minute(day, 60 * hour + minute, offset)
 
 
 @lru_cache(maxsize=1024)
 def _parse_date(text: str) -> date | OpenDate | None:
-    text = _WEEKDAY.sub("", _MIDNIGHT.sub("", text).strip()).strip(" ,_-").removesuffix("T")
+    text = _WEEKDAY.sub("", text.strip()).strip(" ,_-").removesuffix("T")
     if match := _YEAR_FIRST.fullmatch(text):
         return _date(*(int(part) for part in match.groups() if part))
     if match := _YEAR_LAST.fullmatch(text):
-        return OpenDate(int(match[1]), int(match[3]), _year(match[4]), match[2] == ".")
+        return OpenDate(int(match[1]), int(match[3]), _year(match[4]), match[2], len(match[4]) == 2)
     words, numbers = re.findall("[A-Z]{3,}", text), re.findall("[0-9]+", text)
     if len(words) != 1 or words[0][:3] not in _MONTHS or len(numbers) != 2:
         return None
@@ -105,6 +107,8 @@ def _date(year: int, month: int, day: int) -> date | None:
 def date_order(rows: Counter[OpenDate], file_name: str) -> str | None:
     """What the rows of each date, or the file's name, show the order to be. None: nothing does."""
     orders = ("day_first", "month_first")
+    if 2 * sum(n for day, n in rows.items() if day.short_year and day.mark == "-") > rows.total():
+        return None  # 26-03-02 may as well begin with the year
     if all(day.read(orders[0]) == day.read(orders[1]) for day in rows):
         return orders[0]
     # A garbled row or two must not settle it.
@@ -112,7 +116,7 @@ def date_order(rows: Counter[OpenDate], file_name: str) -> str | None:
     readable = [sum(n for day, n in rows.items() if day.read(order)) for order in orders]
     if abs(readable[0] - readable[1]) >= enough:
         return orders[readable[1] > readable[0]]
-    if all(day.dotted for day in rows):
+    if all(day.mark == "." for day in rows):
         return orders[0]  # nobody writes the month first with dots
     named = re.findall(r"([0-9]{4})[-_.]?([0-9]{2})[-_.]?([0-9]{2})", file_name)
     clues = []

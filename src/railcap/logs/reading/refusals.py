@@ -61,7 +61,7 @@ class Tally:
         # With one state understood and the other not, or only the codes, half the rows may pass.
         fewer, more = sorted((self.states[OCCUPIED], self.states[CLEAR]))
         unknown = counts[Fault.UNKNOWN_VALUE]
-        if unknown >= max(_FEW_ROWS / 2, more / 2) and fewer <= unknown / 20:
+        if unknown >= max(_FEW_ROWS / 2, more / 2, self.events / 20) and fewer <= unknown / 20:
             raise self._refusal(Fault.UNKNOWN_VALUE, unknown)
         if failed > self.events and (failed >= _FEW_ROWS or not self.events):
             raise self._refusal(counts.most_common(1)[0][0], failed)

@@ -136,12 +136,14 @@ class StampReader:
                 return order
         if order := date_order(rows, self.place):
             return order
-        day = next(d for d, _ in rows.most_common() if d.read("day_first") != d.read("month_first"))
-        cause = (
-            f"the date {day.first:02}/{day.second:02}/{day.year} is ambiguous: "
-            "nothing in the file shows whether the day or the month comes first"
-        )
-        raise InputError(self.place, cause, "Set logs.date_order to day_first or month_first.")
+        day = max(rows, key=lambda day: (day.first != day.second, rows[day]))
+        year = f"{day.year % 100:02}" if day.short_year else str(day.year)
+        written = day.mark.join((f"{day.first:02}", f"{day.second:02}", year))
+        cause = f"the date {written} is ambiguous: nothing in the file shows the order of its parts"
+        remedy = "Set logs.date_order to day_first or month_first."
+        if day.short_year:
+            remedy += " If the year comes first, set logs.time_format."
+        raise InputError(self.place, cause, remedy)
 
 
 def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
@@ -149,6 +151,7 @@ def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
     if columns.date is None:
         return text
     days = as_text(chunk.cells.to_series(columns.date)).str.strip_chars(_PADDING)
+    days = days.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")  # a date cell's own time of day
     time_only = text.str.contains(r"^\s*([0-9]{1,2}:|([0-9]{2}\.?){3}([.,][0-9]+)?\s*$)")
     return (days + " " + text.str.strip_chars(_PADDING)).zip_with(time_only.fill_null(False), text)
 

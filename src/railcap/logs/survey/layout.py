@@ -2,9 +2,8 @@
 
 import re
 import shlex
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ import polars as pl
 
 from railcap.errors import InputError
 from railcap.files.names import column_key, listed, shown, tidy
-from railcap.logs.reading.chunks import Chunk, as_text, stored_chunk
+from railcap.logs.reading.chunks import as_text, stored_chunk
 from railcap.logs.reading.clocks import Plausibility
 from railcap.logs.reading.columns import DEFAULT_HEADINGS, Columns, header_test, positions
 from railcap.logs.reading.formats import open_tables
@@ -78,16 +77,16 @@ def _samples(path: Path, given: LogSettings) -> Iterable[_Sample]:
 
 def _stamps_us(sample: _Sample, given: LogSettings, time: int, date: int | None) -> pl.Series:
     """Null where there is no plausible stamp. The date order is settled later, by the reader."""
-    chunk: Chunk = stored_chunk(sample.cells, 1)
+    chunk = stored_chunk(sample.cells, 1)
     columns = Columns(time, time, time, date)
-    stamps = None
-    with suppress(InputError):
-        stamps = StampReader(sample.place, given, "UTC", lambda: iter([(chunk, columns)])).read(
-            chunk, columns
-        )
-    if stamps is None:
+    reader = StampReader(
+        sample.place, given, given.timezone or "UTC", lambda: iter([(chunk, columns)])
+    )
+    try:
+        stamps = reader.read(chunk, columns)
+    except InputError:
         assumed = given.model_copy(update={"date_order": "day_first"})
-        stamps = StampReader(sample.place, assumed, "UTC", lambda: iter(())).read(chunk, columns)
+        stamps = replace(reader, settings=assumed).read(chunk, columns)
     good = stamps.us != UNREAD
     good &= ~Plausibility().strays(stamps.us, good)
     return pl.select(pl.when(pl.Series(good)).then(pl.Series(stamps.us))).to_series()
@@ -103,7 +102,7 @@ def _roles(sample: _Sample, given: LogSettings) -> dict[str, int]:
     if given.columns.value is None and "value" in found:
         heading = column_key(sample.headings[found["value"]])
         if heading in map(column_key, DEFAULT_HEADINGS["code"]):
-            found["code"] = found.pop("value")
+            del found["value"]  # it may hold states, speed codes or neither
     for role, detect in (("time", _time), ("value", _value), ("element", _element)):
         if role not in found or (role == "time" and given.columns.time is None):
             free = [n for n in range(sample.cells.width) if n not in found.values()]
@@ -122,7 +121,7 @@ def _roles(sample: _Sample, given: LogSettings) -> dict[str, int]:
     return found
 
 
-def _share(cells: pl.Series, test: Any) -> float:
+def _share(cells: pl.Series, test: Callable[[str], bool]) -> float:
     counts = cells.value_counts(sort=True).head(200).rows()
     return float(sum(count for text, count in counts if test(text)) / max(len(cells), 1))
 
@@ -203,7 +202,7 @@ def _vocabulary(rows: pl.DataFrame, given: LogSettings, heading: str, place: str
     if state_rows.height and state_rows["value"].is_in(known).sum() <= 0.1 * state_rows.height:
         update["occupied"] = [_relay_down(state_rows, given, place)]
         states = state_words(given.model_copy(update={"occupied": update["occupied"]}))
-    elif len(set(given.occupied)) and not given.clear and len({states[word(v)] for v in known}) < 2:
+    elif given.occupied and not given.clear and len({states[word(v)] for v in known}) < 2:
         update["clear"] = _partner(state_rows, known)
         states |= {word(value): "clear" for value in update["clear"]}
     stated = pl.col("value").is_in([value for value in values if word(value) in states])

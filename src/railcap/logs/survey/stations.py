@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from railcap.logs.survey.handovers import Indices
 from railcap.logs.survey.routes import Way
 
-_SHORTEST_STOP_S = 20  # a short dwell, with its braking
+_SHORTEST_STOP_S = 18  # a short dwell, with its braking
 _SLOW = 1.25  # an overlap this many times the usual shows braking or starting
 _CIRCUITS_AHEAD = 3
 _REACTION_S = 20  # a train that leaves this soon after the track ahead clears was waiting for it
@@ -40,23 +40,24 @@ def likely_platforms(holds: pl.DataFrame, following: Indices, routes: list[Way])
             around = route[max(0, i - 3) : i + 4]
             overlaps_s = [timings[c].overlap_in_s for c in around if timings[c].overlap_in_s]
             cruising_s[name] = min(overlaps_s, default=0)
-    sure, slowed = set(), set()
+    standing, varying, slowing = set(), set(), set()
     for name, neighbours in beside.items():
         timing = timings[name]
         longest_beside_s = max((timings[other].passing_s for other in neighbours), default=0)
-        if timing.passing_s < max(_SHORTEST_STOP_S, 0.6 * longest_beside_s):
-            continue
         overlap_s = max(timing.overlap_in_s, timing.overlap_out_s)
+        if timing.passing_s < max(overlap_s + _SHORTEST_STOP_S, 0.6 * longest_beside_s):
+            continue
         slow = overlap_s > _SLOW * cruising_s[name]
-        if slow and timing.passing_s > 2.5 * overlap_s and timing.passing_s > longest_beside_s:
-            slowed.add(name)
-        varied = timing.unexplained_s > max(5, 0.15 * timing.passing_s)
-        if varied and (slow or timing.unexplained_s > _SHORTEST_STOP_S):
-            sure.add(name)
+        if timing.unexplained_s > _SHORTEST_STOP_S:
+            standing.add(name)
+        elif slow and timing.unexplained_s > max(5, 0.15 * timing.passing_s):
+            varying.add(name)
+        elif slow and timing.passing_s > longest_beside_s:
+            slowing.add(name)
     # Where dwells hardly vary, only the slowing shows them; but so does a speed restriction.
-    shortest_s = 0.6 * min((timings[name].passing_s for name in sure), default=0)
-    slowed = {name for name in slowed if timings[name].passing_s > shortest_s}
-    return sure | slowed if len(sure) < len(slowed) / 2 else sure
+    doubtful = varying | slowing if len(standing | varying) < len(slowing) / 2 else varying
+    shortest_s = 0.4 * min((timings[name].passing_s for name in standing), default=0)
+    return standing | {name for name in doubtful if timings[name].passing_s > shortest_s}
 
 
 def _timings(holds: pl.DataFrame, following: Indices) -> dict[str, _Timing]:
