@@ -56,6 +56,12 @@ def test_a_cancelled_train_is_no_delay():
     assert services.select("early_s", "late_s").row(0) == (0, 0)
 
 
+def test_a_change_of_headway_is_no_delay():
+    gains_s = np.cumsum([-100 * (n // 20 % 2) for n in range(160)])
+    _, observed = inputs(stops(gains_s.tolist()))
+    assert max(observed.select("early_s", "late_s").row(0)) < 5
+
+
 def test_another_night_of_the_same_traffic_leaves_the_searchs_inputs_unchanged():
     (before, seen), (after, seen_later) = (
         inputs(stops([0] * n, s)) for n, s in ((80, 61), (90, 63))

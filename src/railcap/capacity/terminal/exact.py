@@ -187,9 +187,11 @@ class _Search:
         """A plan that fits in the period; False if there is none, and None if that is unknown."""
         if self.spent >= self.budget:
             raise _Spent("effort")
-        if (clock_s := self.deadline - time.monotonic()) <= 0:
+        if time.monotonic() >= self.deadline:
             raise _Spent("clock")
-        reply = ask(self.problem, scope, period_s, min(effort, self.budget - self.spent), clock_s)
+        reply = ask(
+            self.problem, scope, period_s, min(effort, self.budget - self.spent), self.deadline
+        )
         self.spent += reply.effort
         if reply.refuted and not scope.holds and scope.choices in self.bounds_s:
             self.bounds_s[scope.choices] = max(period_s, self.bounds_s[scope.choices])

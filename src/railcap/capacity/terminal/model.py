@@ -13,6 +13,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise, product
 from math import floor, lcm
+from time import monotonic
 from typing import NamedTuple
 
 from ortools.sat.python import cp_model
@@ -58,13 +59,18 @@ class _Stream:
     where: Where
 
 
-def ask(problem: Problem, scope: Scope, period_s: float, effort: float, clock_s: float) -> Reply:
-    """Gives up, with neither plan nor refutation, after the effort or the time on the clock.
+def ask(problem: Problem, scope: Scope, period_s: float, effort: float, deadline: float) -> Reply:
+    """Gives up, with neither plan nor refutation, after the effort or at the deadline.
 
     Effort is the same on every run: CP-SAT's count of its own work, and the size of the model,
     weighted by measurement so that a unit is about a second of one core.
     """
     question = _Question(problem, scope, period_s)
+    for firsts, seconds in combinations(question.streams, 2):
+        if monotonic() > deadline:  # a large station's model takes seconds to build
+            return Reply(None, False, 0.0)
+        for first, second in product(firsts, seconds):
+            question.keep_apart(first, second)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 0
@@ -77,7 +83,7 @@ def ask(problem: Problem, scope: Scope, period_s: float, effort: float, clock_s:
     solver.parameters.catch_sigint_signal = False
     weight = 1.35 if problem.regular else 2 if question.has_variable_gaps else 3
     solver.parameters.max_deterministic_time = effort / weight
-    solver.parameters.max_time_in_seconds = max(clock_s, 0.0)
+    solver.parameters.max_time_in_seconds = max(deadline - monotonic(), 0.0)
     status = solver.solve(question.model)
     if status == cp_model.MODEL_INVALID:
         raise RuntimeError(question.model.validate())
@@ -91,6 +97,8 @@ def ask(problem: Problem, scope: Scope, period_s: float, effort: float, clock_s:
 
 
 class _Question:
+    """The model, but for the gaps between different services and kinds, which `ask` adds."""
+
     def __init__(self, problem: Problem, scope: Scope, period_s: float) -> None:
         self.problem, self.scope = problem, scope
         self.model = cp_model.CpModel()
@@ -111,11 +119,7 @@ class _Question:
         self.streams += self._arrivals()
         for streams in self.streams:
             for first, second in combinations(streams, 2):
-                self._keep_apart(first, second, in_order=True)
-        for firsts, seconds in combinations(self.streams, 2):
-            for first, second in product(firsts, seconds):
-                self._keep_apart(first, second)
-        for streams in self.streams:
+                self.keep_apart(first, second, in_order=True)
             for stream in streams:
                 self._keep_from_itself(stream)
 
@@ -241,7 +245,7 @@ class _Question:
             if self.gaps[*call, *call] * stream.repeats > self.period:
                 self._forbid(literals)
 
-    def _keep_apart(self, first: _Stream, second: _Stream, in_order: bool = False) -> None:
+    def keep_apart(self, first: _Stream, second: _Stream, in_order: bool = False) -> None:
         """Streams of n and m events meet every period / lcm(n, m); both gaps must fit in there."""
         key = tuple((s.kind, s.service, id(s.where)) for s in (first, second))
         if key not in self._spacings:

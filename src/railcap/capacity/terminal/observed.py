@@ -16,12 +16,14 @@ from railcap.railway.calendar import ALL, Periods
 from railcap.railway.terminal import Observation
 from railcap.warehouse.periods import period_of
 
-NEIGHBOURS = 4  # on either side
+NEIGHBOURS = 6  # on either side
 FEWEST = 20  # a 95% quantile of fewer is just the greatest
 STEP_S = 5  # so that a terminal is not solved again for every night's noise
 
-# Where a headway is this far from its neighbours', a train is missing or the timetable changes.
-_BREAK = 1.75
+# A train is missing where one headway is so many times the usual one, and the timetable changes
+# where the headways before and after a train differ by this share. Neither is a delay.
+_MISSING = 1.75
+_CHANGE = 0.08
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ def _delays_s(stream: pl.DataFrame, column: str) -> np.ndarray:
     due_s = windows_s - headway_s * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
     delays_s = windows_s[:, NEIGHBOURS] - np.median(np.delete(due_s, NEIGHBOURS, axis=1), axis=1)
     gaps_s = np.diff(windows_s)
-    steady = gaps_s.max(axis=1) < _BREAK * np.median(gaps_s, axis=1)
+    change_s = gaps_s[:, : NEIGHBOURS - 1].mean(axis=1) - gaps_s[:, NEIGHBOURS + 1 :].mean(axis=1)
+    steady = gaps_s.max(axis=1) < _MISSING * np.median(gaps_s, axis=1)
+    steady &= np.abs(change_s) < _CHANGE * headway_s[:, 0]
     sound = (stream["counts"] & stream["well_timed"]).fill_null(False).to_numpy()
     return np.asarray(delays_s[steady & sound[NEIGHBOURS:-NEIGHBOURS]])
