@@ -68,7 +68,7 @@ class SignallingSettings(Settings):
     def _keys_suit_the_kind(self) -> Self:
         for key in sorted(self.model_fields_set - KEYS_OF_KIND[self.kind]):
             kinds = [kind for kind, keys in KEYS_OF_KIND.items() if key in keys]
-            if kinds and getattr(self, key) != type(self).model_fields[key].default:
+            if kinds:
                 cause = f"{key} has no effect on {self.kind} signalling"
                 raise ValueError(f"{cause}. Remove it, or set kind to {' or '.join(kinds)}")
         return self

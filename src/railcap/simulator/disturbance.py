@@ -91,9 +91,12 @@ def disturbance_curve(
         return None
     line, dwells_s = Line([follower]), dwell_row(follower, {})
     released = leader.releases(line)
-    held = line.run([_LONG_BEFORE_S], dwells_s, released=released, step_s=step_s).outcomes[0]
-    stands_s = _LONG_BEFORE_S + held["stood_until_s"] - held["stood_from_s"]
-    # A follower that is only ever held at its origin, or off the track, stands from T_BTp on.
+    held = line.run([_LONG_BEFORE_S], dwells_s, released=released, step_s=step_s)
+    standing_s = held.outcomes["stood_until_s"][0] - held.outcomes["stood_from_s"][0]
+    # The gap from which it stands, or from which the leader's tail is still at its origin.
+    stands_s = held.arrived_s[0, route.platforms.index(origin)]
+    if stands_s == _LONG_BEFORE_S:
+        stands_s += standing_s
     span_s = np.fmax(headway.seconds - stands_s, 0.0) + _STANDING_S
     t_bt_s = np.arange(-_UNDISTURBED_S / GAP_STEP_S, ceil(span_s / GAP_STEP_S) + 1) * GAP_STEP_S
     gaps_s = headway.seconds - t_bt_s
