@@ -51,7 +51,8 @@ def test_the_papers_own_platforms_give_its_period():
 def test_no_order_or_platform_beats_the_optimiser(seed, trains, platforms, flexible, regular):
     terminal = random_terminal(seed, trains, platforms, flexible, regular)
     outcome, shortest_s = proved(terminal), brute_force_s(terminal)
-    assert outcome.plan.period_s == pytest.approx(shortest_s, abs=0.01)
+    assert outcome.plan.period_s == pytest.approx(shortest_s, abs=0.001)
+    assert outcome.bound_s <= shortest_s + 1e-4
     problem = Problem(terminal)
     assert least_period_s(problem, problem.choices) <= outcome.plan.period_s + 1e-9
 

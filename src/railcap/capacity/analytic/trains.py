@@ -29,7 +29,8 @@ def mean_headway_s(
     total = sum(trains.values())
     positive(**{"the number of trains": total})
     weighted_s = 0.0
-    for pair in product((name for name, count in trains.items() if count), repeat=2):
+    running = [name for name, count in trains.items() if count]
+    for pair in product(running, running):
         name = f"the headway of {pair[1]} behind {pair[0]}"
         if pair not in headways_s:
             raise ValueError(f"{name} is missing from headways_s")

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
 
-from railcap.railway.terminal import KINDS, Event, Move, Plan, Terminal
+from railcap.railway.terminal import KINDS, Event, Move, Plan, Service, Terminal
 
 ROUNDING_S = 1e-6
 
@@ -89,7 +89,7 @@ def _miscounted(terminal: Terminal, plan: Plan) -> Iterator[str]:
 
 
 def _misplaced(terminal: Terminal, plan: Plan) -> Iterator[str]:
-    owners = {}
+    owners: dict[str, Service] = {}
     for service in terminal.services:
         used = sorted({event.platform for event in _of(plan, service.name, "departure")})
         if len(used) > 1:

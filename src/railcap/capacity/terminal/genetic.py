@@ -64,7 +64,7 @@ def solve_genetically(
             ended_by = "clock"
             break
         population = breeder.next_generation(population, fitness)
-    return best and Outcome(problem.plan(best), bound_s, ended_by)
+    return Outcome(problem.plan(best), bound_s, ended_by) if best else None
 
 
 class _Breeder:

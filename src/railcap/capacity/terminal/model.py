@@ -22,7 +22,7 @@ from railcap.capacity.terminal.problem import ARRIVAL, DEPARTURE, Call, Choices,
 
 # The literal that is true for each platform; a lone platform needs none.
 Where = dict[int, list[cp_model.IntVar]]
-Ticks = cp_model.LinearExprT
+Ticks = cp_model.LinearExpr
 
 
 class Hold(NamedTuple):
@@ -105,7 +105,9 @@ class _Question:
         # A tick is a microsecond over `parts`, so that every even headway is a whole number.
         self.period = (floor(period_s * 1e6) + 1) * problem.parts
         self.gaps = (problem.gaps_s * 1e6 * problem.parts).astype("int64")
-        self._spacings: dict[object, tuple[Ticks, Ticks, list[cp_model.IntVar]] | None] = {}
+        self._spacings: dict[
+            object, tuple[Ticks | int, Ticks | int, list[cp_model.IntVar]] | None
+        ] = {}
         self.has_variable_gaps = False
         self.homes = self._give_platforms()
         self.times = {
@@ -264,7 +266,7 @@ class _Question:
 
     def _spacing(
         self, first: _Stream, second: _Stream
-    ) -> tuple[Ticks, Ticks, list[cp_model.IntVar]] | None:
+    ) -> tuple[Ticks | int, Ticks | int, list[cp_model.IntVar]] | None:
         """The gaps either way, and a literal for being free if they may be; None if they must."""
         owned = all(stream.where is self.homes[stream.service] for stream in (first, second))
         options = [
@@ -286,7 +288,7 @@ class _Question:
         behind = self._gap([(gap, literals) for _, gap, literals in conflicts])
         return ahead, behind, free
 
-    def _gap(self, options: list[tuple[int, list[cp_model.IntVar]]]) -> Ticks:
+    def _gap(self, options: list[tuple[int, list[cp_model.IntVar]]]) -> Ticks | int:
         values = sorted({value for value, _ in options})
         if len(values) == 1:
             return values[0]

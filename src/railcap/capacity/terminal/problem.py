@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
 from math import lcm
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ ARRIVAL, DEPARTURE = 0, 1
 
 # Two events that are ordered by any rule lie at least this far apart, so that it is never in doubt
 # which of them comes first.
-LEAST_GAP_S = 0.001
+LEAST_GAP_S = 1e-5
 
 Choices = tuple[tuple[int, ...], ...]  # for each service, the platforms that it may be given
 
@@ -76,40 +75,45 @@ class Problem:
 
         Eqs. 24 and 25: the interval, and the cut of both trains' delays at the necessity.
         """
-        terminal = self.terminal
-        table = {(row.first, row.second): row.interval_s for row in terminal.intervals}
-        shape = (len(KINDS), len(self.trains), len(terminal.platforms))
-        gaps_s = np.zeros(shape * 2)
-        calls = [Call(*index) for index in np.ndindex(shape)]
-        moves = {call: self._moves(call) for call in calls}
-        for first, second in product(calls, repeat=2):
-            leader, follower = (terminal.services[call.service] for call in (first, second))
-            pairs = product(moves[first], moves[second])
-            interval_s = next((table[pair] for pair in pairs if pair in table), None)
-            if first.platform == second.platform and first.kind < second.kind:
-                interval_s = follower.turnaround_s
-            if interval_s is not None:
-                margin_s = terminal.necessity * (leader.late_s + follower.early_s)
-                gaps_s[*first, *second] = interval_s + margin_s
-        ordered = gaps_s > 0
+        terminal, services = self.terminal, self.terminal.services
+        gaps_s = self._intervals_s()
+        ordered = np.zeros(gaps_s.shape, dtype=bool)
         for platform in range(len(terminal.platforms)):
+            gaps_s[ARRIVAL, :, platform, DEPARTURE, :, platform] = [
+                s.turnaround_s for s in services
+            ]
             ordered[:, :, platform, :, :, platform] = True
-        ordered |= ordered.transpose(3, 4, 5, 0, 1, 2)
+        delays_s = np.add.outer([s.late_s for s in services], [s.early_s for s in services])
+        gaps_s = np.nan_to_num(gaps_s + terminal.necessity * delays_s[:, None, None, :, None])
+        ordered |= (gaps_s > 0) | (gaps_s > 0).transpose(3, 4, 5, 0, 1, 2)
         return self._with_platform_cycles(np.maximum(gaps_s, LEAST_GAP_S * ordered))
 
-    def _moves(self, call: Call) -> list[Move]:
-        """The names under which the table may hold a call, the more particular first."""
-        move = Move(KINDS[call.kind], self.terminal.platforms[call.platform])
-        return [replace(move, train=self.terminal.services[call.service].train), move]
+    def _intervals_s(self) -> NDArray[np.float64]:
+        """The table, laid out as `gaps_s` is; NaN where it has no row."""
+        platforms, services = self.terminal.platforms, self.terminal.services
+        intervals_s = np.full((len(KINDS), len(services), len(platforms)) * 2, np.nan)
+
+        def calls(move: Move) -> tuple[list[int], ...]:
+            using = [k for k in self.services if move.train in (None, services[k].train)]
+            return [KINDS.index(move.kind)], using, [platforms.index(move.platform)]
+
+        # A row for one type of train overwrites one for all.
+        rows = sorted(
+            self.terminal.intervals, key=lambda r: (bool(r.first.train), bool(r.second.train))
+        )
+        for row in rows:
+            intervals_s[np.ix_(*calls(row.first), *calls(row.second))] = row.interval_s
+        return intervals_s
 
     def _with_platform_cycles(self, gaps_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """Between two arrivals at a platform lies a departure, and the other way round."""
-        for first in map(Call._make, np.ndindex(gaps_s.shape[:3])):
-            hosts = self.hosts(first.service)
-            between = [Call(1 - first.kind, host, first.platform) for host in hosts]
-            for second in (first._replace(service=host) for host in hosts):
-                via_s = min(gaps_s[*first, *call] + gaps_s[*call, *second] for call in between)
-                gaps_s[*first, *second] = max(gaps_s[*first, *second], via_s)
+        for kind, service, p in np.ndindex(gaps_s.shape[:3]):
+            hosts, here_s = self.hosts(service), gaps_s[:, :, p, :, :, p]
+            onward_s = here_s[1 - kind, :, kind, :][np.ix_(hosts, hosts)]
+            via_s = (here_s[kind, service, 1 - kind, hosts][:, None] + onward_s).min(axis=0)
+            here_s[kind, service, kind, hosts] = np.maximum(
+                here_s[kind, service, kind, hosts], via_s
+            )
         return gaps_s
 
     def gaps_between(self, calls: Sequence[Call]) -> NDArray[np.float64]:

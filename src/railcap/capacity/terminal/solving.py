@@ -100,7 +100,7 @@ def evaluate(terminal: Terminal, plan: Plan) -> Evaluation:
         highest = round(min([1.0, *(max(p.slack_s(0), 0) / p.delay_s for p in pairs)]), 6)
     problem = Problem(terminal)
     _, timed = shortest_timing(problem, problem.calls(plan))
-    compressed = timed and problem.plan(timed)
+    compressed = problem.plan(timed) if timed else None
     if compressed and (broken := checker.faults(terminal, compressed)):
         raise RuntimeError(f"closing the plan up broke a rule: {broken[0]}")
     return Evaluation(faults, highest, compressed)
