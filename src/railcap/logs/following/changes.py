@@ -7,6 +7,7 @@ import polars as pl
 
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
 from railcap.logs.following.series import closes, opens, seconds
+from railcap.logs.following.timeline import by_circuit
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,7 @@ class Changes:
 def read_changes(events: pl.DataFrame, layout: Layout) -> tuple[Changes, Changes]:
     """The changes of the track's circuits, and the rows that only repeat one of them."""
     circuit = layout.numbers(events["element"], events["kind"] == "circuit")
-    row = np.flatnonzero(circuit >= 0)
-    # NumPy sorts narrow integers by radix.
-    narrow = np.min_scalar_type(len(layout.neighbours))
-    row = row[np.argsort(circuit[row].astype(narrow), kind="stable")]
+    row = by_circuit(circuit)
     circuit, at = circuit[row], seconds(events["logged_at"])[row]
     occupied = (events["value"] == "occupied").fill_null(False).to_numpy()[row]
     occupied = _order_ties(circuit, at, occupied)

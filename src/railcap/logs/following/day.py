@@ -164,7 +164,7 @@ def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> p
     on, off = (times[rows] for times in followed.times)
     no_entry, no_exit = np.isnan(logged.on[rows]), np.isnan(logged.off[rows]) & ~np.isnan(off)
     repair = labels(
-        ((followed.taken_over | (logged.handed_on >= 0))[rows], "turnround"),
+        ((followed.taken_over | logged.parted | (logged.handed_on >= 0))[rows], "turnround"),
         (no_entry & no_exit, "both"),
         (no_entry, "entry"),
         (no_exit, "exit"),
@@ -199,8 +199,8 @@ def _stops(
     early, late = detection.occupy_delay_s, detection.clear_delay_s
     on, off = followed.times
     passed = Passed(
-        on=logged.on - early,
-        off=logged.off - late,
+        on=np.where(logged.unsure_on, np.nan, logged.on - early),
+        off=np.where(logged.unsure_off, np.nan, logged.off - late),
         likely_on=on - early,
         likely_off=off - late,
         handed_on=logged.handed_on,

@@ -12,7 +12,7 @@ from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import following, median, medians, previous
 
 SAME_LENGTH = 0.12  # a train this near the usual length is taken to be the usual train
-SHORTEST_DELAY_S = 1.0
+SHORTEST_DELAY_S = 0.4
 FEWEST_JOINTS = 30
 
 
@@ -44,17 +44,21 @@ def steady_crossings(on: Floats, off: Floats, runs: Runs, layout: Layout) -> Cro
 
 
 def apparent_delay_s(crossings: Crossings, usual_m: float) -> float:
-    """How late the circuits seem to clear; 0 unless that explains more than longer trains would."""
+    """How late the circuits seem to clear, where hardly any train seems as short as the usual one.
+
+    It is 0 where longer trains explain the crossings better.
+    """
     delay_s = median(crossings.overlap_s - usual_m / crossings.speed_ms, 0.0)
     if delay_s < SHORTEST_DELAY_S or len(crossings.run) < FEWEST_JOINTS:
         return 0.0
-
-    def misfit_s(delay_s: float) -> float:
-        each_m, run_m = crossings.lengths_m(delay_s)
+    misfits_s = []
+    for tried_s in (0.0, delay_s):
+        each_m, run_m = crossings.lengths_m(tried_s)
+        if not tried_s and np.sum(run_m < 1.04 * usual_m) > 0.1 * np.isfinite(run_m).sum():
+            return 0.0
         errors_s = np.abs(each_m - run_m[crossings.run]) / crossings.speed_ms
-        return float(np.minimum(errors_s[np.isfinite(errors_s)], 3).sum())
-
-    return delay_s if misfit_s(delay_s) < misfit_s(0.0) else 0.0
+        misfits_s.append(np.minimum(errors_s[np.isfinite(errors_s)], 3).sum())
+    return delay_s if misfits_s[1] < 1.1 * misfits_s[0] else 0.0
 
 
 def train_lengths_m(crossings: Crossings, delay_s: float, usual_m: float) -> Floats:

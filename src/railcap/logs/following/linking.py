@@ -18,6 +18,7 @@ from railcap.logs.following.spells import Spells
 FITS = 0.0
 NO_CLEAR_HERE = 1.0
 NO_CLEAR_BEHIND = 2.0
+NO_ENTRY_BETWEEN = 2.2
 OUT_OF_SIGHT = 3.0
 SKIPPED = 0.5  # more, for each circuit that did not report
 FLICKERED = 4.8
@@ -27,11 +28,14 @@ NEW = 9.0
 IMPOSSIBLE = 99.0
 # Added where the train has been seen only once, and not where a route begins.
 UNPROVEN = 4.5
+# Added where the train may have ended its route, or would have reversed unseen.
+FAR_FETCHED = 2.5
 # Added where the log gives the two spells different train numbers, and taken off where the same.
 NUMBER = 2.5
 
 LONGEST_STAND_S = 3600.0  # a train that stands for longer was stabled, and leaves as a new run
 UNSEEN_S = 120.0  # for each circuit that does not report
+SOON_S = 30.0  # the same, for a train that may have ended its route
 LONG_FLICKER_S = 20.0
 LOOK_BACK = 4  # spells on each circuit
 
@@ -55,6 +59,7 @@ class _Track(NamedTuple):
     moves: Ints
     begins_route: Flags
     may_end: Flags
+    forks: Flags
 
 
 class Links(NamedTuple):
@@ -91,7 +96,12 @@ def link_spells(
         float(slack_s),
     )
     track = _Track(
-        layout.rear, layout.neighbours, layout.moves, layout.begins_route, layout.may_end
+        layout.rear,
+        layout.neighbours,
+        layout.moves,
+        layout.begins_route,
+        layout.may_end,
+        (layout.moves[:, :, 2] == 0).sum(axis=1) > 1,
     )
     train, position, then, joined_to, state, origin, seen = np.full((7, len(number)), -1)
     links = Links(train, position, then, joined_to, spells.off.copy(), state, origin, seen)
@@ -106,7 +116,7 @@ def _link(log: _Log, track: _Track, links: Links, order: Ints, latest: Ints) -> 
     start = 0
     while start < len(order):
         end = start
-        while end < len(order) and log.at[order[end]] == log.at[order[start]]:
+        while end < len(order) and not log.at[order[end]] > log.at[order[start]]:
             latest[log.circuit[order[end]]] = order[end]
             end += 1
         while start < end:
@@ -155,19 +165,25 @@ def _explain(
             train = links.train[head]
             if train >= 0 and at - log.at[head] <= LONGEST_STAND_S:
                 state, skipped = _move(track, links.state[train], here)
+                if skipped == 1:
+                    narrower = _past_stray(log, track, links, links.state[train], spell)
+                    state = state if narrower < 0 else narrower
                 if state >= 0:
                     cost = _cost(log, track, links, head, spell, state, skipped)
                     if cost < best[0]:
                         best = cost, head, state, skipped
-            if best[0] > NEW_FROM_BEHIND and not stray and _tail_leaves(log, links, head, spell):
-                state, skipped = _move(track, there, here)
-                lasts = not links.off[spell] - at <= log.flicker_s
-                if state >= 0 and skipped == 0 and lasts:
-                    best = NEW_FROM_BEHIND, head, state, -1
-    if best[0] > FLICKERED and not stray:
+    if stray:
+        return best
+    if best[0] > FLICKERED:
         earlier = _broken_off(log, track, links, spell)
         if earlier >= 0:
-            best = FLICKERED, earlier, -1, 0
+            return FLICKERED, earlier, -1, 0
+    if best[0] > NEW_FROM_BEHIND and not links.off[spell] - at <= log.flicker_s:
+        for there in track.neighbours[here]:
+            state, skipped = _move(track, there, here) if there >= 0 else (-1, 0)
+            behind = _tail_leaves(log, links, there, spell) if state >= 0 and skipped == 0 else -1
+            if behind >= 0:
+                return NEW_FROM_BEHIND, behind, state, -1
     return best
 
 
@@ -176,55 +192,91 @@ def _cost(
     log: _Log, track: _Track, links: Links, head: int, spell: int, state: int, skipped: int
 ) -> float:
     """What it takes to believe that the train whose head is on `head` went on to `spell`."""
-    train, here, at = links.train[head], log.circuit[spell], log.at[spell]
-    left, off = links.off[head], links.off[spell]
-    unseen_s = at - left
-    stray = np.isnan(log.on[spell])
-    direct = skipped == 0 and not unseen_s > log.slack_s and not stray
-    lasts = not off - at <= log.flicker_s
-
-    if direct and left <= off and (lasts or unseen_s <= 0):
-        cost = FITS
-    elif stray:
-        if skipped > 0 or not 0 <= unseen_s <= 2 * UNSEEN_S or links.seen[train] < 2:
-            return IMPOSSIBLE
-        cost = OUT_OF_SIGHT
-    elif not lasts and _goes_on(log, track, links, state, spell, spell) < 0:
-        return IMPOSSIBLE
-    elif direct and np.isnan(left):
-        cost = NO_CLEAR_BEHIND
-    elif direct and np.isnan(off):
-        cost = NO_CLEAR_HERE
-    elif left > off:
-        cost = STUCK_BEHIND + skipped * SKIPPED
-    else:
-        overdue = at - np.fmax(left, log.at[head]) > UNSEEN_S * (skipped + 1 + np.isnan(left))
-        may_be_gone = np.isnan(left) or track.may_end[links.state[train]]
-        if overdue or (may_be_gone and track.begins_route[here]):
-            return IMPOSSIBLE
-        cost = OUT_OF_SIGHT + skipped * SKIPPED
-
-    if cost > FITS:
-        # The train may have a better way on, or the next train may have run through its place.
-        way_on = _goes_on(log, track, links, links.state[train], head, spell)
-        if way_on >= 0 and not (left > off and _run_through(log, track, links, head, here)):
-            return IMPOSSIBLE
-        for later in range(head + 1, min(head + LOOK_BACK, log.first[log.circuit[head] + 1])):
-            if links.then[later] >= 0:
-                return IMPOSSIBLE
-
+    train, left = links.train[head], links.off[head]
+    cost = _fault_cost(log, track, links, head, spell, state, skipped)
+    doubted = cost > FITS
+    if cost < IMPOSSIBLE and (doubted or track.forks[links.state[train]]):
+        cost += _rival_cost(log, track, links, head, spell, state, doubted)
     if links.seen[train] < 2:
-        if not track.begins_route[log.circuit[head]]:
-            cost += UNPROVEN
-        elif cost > FITS and left - log.at[head] <= log.flicker_s:
+        if doubted and left - log.at[head] <= log.flicker_s:
             return IMPOSSIBLE
+        if not track.begins_route[log.circuit[head]]:
+            cost += IMPOSSIBLE if doubted and track.begins_route[log.circuit[spell]] else UNPROVEN
     if log.number[head] >= 0 and log.number[spell] >= 0:
         if log.number[head] == log.number[spell]:
             cost -= NUMBER
         else:
-            cost += NUMBER if cost == FITS else IMPOSSIBLE
+            cost += IMPOSSIBLE if doubted else NUMBER
+    if cost > NEW:
+        return IMPOSSIBLE
     # Between equals, the train whose tail moved first.
-    return cost + (0.0 if np.isnan(left) else 0.1 * np.arctan(-unseen_s / 60))
+    return cost + (0.0 if np.isnan(left) else 0.1 * np.arctan((left - log.at[spell]) / 60))
+
+
+@kernel
+def _fault_cost(
+    log: _Log, track: _Track, links: Links, head: int, spell: int, state: int, skipped: int
+) -> float:
+    """The cheapest fault of the recorder that would put these two spells in one run."""
+    was, here, at = links.state[links.train[head]], log.circuit[spell], log.at[spell]
+    left, off = links.off[head], links.off[spell]
+    unseen_s, lasts = at - left, not off - at <= log.flicker_s
+    direct = skipped == 0 and not unseen_s > log.slack_s
+    may_have_ended = track.may_end[was] and unseen_s > 0
+
+    if np.isnan(log.on[spell]):
+        within_s = SOON_S if may_have_ended else 2 * UNSEEN_S
+        believed = skipped == 0 and 0 <= unseen_s <= within_s
+        return OUT_OF_SIGHT if believed and links.seen[links.train[head]] >= 2 else IMPOSSIBLE
+    if direct and left <= off and (lasts or unseen_s <= 0):
+        return FITS
+    goes_on = _goes_on(log, track, links, state, spell, spell) >= 0
+    if not (lasts or goes_on):
+        return IMPOSSIBLE
+    if direct and np.isnan(left):
+        return NO_CLEAR_BEHIND
+    if direct and np.isnan(off):
+        return NO_CLEAR_HERE
+    if left > off:
+        believed = goes_on or (skipped == 0 and track.may_end[state])
+        return STUCK_BEHIND + skipped * SKIPPED if believed else IMPOSSIBLE
+    if skipped == 1 and _past_stray(log, track, links, was, spell) >= 0:
+        if may_have_ended and unseen_s > 2 * UNSEEN_S:
+            return IMPOSSIBLE
+        return NO_ENTRY_BETWEEN + FAR_FETCHED * (may_have_ended and unseen_s > SOON_S)
+    within_s = SOON_S if may_have_ended else UNSEEN_S * (skipped + 1 + np.isnan(left))
+    if at - np.fmax(left, log.at[head]) > within_s:
+        return IMPOSSIBLE
+    if track.begins_route[here] and (np.isnan(left) or track.may_end[was]):
+        return IMPOSSIBLE
+    far_fetched = may_have_ended or here == log.circuit[head]
+    return OUT_OF_SIGHT + skipped * SKIPPED + FAR_FETCHED * far_fetched
+
+
+@kernel
+def _rival_cost(
+    log: _Log, track: _Track, links: Links, head: int, spell: int, state: int, doubted: bool
+) -> float:
+    """What speaks against the train: another way on for it, or a train that has passed it."""
+    at, off = log.at[spell], links.off[spell]
+    way_on = _goes_on(log, track, links, links.state[links.train[head]], head, spell)
+    if not doubted:
+        if way_on < 0:
+            return 0.0
+        ends = not track.may_end[state] and _goes_on(log, track, links, state, spell, spell) < 0
+        return IMPOSSIBLE if ends and log.at[way_on] < off else SKIPPED
+    for later in range(head + 1, min(head + LOOK_BACK, log.first[log.circuit[head] + 1])):
+        if links.then[later] >= 0:
+            return IMPOSSIBLE
+    if way_on < 0:
+        return 0.0
+    # It is no rival if it is the rest of a flicker, or a later train's beyond a stuck circuit.
+    piece = way_on - 1
+    cut = log.circuit[piece] == log.circuit[way_on] != log.circuit[spell]
+    if cut and log.at[head] < log.on[piece] < at < log.at[way_on]:
+        return 0.0
+    stuck = links.off[head] > off and _run_through(log, track, links, head, log.circuit[spell])
+    return 0.0 if stuck else IMPOSSIBLE
 
 
 @kernel
@@ -249,11 +301,28 @@ def _latest(log: _Log, circuit: int, at: float) -> int:
 
 
 @kernel
-def _tail_leaves(log: _Log, links: Links, behind: int, spell: int) -> bool:
-    """Whether `behind` ends during `spell`, as when one train passes from one to the other."""
-    off = links.off[spell]
-    until = log.at[spell] + UNSEEN_S / 4 if np.isnan(off) else off
-    return bool(log.at[spell] <= links.off[behind] <= until)
+def _tail_leaves(log: _Log, links: Links, circuit: int, spell: int) -> int:
+    """The circuit's spell that ends during `spell`, and from which no train has gone on; or -1."""
+    at, off = log.at[spell], links.off[spell]
+    until = at + UNSEEN_S / 4 if np.isnan(off) else off
+    last = _latest(log, circuit, until)
+    for behind in range(last, max(last - 2, log.first[circuit] - 1), -1):
+        free = links.then[behind] < 0 and links.joined_to[behind] < 0
+        if free and not log.on[behind] > at and at <= links.off[behind] <= until:
+            return behind if log.recording[behind] == log.recording[spell] else -1
+    return -1
+
+
+@kernel
+def _past_stray(log: _Log, track: _Track, links: Links, state: int, spell: int) -> int:
+    """The state on reaching `spell` over a circuit that logged only the train's exit; or -1."""
+    for n in range(track.moves.shape[1]):
+        if track.moves[state, n, 2] == 0:
+            between = _tail_leaves(log, links, track.moves[state, n, 0], spell)
+            after, skipped = _move(track, track.moves[state, n, 1], log.circuit[spell])
+            if between >= 0 and np.isnan(log.on[between]) and after >= 0 and skipped == 0:
+                return after
+    return -1
 
 
 @kernel
@@ -278,7 +347,10 @@ def _run_through(log: _Log, track: _Track, links: Links, spell: int, ahead: int)
             for other in range(last, max(last - 2, log.first[neighbour] - 1), -1):
                 if log.at[other] > log.at[spell] and links.off[other] <= links.off[spell]:
                     return True
-    return bool(track.begins_route[log.circuit[spell]] and not track.begins_route[ahead])
+    # Nothing lies behind a route's first circuit or a dead end to show it.
+    here = log.circuit[spell]
+    dead_end = track.neighbours.shape[1] < 2 or track.neighbours[here, 1] < 0
+    return bool((dead_end or track.begins_route[here]) and not track.begins_route[ahead])
 
 
 @kernel

@@ -7,6 +7,7 @@ and from this train's other stops.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,13 +65,14 @@ def top_speed_ms(legs: Legs, tick_s: float) -> Floats:
     return np.where(beyond_ms > 0, np.maximum(beyond_ms, legs.speed_ms(0)), np.inf)
 
 
-def settle(
-    legs: Legs, platform: Ints, run: Ints, stopped: Flags, tick_s: float
-) -> tuple[Floats, Floats]:
-    """The seconds between the nearest passing and rest, and how many of them are owed to crawling.
+class Settled(NamedTuple):
+    time_s: Floats  # between the nearest passing and rest
+    crawl_s: Floats  # how much of that is owed to a low top speed
+    from_rest: Flags  # the train seems to have been at rest at the nearest passing as well
 
-    `tick_s` is the stamps' resolution. Rates are learnt from the visits that `stopped`.
-    """
+
+def settle(legs: Legs, platform: Ints, run: Ints, stopped: Flags, tick_s: float) -> Settled:
+    """`tick_s` is the stamps' resolution. Rates are learnt from the visits that `stopped`."""
     near_m, top_ms = legs.distance_m[:, 0], top_speed_ms(legs, tick_s)
     own = np.log(own_rate_ms2(legs, top_ms))
     shown = np.where(stopped, own, np.nan)
@@ -94,7 +96,20 @@ def settle(
     credible = (surprise > -np.maximum(3 * spread, 0.25)) & (surprise < 1)
     rate_ms2 = np.exp(expected + np.where(credible, weight * surprise, 0))
     time_s = time_from_rest_s(near_m, rate_ms2, top_ms)
-    return time_s, time_s - np.sqrt(2 * near_m / rate_ms2)
+    from_rest = _from_rest(legs, np.exp(expected), top_ms, tick_s) & learnt
+    return Settled(time_s, time_s - np.sqrt(2 * near_m / rate_ms2), from_rest)
+
+
+def _from_rest(legs: Legs, rate_ms2: Floats, top_ms: Floats, tick_s: float) -> Flags:
+    """Whether the nearest leg took more like a standing start's time than a flying start's."""
+    near_m, far_m = legs.distance_m[:, 0], legs.distance_m[:, 1]
+    standing_s = time_from_rest_s(far_m - near_m, rate_ms2, top_ms)
+    flying_s = time_from_rest_s(far_m, rate_ms2, top_ms) - time_from_rest_s(
+        near_m, rate_ms2, top_ms
+    )
+    slower_s = legs.time_s[:, 1] - flying_s
+    gaining = legs.speed_ms(1) > 1.3 * legs.speed_ms(0)
+    return gaining & (slower_s > np.maximum((standing_s - flying_s) / 2, 1.5 + tick_s))
 
 
 def _driver_effect(excess: Floats, run: Ints) -> Floats:

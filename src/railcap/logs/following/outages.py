@@ -77,14 +77,14 @@ def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[O
             continue
         row = int(resumed[0])
         silent_from = heard[row - 1]
-        unchanged = restates[stated].all()
+        changed = stated & ~np.isin(changes.circuit, changes.circuit[burst & restates])
         expected = routine or files[row] != files[row - 1]
-        if unchanged and (expected or start - silent_from < SHORTEST_UNCHANGED_S):
+        if not changed.any() and (expected or start - silent_from < SHORTEST_UNCHANGED_S):
             continue
         dumped |= stated
         evidence = f"the recorder restated {stated.sum()} circuits"
-        empty = not changes.occupied[stated & ~restates].any()
-        left = changes.occupied[stated & ~restates].all()
+        empty = not changes.occupied[changed].any()
+        left = changes.occupied[changed].all()
         outages.append(Outage(silent_from, start, evidence, bool(left), empty))
     return outages, dumped
 

@@ -116,10 +116,12 @@ def _pick(
                     split = n
                     break
 
+        # A train that reverses with its tail outside the circuit never passes that joint.
+        overhangs = joint_m[row + 1] < mark_m
         for side in range(2):
             sign, kept, last_m = 2 * side - 1, 0, -np.inf
             n = split - 1 + side
-            lost[side, visit] = 0 <= n < count and np.isnan(t[n])
+            lost[side, visit] = 0 <= n < count and np.isnan(t[n]) and not overhangs
             while 0 <= n < count and kept < KEPT:
                 if not np.isnan(t[n]) and sign * (x[n] - stood_m) >= last_m + APART_M:
                     last_m = max(sign * (x[n] - stood_m), 0.25)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.linking import LONGEST_STAND_S, Links
+from railcap.logs.following.linking import LONG_FLICKER_S, LONGEST_STAND_S, Links
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import (
     either,
@@ -32,6 +32,9 @@ class Logged:
     off: Floats
     flickered: Flags
     stuck: Flags  # the circuit was still occupied when the train came
+    parted: Flags  # the train stood on the circuit while it reversed on the next
+    unsure_on: Flags
+    unsure_off: Flags
     handed_on: Ints  # the first row of the run that leaves from this same spell; or -1
     explained: Flags  # by spell
 
@@ -75,12 +78,50 @@ def logged_times(
     found = (piece >= 0) & (spells.circuit[piece] == circuit[rows])
     found &= (spells.off[piece] >= soonest[rows]) & (spells.off[piece] <= latest[rows])
     off[rows[found]] = spells.off[piece[found]]
+    borrowed = rows[found & ~np.isnan(spells.on[piece])]
     whole_piece = found & (spells.on[piece] >= previous(on, runs.first)[rows])
     explained[piece[whole_piece]] = True
     flickered[rows[found]] |= reported[rows[found]]
 
     stuck = _free_stuck(spells, runs, circuit, on, off)
-    return Logged(on, off, flickered, stuck, handed_on, explained[:-1])
+    unsure_on, unsure_off = _unsure(spells, runs, on, off, explained)
+    unsure_off |= reported & (spells.off[runs.spell] < off) & (spells.off[runs.spell] > next_on)
+    parted_on = reported & spells.parted[runs.spell - 1]
+    parted_off = reported & spells.parted[runs.spell]
+    unsure_off[borrowed] = True
+    unsure_on, unsure_off, parted = (
+        unsure_on | parted_on,
+        unsure_off | parted_off,
+        parted_on | parted_off,
+    )
+    return Logged(
+        on, off, flickered, stuck, parted, unsure_on, unsure_off, handed_on, explained[:-1]
+    )
+
+
+def _unsure(
+    spells: Spells, runs: Runs, on: Floats, off: Floats, explained: Flags
+) -> tuple[Flags, Flags]:
+    """The entries and exits beside an unexplained spell, which may have been the train's."""
+    unsure_on, unsure_off = np.zeros((2, len(on)), dtype=np.bool_)
+    if not len(on):
+        return unsure_on, unsure_off
+    row = np.full(len(explained), -1)
+    row[runs.spell] = np.arange(len(on))
+    row[-1] = -1
+    piece = np.flatnonzero(~explained[:-1])
+    after, before = row[piece + 1], row[piece - 1]
+    early = (after >= 0) & (on[after] - spells.off[piece] < LONG_FLICKER_S)
+    early &= (
+        ~runs.first[after] & (spells.on[piece] > on[after - 1]) & (spells.on[piece] < on[after])
+    )
+    late = (before >= 0) & (spells.on[piece] - off[before] < LONG_FLICKER_S)
+    late &= (spells.off[piece] < following(off, runs.last)[before]) & (
+        spells.on[piece] > off[before]
+    )
+    unsure_on[after[early & (spells.circuit[piece] == spells.circuit[runs.spell[after]])]] = True
+    unsure_off[before[late & (spells.circuit[piece] == spells.circuit[piece - 1])]] = True
+    return unsure_on, unsure_off
 
 
 def _handed_on(runs: Runs, spells: int) -> Ints:
@@ -141,4 +182,4 @@ def estimate_missing(
 
     guess = either(following(on, last) + overlap, on + hold)
     guess = np.fmin(np.fmax(guess, fill_forward(off, first)), fill_backward(off, last))
-    return on, np.where(open_end, np.nan, either(off, guess))
+    return on, np.where(open_end, np.nan, either(off, np.fmax(guess, on)))

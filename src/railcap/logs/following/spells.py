@@ -8,6 +8,7 @@ import numpy as np
 from railcap.logs.following.changes import Changes
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
 from railcap.logs.following.series import closes, opens
+from railcap.logs.following.timeline import Timeline
 
 SHORTEST_TURNROUND_S = 15.0
 
@@ -22,31 +23,29 @@ class Spells:
     recording: Ints  # how many outages came before it
     row: Ints  # of its first event
     flickered: Flags
+    parted: Flags  # it ends, and the next begins, at no logged time
 
     @cached_property
     def at(self) -> Floats:
         return np.fmin(self.on, self.off)
 
     @cached_property
-    def _keys(self) -> Ints:
-        return _key(self.circuit, self.at)
+    def _timeline(self) -> Timeline:
+        return Timeline(self.circuit, self.at)
 
     def latest(self, circuit: Ints, at: Floats) -> Ints:
         """The last spell of each circuit that had begun by then; -1 where there is none."""
-        known = (circuit >= 0) & ~np.isnan(at)
-        found = np.searchsorted(self._keys, _key(circuit, np.where(known, at, 0)), "right") - 1
-        return np.where(known & (found >= 0) & (self.circuit[found] == circuit), found, -1)
+        return self._timeline.latest(circuit, at)
 
     def only(self, kept: Flags | Ints, off: Floats, flickered: Flags) -> "Spells":
         parts = self.circuit[kept], self.on[kept], off, self.recording[kept], self.row[kept]
-        return Spells(*parts, flickered)
-
-
-def _key(circuit: Ints, at: Floats) -> Ints:
-    return (circuit << 44) + np.rint(at * 1000).astype(np.int64)
+        return Spells(*parts, flickered, self.parted[kept])
 
 
 def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s: float) -> Spells:
+    echoes = ~opens(changes.circuit, changes.occupied)
+    if echoes.any():  # rows that were sent again a moment later
+        changes = changes.only(~echoes | (changes.at - np.roll(changes.at, 1) > flicker_s))
     recording = np.searchsorted(resumed_at, changes.at, side="right")
     occupied = changes.occupied
     paired = occupied & ~np.roll(occupied, -1) & ~closes(changes.circuit, recording)
@@ -55,7 +54,7 @@ def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s:
     off = np.where(paired, np.roll(changes.at, -1), np.where(occupied, np.nan, changes.at))[begins]
     steady = np.zeros(len(begins), dtype=np.bool_)
     spells = Spells(
-        changes.circuit[begins], on, off, recording[begins], changes.row[begins], steady
+        changes.circuit[begins], on, off, recording[begins], changes.row[begins], steady, steady
     )
     return _part_at_reversals(_join_flicker(spells, layout, flicker_s), layout)
 
@@ -75,7 +74,9 @@ def _join_flicker(spells: Spells, layout: Layout, flicker_s: float) -> Spells:
     witnesses = np.zeros(len(second), dtype=np.int64)
     for neighbour in layout.neighbours[circuit].T:
         other = spells.latest(neighbour, spells.on[second])
-        witnesses += (
+        # A spell that is no piece of a flicker itself is proof enough.
+        entire = ~brief[other] & ~np.roll(brief, -1)[other]
+        witnesses += (1 + entire) * (
             (other >= 0)
             & (spells.on[other] > spells.on[second - 1])
             & (spells.off[other] >= spells.off[second - 1])
@@ -86,6 +87,8 @@ def _join_flicker(spells: Spells, layout: Layout, flicker_s: float) -> Spells:
     brief[second[witnesses >= np.where(at_edge, 1, 2)]] = False
     first = np.flatnonzero(~brief)
     last = np.append(first[1:], len(brief)) - 1
+    # A spell must keep one logged time, by which it is found.
+    last = np.where(np.isnan(spells.on[first]) & np.isnan(spells.off[last]), first, last)
     return spells.only(first, spells.off[last], last > first)
 
 
@@ -110,4 +113,5 @@ def _part_at_reversals(spells: Spells, layout: Layout) -> Spells:
     result = spells.only(kept, spells.off[kept], spells.flickered[kept])
     inward = rows + np.arange(len(rows))
     result.off[inward] = result.on[inward + 1] = at
+    result.parted[inward] = True
     return result

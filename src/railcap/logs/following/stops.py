@@ -102,10 +102,11 @@ def _from_passings(
 
     times, crawled = [], []
     for sign, side in zip((1, -1), sides, strict=True):
-        time_s, crawl_s = settle(_legs(side), platform, run, stopped, passed.tick_s)
+        time_s, crawl_s, from_rest = settle(_legs(side), platform, run, stopped, passed.tick_s)
         usual_s = medians(crawl_s[stopped], platform[stopped], len(layout.step))[platform]
         times.append(side.at[:, 0] + sign * time_s)
-        crawled.append(crawl_s > CRAWL_S + 2 * either(usual_s, 0))
+        # Trains draw up to a starting signal and wait there, but do not stop short on arriving.
+        crawled.append((crawl_s > CRAWL_S + 2 * either(usual_s, 0)) | (from_rest & (sign < 0)))
     return Visits(
         row=rows,
         arrived=times[0],
