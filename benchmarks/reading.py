@@ -19,13 +19,13 @@ import duckdb
 from railcap.logs.reading import read_log
 from railcap.project.logs import LogSettings
 
-# Four rows a second from 1 October, so ten million pass the autumn's clock change.
+# Four rows a second from 1 October 2026, so ten million pass the autumn's clock change.
 ROWS = """
-    SELECT strftime(timezone('Europe/Madrid', to_timestamp(1790812800 + i * 0.251)), $format)
+    SELECT strftime(utc + INTERVAL 1 HOUR * if(utc < '2026-10-25 01:00', 2, 1), $format)
                AS timestamp,
            lpad((hash(i) % 340)::TEXT, 4, '0') AS circuit,
            ['occupied', 'clear', 'occupied', 'clear', '60/30'][i % 5 + 1] AS state
-    FROM range($rows) AS rows(i)
+    FROM (SELECT i, epoch_ms(1790812800000 + 251 * i) AS utc FROM range($rows) AS rows(i))
 """
 FORMS = {
     "plain CSV": ("log.csv", "%Y-%m-%dT%H:%M:%S.%g", {}),
@@ -36,10 +36,12 @@ FORMS = {
 
 
 def write(path: Path, rows: int, stamp: str, options: dict[str, str]) -> None:
+    duckdb.execute("SET enable_progress_bar = false")
     duckdb.sql(ROWS, params={"format": stamp, "rows": rows}).write_csv(str(path), **options)
 
 
 def floor(path: Path) -> None:
+    duckdb.execute("SET enable_progress_bar = false")
     duckdb.read_csv(path).order("timestamp").write_parquet(str(path.with_suffix(".parquet")))
 
 

@@ -59,7 +59,7 @@ def refuse_other_code_pages(data: bytes, place: str, remedy: str, share: float =
     if not _NOT_UTF8.search(text):
         return
     lines = text.split("\n")
-    foreign = [n for n, line in enumerate(lines, 1) if _FOREIGN.search(line)]
+    foreign = [n for n, line in enumerate(lines, 1) if not line.isascii() and _FOREIGN.search(line)]
     if len(foreign) > (max(2, share * len(lines)) if share else 0):
         from charset_normalizer import from_bytes
 

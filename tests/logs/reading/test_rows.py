@@ -227,3 +227,8 @@ def test_only_the_recorders_files_are_found(tmp_path, files, found):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
     assert find_logs(tmp_path, LogSettings(files=files)) == [tmp_path / name for name in found]
+
+
+def test_a_line_of_noise_is_a_reject_and_not_another_encoding(read):
+    events, rejects = read(trains("occupied", "clear").encode() + b"\xf3\x81\xfe\x90\xff\0\n")
+    assert (events.height, rejects["source_line"].to_list()) == (108, [110])

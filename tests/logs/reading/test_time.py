@@ -126,3 +126,10 @@ def test_a_date_with_no_clue_is_refused_even_beside_a_garbled_one(read):
 def test_a_stamp_that_has_lost_its_date_or_seconds_is_refused(read, stamp):
     with pytest.raises(InputError, match=r"line 2.*unreadable time.*logs\.time_format"):
         read(log([stamp] * 3))
+
+
+def test_a_date_whose_year_may_stand_at_either_end_is_not_guessed(read):
+    with pytest.raises(InputError, match=r"26-03-02 is ambiguous.*logs\.time_format"):
+        read(log(["26-03-02 06:00:00"]))
+    events, _ = read(log(["26-03-02 06:00:00"]), time_format="%y-%m-%d %H:%M:%S")
+    assert events["logged_at"][0] == datetime(2026, 3, 2, 6, tzinfo=UTC)

@@ -181,7 +181,7 @@ def _element(
         heading = column_key(sample.headings[n])
         hint = bool(_ELEMENT_HINT.search(heading)) - bool(_TRAIN_HINT.search(heading))
         letters = float(names.str.len_chars().to_numpy().mean())
-        return float(changes) + 0.02 * hint - letters / 10_000
+        return float(changes or 0) + 0.02 * hint - letters / 10_000
 
     best = max(free, key=merit, default=None)
     return {} if best is None or merit(best) <= 0 else {"element": best}

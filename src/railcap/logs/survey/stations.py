@@ -50,7 +50,7 @@ def likely_platforms(holds: pl.DataFrame, following: Indices, routes: list[Way])
         slow = overlap_s > _SLOW * cruising_s[name]
         if timing.unexplained_s > _SHORTEST_STOP_S:
             standing.add(name)
-        elif slow and timing.unexplained_s > max(5, 0.15 * timing.passing_s):
+        elif slow and timing.unexplained_s > max(3, 0.08 * timing.passing_s):
             varying.add(name)
         elif slow and timing.passing_s > longest_beside_s:
             slowing.add(name)
