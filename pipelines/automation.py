@@ -1,7 +1,7 @@
 """The nightly schedule, and the sensor for new logs."""
 
 import json
-import time
+from time import time
 from datetime import UTC, datetime
 from typing import Any
 
@@ -64,9 +64,9 @@ def new_logs_sensor(
         settle_s = engine.project.settings.operations.settle_s
         # Timed from when a stamp was first seen: a copy in progress may carry an old file time.
         seen = json.loads(context.cursor or "{}")
-        since = {key: seen.get(key, time.time()) for key in map(json.dumps, stamps.items())}
+        since = {key: seen.get(key, time()) for key in map(json.dumps, stamps.items())}
         context.update_cursor(json.dumps(since))
-        if any(time.time() - first_seen >= settle_s for first_seen in since.values()):
+        if any(time() - first_seen >= settle_s for first_seen in since.values()):
             return dg.RunRequest(digest(repr(stamps)), job_name=READ_LOGS)
         if stale := engine.stale_days(Span()):
             key = digest(repr((engine.archive, engine.project, stale)))

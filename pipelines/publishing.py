@@ -10,6 +10,7 @@ import polars as pl
 from railcap.pipelines import graph
 from railcap.pipelines.engine import PACKAGE, Engine, code_digest
 from railcap.project.project import Project
+from railcap.report.site import write_site
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse import catalogue
 from railcap.warehouse.disk import digest, parquet_bytes, read_json, replace_file, write_json
@@ -103,9 +104,7 @@ def reports_are_current(project: Project, folder: OutputFolder) -> bool:
 
 
 def write_reports(project: Project, folder: OutputFolder) -> None:
-    from railcap.report.site import write_site  # Altair takes a second to import
-
     if not reports_are_current(project, folder):
         (folder.state / "reports.json").unlink(missing_ok=True)
-        write_site(project, folder)
+        write_site(project, folder, code_digest(PACKAGE / "report"))
         write_json(folder.state / "reports.json", _report_inputs(project, folder))

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -14,3 +15,18 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the outside data is not beside this checkout, in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_results(tmp_path_factory):
+    """The small line with three days computed. Read it only: `project` is a copy to change."""
+    from tests import small_line
+
+    folder = small_line.make_project(tmp_path_factory.mktemp("small") / "line")
+    small_line.refresh(folder)
+    return folder
+
+
+@pytest.fixture
+def project(small_results, tmp_path):
+    return shutil.copytree(small_results, tmp_path / "line")

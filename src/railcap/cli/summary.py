@@ -5,24 +5,30 @@ import typer
 
 from railcap.pipelines.engine import Site
 from railcap.pipelines.launch import Outcome
-from railcap.warehouse.reading import scan
+from railcap.report.results import Results
+from railcap.report.verdict import bottleneck, line_verdict, queueing, room
 
 
 def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     folder = site.folder
-    days = scan(folder, "day_quality").collect()
-    totals = scan(folder, "coverage").select(pl.col("events", "runs", "stops").sum()).collect()
+    results = Results(site.project, folder)
+    days = results["day_quality"]
+    totals = results.scan("coverage").select(pl.col("events", "runs", "stops").sum()).collect()
     events, runs, stops = totals.row(0)
-    rejects = scan(folder, "rejects").select(pl.len()).collect().item()
+    rejects = results.scan("rejects").select(pl.len()).collect().item()
     done = (
         f"{len(outcome.days)} of {days.height} service days updated" if days.height else "updated"
     )
     lines = [f"{site.project.settings.name}: {done if outcome.changed else 'up to date'}."]
     if days.height:
         lines.append(f"{events:,} events, {rejects:,} rejects, {runs:,} runs, {stops:,} stops.")
-    lines.append(f"Warehouse: {folder.catalogue}")
+    verdict = line_verdict(results)
+    lines += [f"{verdict.headline}.", verdict.detail]
+    for answer in filter(None, (bottleneck(results), room(results), queueing(results))):
+        lines.append(f"{answer.question + ':':<22}{answer.value}")
+    lines.append(f"{'Warehouse:':<22}{folder.catalogue}")
     if reports:
-        lines.append(f"Report:    {folder.reports / 'index.html'}")
+        lines.append(f"{'Report:':<22}{folder.reports / 'index.html'}")
     typer.echo("\n".join(lines))
     failed = days.filter(~pl.col("passed"), pl.col("service_date").is_in(outcome.days))
     for day, why in failed.select("service_date", "failures").tail(10).iter_rows():

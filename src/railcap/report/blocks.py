@@ -1,0 +1,177 @@
+"""What a page is made of."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, Literal
+
+import polars as pl
+
+from railcap.report import words
+from railcap.warehouse.disk import digest
+
+Row = dict[str, Any]
+Spec = dict[str, Any]
+Tone = Literal["good", "near", "bad", "plain"]
+
+# A column's name; that with its decimals; or what makes the cell from the row.
+Source = str | tuple[str, int] | Callable[[Row], object]
+MOST_ROWS = 60
+
+
+@dataclass(frozen=True)
+class Link:
+    text: str
+    path: str  # from the folder of reports
+
+
+def page_path(kind: str, name: str) -> str:
+    """Safe on any system whatever the name holds, and different for different names."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    stem = "-".join([*re.findall("[a-z0-9]+", plain[:40]), digest(name)[:6]])
+    return f"{kind}/{stem}.html"
+
+
+def link_to(kind: str, name: str) -> Link:
+    return Link(name, page_path(kind, name))
+
+
+def day_link(day: date) -> Link:
+    return Link(words.short_day(day), f"days/{day}.html")
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = "plain"
+    links: Sequence[Link] = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    """No figure goes without saying where its numbers come from, and how many there were."""
+
+    title: str
+    reading: str  # how to read it
+    origin: str
+    sample: str
+
+
+@dataclass(frozen=True)
+class Chart:
+    figure: Figure
+    spec: Spec
+    data: Mapping[str, pl.DataFrame]
+    wide: bool = False
+
+    @property
+    def payload(self) -> Spec:
+        """By column, which is a third of the size; the page's script makes rows again."""
+        rounded = pl.selectors.float().fill_nan(None).round(3)
+        columns = {
+            name: frame.with_columns(rounded).to_dict(as_series=False)
+            for name, frame in self.data.items()
+        }
+        return {"spec": self.spec, "columns": columns}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table on a page."""
+
+    figure: Figure
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str | Link]]
+    numeric: Sequence[bool]
+    left_out: int
+
+
+def grid(
+    figure: Figure, frame: pl.DataFrame, columns: Mapping[str, Source], most: int = MOST_ROWS
+) -> Grid | None:
+    """None for no rows. A column that is empty throughout is dropped."""
+    rows = frame.head(most).to_dicts()
+    cells = {header: [_cell(row, source) for row in rows] for header, source in columns.items()}
+    shown = {h: column for h, column in cells.items() if set(column) - {words.NOTHING}}
+    if not shown:
+        return None
+    numeric = [
+        all(isinstance(c, str) and re.fullmatch(r"[–+−\d.,% ()to]+", c) for c in column)
+        for column in shown.values()
+    ]
+    lines = list(zip(*shown.values(), strict=True))
+    return Grid(figure, list(shown), lines, numeric, frame.height - len(rows))
+
+
+def _cell(row: Row, source: Source) -> str | Link:
+    if isinstance(source, tuple):
+        return words.number(row[source[0]], source[1])
+    match row[source] if isinstance(source, str) else source(row):
+        case None:
+            return words.NOTHING
+        case Link() as link:
+            return link
+        case bool() as flag:
+            return "yes" if flag else "no"
+        case int() as whole:
+            return words.number(whole, 0)
+        case float() as real:
+            return words.number(real)
+        case datetime() as instant:
+            return f"{instant:%H:%M:%S}"
+        case text:
+            return words.period(text) if source == "period" else str(text)
+
+
+def period_order(frame: pl.DataFrame, names: Sequence[str], *before: str) -> pl.DataFrame:
+    """Sorted with the peaks first and the whole day last."""
+    rank = pl.col("period").replace_strict(list(names), list(range(len(names))), default=0)
+    return frame.sort(*before, rank, maintain_order=True)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """One of the first screen's questions."""
+
+    question: str
+    value: str
+    detail: str
+    tone: Tone = "plain"
+    link: Link | None = None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    headline: str
+    tone: Tone
+    detail: str
+    answers: Sequence[Answer] = ()
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A picture that has a template of its own."""
+
+    figure: Figure
+    template: str
+    content: object
+
+
+Block = Text | Chart | Grid | Drawing
+
+
+@dataclass(frozen=True)
+class Part:
+    heading: str
+    blocks: Sequence[Block | None]  # None stands for one that had nothing to show
+
+
+@dataclass(frozen=True)
+class Page:
+    path: str
+    title: str
+    parts: Sequence[Part]
+    verdict: Verdict | None = None
+    beside: Sequence[Link] = ()

@@ -1,0 +1,185 @@
+"""A page for each service day."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, timedelta
+
+import polars as pl
+
+from railcap.report import words
+from railcap.report.blocks import (
+    Block,
+    Figure,
+    Link,
+    Page,
+    Part,
+    Source,
+    Text,
+    day_link,
+    grid,
+    link_to,
+)
+from railcap.report.charts.marks import HOW_TO_ZOOM
+from railcap.report.charts.section import heat_map
+from railcap.report.charts.traffic import time_distance_chart, train_paths
+from railcap.report.corridors import corridors
+from railcap.report.pages.section import HEAT_READING, WINDOWS
+from railcap.report.pages.station import SPREAD
+from railcap.report.results import Results
+from railcap.report.verdict import day_verdict
+
+MOST_POINTS = 24_000  # in all the diagrams of a page, which keeps it near a megabyte
+
+
+def day_heat_map(results: Results, day: date) -> Block | None:
+    hours = results.on("occupancy", [day]).filter(window_kind="hour")
+    figure = Figure(
+        f"Occupancy by hour, {words.short_day(day)}",
+        HEAT_READING,
+        f"observed in {results.log}",
+        words.count(hours["trains"].sum(), "train-section"),
+    )
+    return heat_map(figure, hours, "section") if hours.height else None
+
+
+def _occupancy_part(results: Results, day: date) -> Part:
+    windows = results.on("occupancy", [day]).filter(pl.col("window_kind") != "hour")
+    trains = words.count(windows.filter(window_kind="day")["trains"].sum(), "train-section")
+    figure = Figure("Peaks and the whole day", "", f"observed in {results.log}", trains)
+    return Part("Occupancy", [day_heat_map(results, day), grid(figure, windows, WINDOWS)])
+
+
+def _diagrams(results: Results, day: date) -> Iterator[Block]:
+    """The trains nearest in time to each corridor's busiest hour, as many as a page can hold."""
+    runs = results.on("runs", [day])
+    by_codes = results.on("hindrances", [day])["run_id"]
+    pairs = results.scan("train_pairs", [day]).filter(pl.col("t_bt_s") > 0).collect()
+    hindered = pl.concat([by_codes, pairs["follower_run_id"]])
+    every = corridors(results.project.track)
+    for corridor in every:
+        own = runs.filter(pl.col("route").is_in([route.name for route in corridor.routes]))
+        if own.is_empty():
+            continue
+        start = own["started_at"].dt.truncate("1h").mode().sort()[0]
+        each = len(corridor.routes[0].circuits) + 2 * len(corridor.routes[0].platforms)
+        away = (pl.col("started_at") - (start + timedelta(minutes=20))).abs()
+        shown = own.sort(away).head(max(MOST_POINTS // (each * len(every)), 1))["run_id"]
+        chosen = pl.col("run_id").is_in(shown.implode())
+        occupations, stops = (
+            results.scan(name, [day]).filter(chosen).collect() for name in ("occupations", "stops")
+        )
+        figure = Figure(
+            f"Time and distance on {words.listed(route.name for route in corridor.routes)}",
+            "Each line is a train's head, and is flat where it stands. A dashed one was hindered "
+            f"somewhere: it met a restrictive code, or had T_BT above 0. {HOW_TO_ZOOM}",
+            f"observed in {results.log}; stops estimated",
+            f"{len(shown):,} of {words.count(own.height, 'train')}",
+        )
+        paths = train_paths(corridor, occupations, stops)
+        yield time_distance_chart(figure, corridor, paths, hindered, (day, start))
+
+
+def _codes_part(results: Results, day: date) -> Part:
+    hindrances, wrong = (results.on(name, [day]) for name in ("hindrances", "code_contradictions"))
+    origin = f"observed in {results.log}"
+    worst = grid(
+        Figure(
+            "The trains that lost most to speed codes",
+            "A code is ceiling / target, in km/h.",
+            f"{origin}; losses estimated",
+            words.count(hindrances.height, "hindrance"),
+        ),
+        hindrances.sort("lost_s", descending=True, nulls_last=True, maintain_order=True),
+        {
+            "At": "hindered_at",
+            "Train": "run_id",
+            "Towards": "to_station",
+            "Circuit": "circuit",
+            "Code": "code",
+            "Behind": "cause_run_id",
+            "Lost, s": "lost_s",
+        },
+        most=10,
+    )
+    contradictions = grid(
+        Figure(
+            "Logged codes that contradict the code table",
+            "",
+            origin,
+            words.count(wrong.height, "code"),
+        ),
+        wrong.sort("permissive", descending=True, maintain_order=True),
+        {
+            "At": "contradicted_at",
+            "Circuit": "circuit",
+            "Logged": "logged_code",
+            "Expected": "expected_code",
+            "Allowed too much": "permissive",
+            "In": lambda row: f"{row['source_file']}, line {row['source_line']}",
+        },
+        most=20,
+    )
+    return Part("Speed codes", [worst, contradictions])
+
+
+def _dwell_part(results: Results, day: date) -> Part:
+    rows = results.on("daily_dwell_statistics", [day]).filter(period="all")
+    figure = Figure(
+        "By platform, the longest first",
+        "",
+        f"estimated from {results.log}",
+        words.count(rows["stops"].sum(), "stop"),
+    )
+    columns: dict[str, Source] = {
+        "Station": lambda row: link_to("stations", row["station"]),
+        "Platform": "platform",
+        "Stops": "stops",
+    }
+    # A day outside --from and --to may still name a station that the track has lost.
+    known = rows.filter(pl.col("station").is_in(results.project.track.stations))
+    return Part("Dwells", [grid(figure, known.sort("mean_s", descending=True), columns | SPREAD)])
+
+
+def _log_part(results: Results, day: date) -> Part:
+    origin = f"observed in {results.log}"
+    sample = words.count(results.on("coverage", [day])["events"].sum(), "event")
+    checks = grid(
+        Figure("Checks", "The limits are under `quality` in the project file.", origin, sample),
+        results["quality_results"].filter(service_date=day),
+        {
+            "Measure": "measure",
+            "Value": "observed",
+            "At least": ("lowest", 0),
+            "At most": ("highest", 0),
+            "Result": lambda row: "✓ passed" if row["passed"] else "! failed",
+        },
+    )
+    outages = grid(
+        Figure("Outages of the recorder", "", f"estimated from {results.log}", sample),
+        results.on("outages", [day]),
+        {"From": "silent_from", "Until": "silent_until", "Evidence": "evidence"},
+    )
+    suspects = grid(
+        Figure("Suspect circuits", "", origin, sample),
+        results.on("circuit_health", [day]).filter("suspect"),
+        {"Circuit": "circuit", "Trains": "trains", "Finding": "finding"},
+    )
+    return Part("The log", [checks, outages, suspects or Text("No circuit is suspect.", "good")])
+
+
+def day_page(results: Results, day: date, beside: Sequence[Link]) -> Page:
+    parts = []
+    if day in results.passed:
+        parts = [
+            _occupancy_part(results, day),
+            Part("The trains", list(_diagrams(results, day))),
+            _codes_part(results, day),
+            _dwell_part(results, day),
+            _log_part(results, day),
+        ]
+    elif day in results.days:
+        # Its figures would mislead; what was followed helps to find the fault.
+        parts = [
+            _log_part(results, day),
+            Part("What could be followed", list(_diagrams(results, day))),
+        ]
+    return Page(day_link(day).path, words.day(day), parts, day_verdict(results, day), beside)

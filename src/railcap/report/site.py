@@ -1,0 +1,93 @@
+"""Writes the pages. A day's page is written again only when something on it has changed."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from railcap.project.project import Project
+from railcap.report.blocks import Link, Page, day_link
+from railcap.report.html import Renderer, write_static_files
+from railcap.report.pages.day import day_page
+from railcap.report.pages.formulas import formulas_page
+from railcap.report.pages.history import calendar, days_page, trends_page
+from railcap.report.pages.overview import overview_page
+from railcap.report.pages.section import section_page, sections_page
+from railcap.report.pages.station import station_page, stations_page
+from railcap.report.pages.terminal import terminal_page, terminals_page
+from railcap.report.results import Results
+from railcap.warehouse.disk import digest, read_json, replace_file, write_json
+from railcap.warehouse.folder import OutputFolder
+
+
+def _main_pages(results: Results) -> list[Page]:
+    """Those in the menu."""
+    wanted = {
+        overview_page: True,
+        days_page: bool(results.days),
+        sections_page: True,
+        stations_page: True,
+        terminals_page: bool(results["terminal_plans"].height),
+        formulas_page: bool(results["analytic_capacity"].height),
+        trends_page: bool(results.days),
+    }
+    return [page(results) for page, applies in wanted.items() if applies]
+
+
+def _other_pages(results: Results) -> Iterator[Page]:
+    yield from (section_page(results, section) for section in results.project.sections)
+    yield from (station_page(results, station) for station in results.project.track.stations)
+    yield from (terminal_page(results, plan) for plan in results["terminal_plans"].to_dicts())
+
+
+def _day_marks(results: Results, common: object) -> Iterator[tuple[date, list[Link], str]]:
+    """Each day, the links to the days beside it, and a digest of all that its page shows."""
+    tables = results["provenance"].group_by("service_date").agg("digest")
+    digests = dict(tables.iter_rows())
+    days = calendar(results)
+    for n, day in enumerate(days):
+        beside = [Link(f"← {day_link(d).text}", day_link(d).path) for d in days[:n][-1:]]
+        beside += [Link(f"{day_link(d).text} →", day_link(d).path) for d in days[n + 1 : n + 2]]
+        yield day, beside, digest(repr((common, beside, digests.get(day))))
+
+
+def write_site(project: Project, folder: OutputFolder, code: str) -> None:
+    """`code` is a digest of what draws the pages."""
+    results = Results(project, folder)
+    main = _main_pages(results)
+    menu = [Link(page.title, page.path) for page in main]
+    renderer = Renderer(project.settings.name, project.settings.synthetic, menu)
+    record = folder.state / "pages.json"
+    before: dict[str, str] = read_json(record) or {}
+    written: dict[str, str] = {}
+
+    def write(page: Page) -> None:
+        replace_file(folder.reports / page.path, renderer.html(page).encode())
+        written[page.path] = ""
+
+    write_static_files(folder.reports)
+    settings = project.settings
+    common = (
+        code,
+        menu,
+        settings.name,
+        settings.synthetic,
+        settings.quality,
+        project.track,
+        project.sections,
+    )
+    marks = list(_day_marks(results, common))
+    kept = {path: mark for day, _, mark in marks if before.get(path := day_link(day).path) == mark}
+    # Should this run be killed, no page that it has replaced may pass for the old one.
+    write_json(record, dict.fromkeys(before, "") | kept)
+    for day, beside, mark in marks:
+        path = day_link(day).path
+        if path not in kept or not (folder.reports / path).exists():
+            write(day_page(results, day, beside))
+        written[path] = mark
+    # The overview comes last, once all that it links to is there.
+    for page in (*_other_pages(results), *reversed(main)):
+        write(page)
+    for stale in list(folder.reports.rglob("*.html")):
+        path = stale.relative_to(folder.reports).as_posix()
+        if path in before and path not in written:
+            stale.unlink()
+    write_json(record, written)

@@ -1,0 +1,187 @@
+"""The first screen, in plain words. The summary of `railcap run` uses the same sentences."""
+
+from dataclasses import replace
+from datetime import date
+from math import floor
+
+import polars as pl
+
+from railcap.report import words
+from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
+from railcap.report.results import Results
+
+NEAR_PCT = 90  # of the limit
+
+
+def tone_of(window: Row) -> Tone:
+    consumption_pct = window["consumption_pct"]
+    if consumption_pct is None:
+        return "plain"
+    return "bad" if consumption_pct > 100 else "near" if consumption_pct >= NEAR_PCT else "good"
+
+
+def busiest_hours(results: Results) -> pl.DataFrame:
+    """Each section's, the tightest first: as observed, or else as planned."""
+    hours = results["section_capacity"].sort("basis").unique("section", keep="first")
+    return hours.drop_nulls("consumption_pct").sort(
+        "consumption_pct", "section", descending=[True, False]
+    )
+
+
+def busiest_period(results: Results, section: str) -> Row | None:
+    """The fuzzy answers of the period with most trains an hour; of equals, the tighter."""
+    answers = results["fuzzy_answers"].filter(section=section)
+    ranked = answers.sort(pl.col("operative_tph").round(), "crisp_tph", descending=[True, False])
+    return ranked.row(0, named=True) if ranked.height else None
+
+
+def tightest_platform(results: Results) -> Row | None:
+    """Where most trains are disturbed; with none, where the interval between trains is longest."""
+    rows = results["disturbed_capacity"].filter(design="base", period="all")
+    ranked = rows.sort("disturbed_pairs", "i_da_0_s", "pairs", descending=True, nulls_last=True)
+    return ranked.row(0, named=True) if ranked.height else None
+
+
+def _in_words(window: Row, verb: str) -> str:
+    when = {
+        "hour": f"from {words.hours(window['window_start'], window['window_end'])}",
+        "peak": f"in the {words.period(window['period'])}",
+        "day": "over the whole day",
+    }[window["window_kind"]]
+    return (
+        f"{window['section']} {verb} {words.number(window['occupancy_rate_pct'], 1, '%')} occupied "
+        f"{when}, by {words.count(window['trains'], 'train')}, against a limit of "
+        f"{window['limit_pct']:g}%."
+    )
+
+
+def _judged(windows: pl.DataFrame, subject: str, verb: str) -> Verdict | None:
+    """By the window that comes nearest to its limit. One in doubt is no evidence."""
+    sound = windows.filter(pl.col("doubt").is_null(), pl.col("trains") > 0)
+    ranked = sound.drop_nulls("consumption_pct").sort("consumption_pct", descending=True)
+    if ranked.is_empty():
+        return None
+    worst = ranked.row(0, named=True)
+    tone = tone_of(worst)
+    state = {"bad": "over", "near": "only just within"}.get(tone, "within")
+    detail = f"At the tightest, {_in_words(worst, verb)}"
+    if doubtful := windows.filter(pl.col("doubt").is_not_null(), window_kind="hour").height:
+        detail += f" The log leaves {words.count(doubtful, 'section-hour')} in doubt."
+    return Verdict(
+        f"{subject} {verb} {state} its UIC 406 margin",
+        tone,
+        detail,
+    )
+
+
+def day_verdict(results: Results, day: date) -> Verdict:
+    if day not in results.days:
+        detail = "No log file has a row for this service day, so it counts in no figure."
+        return Verdict(f"There is no log for {words.day(day)}", "plain", detail)
+    failures = results["day_quality"].filter(service_date=day)["failures"].item()
+    if failures:
+        detail = f"It failed its checks: {failures}. It is left out of the rolling figures."
+        return Verdict(f"The log of {words.day(day)} cannot be trusted", "bad", detail)
+    judged = _judged(results.on("occupancy", [day]), f"On {words.day(day)} the line", "was")
+    if judged:
+        return judged
+    runs = words.count(results.on("coverage", [day])["runs"].sum(), "train")
+    why = (
+        "No hour has a sound figure."
+        if all(route.measured for route in results.project.track.routes)
+        else "It needs the circuits' lengths, which the track file lacks."
+    )
+    return Verdict(f"{runs} ran on {words.day(day)}", "plain", f"Occupancy is unknown. {why}")
+
+
+def _with_the_days_before(results: Results, verdict: Verdict) -> Verdict:
+    """A quiet Sunday must not pass for a line with room to spare."""
+    windows = results.on("occupancy", results.window)
+    over = windows.filter(pl.col("doubt").is_null(), pl.col("consumption_pct") > 100)
+    if over.is_empty() or len(results.window) < 2:
+        return verdict
+    days = f"{over['service_date'].n_unique()} of the last {len(results.window)} days"
+    if verdict.tone in ("good", "near"):
+        return replace(verdict, headline=f"{verdict.headline}, but not on {days}", tone="near")
+    return replace(verdict, detail=f"{verdict.detail} The line was over its margin on {days}.")
+
+
+def line_verdict(results: Results) -> Verdict:
+    """Of the latest day; without logs, of the timetable or of the formulas."""
+    if results.days:
+        return _with_the_days_before(results, day_verdict(results, results.days[-1]))
+    planned = _judged(results["occupancy"], "The timetable", "is")
+    if planned:
+        return planned
+    formulas = results["analytic_capacity"].filter(scenario="existing").sort("uic405_tph")
+    if formulas.is_empty():
+        detail = "Add `logs` or a `timetable` to the project file. The simulated curves are below."
+        return Verdict("There are no logs and no timetable to judge", "plain", detail)
+    row = formulas.row(0, named=True)
+    return Verdict(
+        f"By UIC 405, the line can carry {words.number(row['uic405_tph'])} trains an hour",
+        "plain",
+        f"That is on route {row['route']}, whose weakest link is {row['weakest_link']}. It is "
+        "calculated from assumed settings: the project has no logs and no timetable.",
+    )
+
+
+def bottleneck(results: Results) -> Answer | None:
+    hours = busiest_hours(results)
+    if hours.is_empty():
+        return None
+    hour = hours.row(0, named=True)
+    circuit = hour["critical_circuit"]
+    circuits = (c for route in results.project.track.routes for c in route.circuits)
+    station = next((c.station for c in circuits if c.name == circuit and c.station), None)
+    day = results.project.clock.service_date(hour["window_start"])
+    return Answer(
+        "Bottleneck",
+        f"{hour['section']}, at {station or circuit}" if circuit else hour["section"],
+        f"{words.number(hour['occupancy_rate_pct'], 1, '%')} occupied in its busiest "
+        f"{hour['basis']} "
+        f"hour ({words.short_day(day)}, {hour['window_start']:%H:%M}), "
+        f"against {hour['limit_pct']:g}%."
+        + (f" Pushed together, the trains touch on circuit {circuit}." if circuit else ""),
+        tone_of(hour),
+        link_to("sections", hour["section"]),
+    )
+
+
+def room(results: Results) -> Answer | None:
+    hours = busiest_hours(results).drop_nulls("available_tph")
+    if hours.is_empty():
+        return None
+    hour = hours.row(0, named=True)
+    spare = floor(hour["available_tph"] + 1e-9)
+    if spare < 0:
+        value = f"None: {words.count(-spare, 'train')} too many"
+    else:
+        value = f"{words.count(spare, 'more train')} an hour" if spare else "None"
+    detail = (
+        f"{hour['section']} ran {hour['used_tph']:.0f} in that hour. Within the margin it takes "
+        f"{words.number(hour['practical_tph'])}, "
+        f"and {words.number(hour['theoretical_tph'])} with none."
+    )
+    if spare > 0 and hour["inserted_trains"] is not None:
+        detail += f" Without moving any train, {hour['inserted_trains']} more would fit."
+    return Answer("Room for more trains", value, detail, tone_of(hour))
+
+
+def queueing(results: Results) -> Answer | None:
+    row = tightest_platform(results)
+    if row is None or not row["pairs"] or row["disturbed_pairs"] is None:
+        return None
+    if not row["disturbed_pairs"]:
+        detail = "No train left a station close enough behind another to be restricted."
+        return Answer("Where trains queue", "Nowhere", detail, "good")
+    lost_s = row["t_rd_s"] - row["t_r_free_s"]
+    return Answer(
+        "Where trains queue",
+        row["station"],
+        f"{row['disturbed_pairs']:,} of {words.count(row['pairs'], 'train')} came too close, "
+        "and lost "
+        f"{words.number(lost_s, 1, 's')} each. Queueing so, the platform passes "
+        f"{words.number(row['c_d_tph'])} trains an hour.",
+        link=link_to("stations", row["station"]),
+    )
