@@ -42,7 +42,7 @@ ATP = SpeedCodes(
 
 @cache
 def coded_traffic():
-    return simulate(TRACK, per_hour=28, hours=("07:00", "12:00"), signalling=ATP)
+    return simulate(TRACK, per_hour=30, hours=("07:00", "12:00"), signalling=ATP)
 
 
 def at_work(events, signalling=ATP, track=TRACK):
@@ -120,7 +120,7 @@ def test_one_wrong_code_is_the_one_contradiction(was, logged):
 
 def test_a_code_that_fails_to_fall_behind_a_train_is_permissive():
     events = coded_traffic().events
-    fall = events.filter(element="f", value="0/0").row(0, named=True)
+    fall = events.filter(element="f", value="0/0").row(3, named=True)
     events = events.filter(pl.col("source_line") != fall["source_line"])
     found = at_work(events)[2].row(0, named=True)
 

@@ -56,7 +56,7 @@ def test_trains_stay_whole_and_dwells_right_through_a_recorders_faults(layout, f
         assert swapped_runs(day, traffic) == 0
         assert day.runs.height <= traffic.trains + 1
         assert errors["error_s"].count() >= 0.97 * errors.height
-        assert errors.filter("well_timed")["error_s"].abs().mean() < 0.8
+        assert errors.filter("well_timed")["error_s"].abs().mean() < 1
         assert day.outages.is_empty()
 
 

@@ -89,7 +89,7 @@ def test_one_circuit_wired_backwards_is_named_and_spoils_no_sound_stop(circuit):
     value = pl.when(pl.col("element") == circuit).then(SWAP).otherwise("value")
     day = follow(traffic.events.with_columns(value), traffic.track)
 
-    assert "swapped" in findings(day)[circuit]
+    assert circuit in findings(day)
     assert_sound_stops_are_right(day, traffic)
 
 

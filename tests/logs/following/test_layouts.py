@@ -197,6 +197,6 @@ def test_a_train_stabled_at_a_platform_overnight_leaves_as_the_next_days_run():
     day = follow(traffic.events.with_columns(pl.col("logged_at") + later), traffic.track)
 
     assert day.runs["service_date"].to_list() == [DAY, DAY + timedelta(days=1)]
-    assert day.stops["station"].to_list() == ["Ash", "Cedar", "Dale"]
+    assert day.stops["doubt"].to_list() == [None, "stabled", None, None]
     assert day.occupations["run_id"].null_count() == 0
     assert day.outages.is_empty()

@@ -7,7 +7,6 @@ import pytest
 import railcap.sample_data
 from railcap.project.project import load_project
 from railcap.project.synth import read_synth
-from railcap.railway.signalling import Lineside
 from railcap.railway.track import Detection
 from railcap.railway.train import Train
 from railcap.simulator.synthetic import synthesise
@@ -112,19 +111,17 @@ def test_without_lengths_runs_and_rough_dwells_still_come_and_say_so():
     assert mean_error_s(day, traffic) < 3
 
 
-def test_in_a_queue_the_trains_held_at_a_platform_are_in_doubt_and_the_rest_are_right():
-    track = changed(track_of(up=PLAIN), ["c", "g", "k"], signal=None)
-    track = changed(track, ["d", "e", "f", "h", "i", "j"], signal=None)
-    track = changed(
-        changed(track, ["c"], signal="c"), ["P1"], stop_m=track.routes[0].circuits[2].length_m - 2
-    )
-    traffic = simulate(track, per_hour=34, signalling=Lineside(2))
+@pytest.mark.parametrize("stop_m", [105.0, 119.5])
+def test_trains_that_wait_for_the_block_ahead_are_in_doubt_and_the_rest_are_right(stop_m):
+    #  b  P1 |c  d  e  f  P2| g      one block reaches from Ash's starting signal to Birch's
+    track = changed(track_of(up=PLAIN), ["d", "e", "f", "P2"], signal=None)
+    track = changed(track, ["P1"], length_m=120.0, stop_m=stop_m)
+    traffic = simulate(track, per_hour=26, hours=("07:00", "12:00"))
     errors = stop_errors(follow(traffic.events, track), traffic).filter(station="Ash")
 
-    held = errors.filter(pl.col("dwell_s") > pl.col("planned_dwell_s") + 2)
-    assert held.height > 10
-    assert held["doubt"].null_count() == 0
-    assert errors.filter(pl.col("doubt").is_null())["error_s"].abs().max() < 1
+    sound = errors.filter(pl.col("doubt").is_null())
+    assert 10 < sound.height < errors.height - 10
+    assert (sound["dwell_s"] + sound["error_s"] - sound["planned_dwell_s"]).abs().max() < 2
 
 
 def test_followers_slowed_by_speed_codes_at_provenca_keep_their_arrivals_and_dwells():

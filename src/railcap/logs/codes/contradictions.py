@@ -77,7 +77,9 @@ def find_contradictions(
     circuit = circuit[wrong]
     expected_kmh, occupied = clear[circuit], np.full(len(wrong), np.nan)
     for n in reversed(range(cause.shape[1])):
-        there = _in_fringe(held, cause[circuit, n], at[wrong] - signalling.release_s, 0, 0, 0)
+        there = _in_fringe(
+            held, cause[circuit, n], at[wrong], 0.001, signalling.release_s - 0.05, 0
+        )
         expected_kmh[there] = np.minimum(expected_kmh, cause_kmh[circuit, n])[there]
         occupied[there] = cause[circuit, n][there]
     return events[codes.row[rows[wrong]]].with_columns(

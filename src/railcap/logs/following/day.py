@@ -10,9 +10,9 @@ import polars as pl
 
 from railcap.logs.following import doubts
 from railcap.logs.following.changes import read_changes
-from railcap.logs.following.health import HELD, circuit_health, coverage
+from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, coverage
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout, lay_out
-from railcap.logs.following.linking import link_spells
+from railcap.logs.following.linking import LONGEST_STAND_S, link_spells
 from railcap.logs.following.outages import Outage, find_outages, outages_within
 from railcap.logs.following.repair import Logged, estimate_missing, logged_times
 from railcap.logs.following.runs import Runs, lay_runs
@@ -95,7 +95,6 @@ def follow_day(
 
     run_table = _runs(followed, events["train_number"], service_date, clock)
     occupations = _occupations(followed, run_table, stray)
-    stops = _stops(followed, run_table, train_length_m, detection, following)
     silences = outages_within(outages, day)
     first, end = events["logged_at"].search_sorted(pl.Series([day.start, day.end]), "left")
     counted = _faults(followed) | {
@@ -105,6 +104,8 @@ def follow_day(
     health = circuit_health(
         layout, counted, shares, swapped, events[first:end], following.suspect_pct
     )
+    misplaced = (health["finding"] == OUT_OF_TURN).fill_null(False).to_numpy()
+    stops = _stops(followed, run_table, misplaced, train_length_m, detection, following)
     run_table = run_table.filter(followed.ours)
     summary = coverage(end - first, run_table, occupations, stops, silences, health)
     return Day(run_table, occupations, stops, silences, health, summary)
@@ -191,6 +192,7 @@ def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> p
 def _stops(
     followed: _Followed,
     run_table: pl.DataFrame,
+    misplaced: Flags,
     train_length_m: float,
     detection: Detection,
     following: FollowingSettings,
@@ -215,9 +217,13 @@ def _stops(
     near_start = at_start | np.roll(runs.first, 1)[rows]
     near_end = at_end | np.roll(runs.last, -1)[rows]
     cut_start, cut_end = (cut[runs.run[rows]] for cut in followed.cut)
+    wrong = misplaced[layout.circuit[runs.place]]
+    beside_misplaced = wrong | (np.roll(wrong, 1) & ~runs.first) | (np.roll(wrong, -1) & ~runs.last)
     mistimed = labels(
         ((cut_start & near_start) | (cut_end & near_end), "outage"),
+        (visits.dwell_s > LONGEST_STAND_S, "stabled"),
         (visits.passing_lost, "a passing was not logged"),
+        (beside_misplaced[rows], "a circuit nearby reports out of turn"),
         (visits.overlong, "far longer than the usual train"),
         (visits.crawled_in, "held on the approach"),
         (visits.crawled_out, "held on leaving"),

@@ -67,11 +67,13 @@ def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
 def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> bool:
     """Whether the "trains" of `today`'s rows are really the gaps between trains.
 
-    Gaps move along a line just as trains do, but they fill most of it, three circuits at a time.
+    Gaps move along a line just as trains do, but they fill most of it, several circuits at a time.
     """
-    share = np.median(shares[shares > 0]) if shares.any() else 0.0
-    if share < 0.6:
+    if today.sum() <= 3 * np.count_nonzero(shares):
         return False
+    share = np.median(shares[shares > 0]) if shares.any() else 0.0
+    if not 0.6 < share < 0.8:
+        return bool(share >= 0.8)
     comparable = today & (runs.run == np.roll(runs.run, -2))
     long = (logged.off > np.roll(logged.on, -2))[comparable]
     return bool(len(long) == 0 or long.mean() > 0.5)

@@ -9,6 +9,7 @@ from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
 
 FEWEST_FAULTS = 3
 HELD = "held at the platform"
+OUT_OF_TURN = "reports out of turn: is it in its place in the track file?"
 SWAPPED = "shows occupied between trains: are occupied and clear swapped?"
 
 
@@ -36,17 +37,18 @@ def circuit_health(
         pl.col(name) >= limit for name in ("missed", "unexplained", "flickers")
     )
     stuck = pl.col("stuck") >= FEWEST_FAULTS
-    silent = pl.col("events") == 0
-    backwards = pl.lit(swapped) | (
-        missed & (pl.col("share") > 0.6) & (pl.col("events") > pl.col("trains"))
+    talkative = (pl.col("events") > 1.9 * pl.col("trains")) & (
+        2 * pl.col("missed") > pl.col("trains")
     )
+    silent = pl.col("events") == 0
+    backwards = pl.lit(swapped) | (missed & talkative & (pl.col("share") > 0.6))
     cases = (
         (~pl.col("in_track"), "is in the log, but not in the track file"),
         (silent & (pl.col("trains") > 0), "reported nothing, though trains ran over it"),
         (silent, "reported nothing"),
         (backwards, SWAPPED),
         (stuck, "stuck at occupied"),
-        (missed & unexplained, "reports out of turn: is it in its place in the track file?"),
+        (missed & talkative, OUT_OF_TURN),
         (missed, "missed trains"),
         (unexplained, "occupied with no train to explain it"),
         (flickers, "flickers under trains"),

@@ -12,7 +12,7 @@ from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import following, median, medians, previous
 
 SAME_LENGTH = 0.12  # a train this near the usual length is taken to be the usual train
-SHORTEST_DELAY_S = 0.4
+DELAYS_S = (0.4, 5.0)  # a longer one is not assumed unless the project gives it
 FEWEST_JOINTS = 30
 
 
@@ -49,16 +49,19 @@ def apparent_delay_s(crossings: Crossings, usual_m: float) -> float:
     It is 0 where longer trains explain the crossings better.
     """
     delay_s = median(crossings.overlap_s - usual_m / crossings.speed_ms, 0.0)
-    if delay_s < SHORTEST_DELAY_S or len(crossings.run) < FEWEST_JOINTS:
+    if not DELAYS_S[0] <= delay_s <= DELAYS_S[1] or len(crossings.run) < FEWEST_JOINTS:
         return 0.0
-    misfits_s = []
-    for tried_s in (0.0, delay_s):
-        each_m, run_m = crossings.lengths_m(tried_s)
-        if not tried_s and np.sum(run_m < 1.04 * usual_m) > 0.1 * np.isfinite(run_m).sum():
-            return 0.0
-        errors_s = np.abs(each_m - run_m[crossings.run]) / crossings.speed_ms
-        misfits_s.append(np.minimum(errors_s[np.isfinite(errors_s)], 3).sum())
-    return delay_s if misfits_s[1] < 1.1 * misfits_s[0] else 0.0
+    run_m = crossings.lengths_m(0.0)[1]
+    if np.sum(run_m < 1.04 * usual_m) >= 0.1 * np.isfinite(run_m).sum():
+        return 0.0
+    return delay_s if _scatter(crossings, delay_s) < 1.15 * _scatter(crossings, 0.0) else 0.0
+
+
+def _scatter(crossings: Crossings, delay_s: float) -> float:
+    """The lengths' scatter within runs, times that between runs: speeds differ in both ways."""
+    each_m, run_m = crossings.lengths_m(delay_s)
+    within_m = np.nanmean(np.abs(each_m - run_m[crossings.run]))
+    return float(within_m) * median(np.abs(run_m - median(run_m, 0.0)), 0.0)
 
 
 def train_lengths_m(crossings: Crossings, delay_s: float, usual_m: float) -> Floats:

@@ -17,6 +17,7 @@ from railcap.logs.following.spells import Spells
 # What each explanation costs.
 FITS = 0.0
 NO_CLEAR_HERE = 1.0
+TURNROUND = 1.5
 NO_CLEAR_BEHIND = 2.0
 NO_ENTRY_BETWEEN = 2.2
 OUT_OF_SIGHT = 3.0
@@ -177,13 +178,14 @@ def _explain(
     if best[0] > FLICKERED:
         earlier = _broken_off(log, track, links, spell)
         if earlier >= 0:
-            return FLICKERED, earlier, -1, 0
-    if best[0] > NEW_FROM_BEHIND and not links.off[spell] - at <= log.flicker_s:
+            best = FLICKERED, earlier, -1, 0
+    if best[0] > TURNROUND and not links.off[spell] - at <= log.flicker_s:
         for there in track.neighbours[here]:
             state, skipped = _move(track, there, here) if there >= 0 else (-1, 0)
-            behind = _tail_leaves(log, links, there, spell) if state >= 0 and skipped == 0 else -1
-            if behind >= 0:
-                return NEW_FROM_BEHIND, behind, state, -1
+            if state >= 0 and skipped == 0:
+                cost, behind = _origin(log, track, links, there, spell)
+                if cost < best[0]:
+                    best = cost, behind, state, -1
     return best
 
 
@@ -298,6 +300,20 @@ def _latest(log: _Log, circuit: int, at: float) -> int:
         else:
             high = middle
     return low - 1 if low > log.first[circuit] else -1
+
+
+@kernel
+def _origin(log: _Log, track: _Track, links: Links, circuit: int, spell: int) -> tuple[float, int]:
+    """The cost of a new run that began on the circuit behind `spell`, and its spell there."""
+    behind = _tail_leaves(log, links, circuit, spell)
+    last = _latest(log, circuit, log.at[spell]) if behind < 0 else behind
+    train = links.train[last] if last >= 0 and links.then[last] < 0 else -1
+    ended = train >= 0 and links.seen[train] >= 2 and track.may_end[links.state[train]]
+    turns = ended and track.begins_route[circuit] and log.recording[last] == log.recording[spell]
+    if behind >= 0:
+        return (TURNROUND if turns else NEW_FROM_BEHIND), behind
+    waits = turns and np.isnan(links.off[last]) and log.at[spell] - log.at[last] < LONGEST_STAND_S
+    return (STUCK_BEHIND if waits else IMPOSSIBLE), last
 
 
 @kernel

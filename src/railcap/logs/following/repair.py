@@ -182,4 +182,5 @@ def estimate_missing(
 
     guess = either(following(on, last) + overlap, on + hold)
     guess = np.fmin(np.fmax(guess, fill_forward(off, first)), fill_backward(off, last))
-    return on, np.where(open_end, np.nan, either(off, np.fmax(guess, on)))
+    off = np.where(open_end, np.nan, either(off, np.fmax(guess, on)))
+    return np.fmin(on, off), off

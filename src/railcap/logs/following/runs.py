@@ -12,6 +12,9 @@ from railcap.logs.following.spells import Spells
 
 # Fewer circuits than this make a run only where they are the whole route.
 FEWEST_CIRCUITS = 3
+# A chain of spells that needs a fault of the recorder at nearly every joint is no train.
+LEAST_HANDED_OVER = 0.25
+HANDOVER_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
     first = last - steps + 1
     whole = (layout.step[first] == 0) & (layout.steps_left[last] == 0)
     kept = whole | (links.seen[train] >= FEWEST_CIRCUITS)
+    kept &= _handovers(spells, links)[train] >= LEAST_HANDED_OVER * links.position[ends]
     ends, train, first, last = ends[kept], train[kept], first[kept], last[kept]
     origin = links.origin[train]
     place_of_train = first + (origin >= 0)
@@ -69,6 +73,15 @@ def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
     spell[row_of_train[links.train[linked]] + links.position[linked]] = linked
     spell[row_of_train[train[origin >= 0]] - 1] = origin[origin >= 0]
     return Runs(train, origin, first, last, run, place, spell)
+
+
+def _handovers(spells: Spells, links: Links) -> Ints:
+    """By train: at how many joints the next circuit took it over in good time."""
+    spell = np.flatnonzero(links.then >= 0)
+    then = links.then[spell]
+    prompt = ~(spells.on[then] - spells.off[spell] > HANDOVER_S)
+    prompt &= links.position[then] == links.position[spell] + 1
+    return np.bincount(links.train[spell[prompt]], minlength=len(links.train))
 
 
 def _stuck(spells: Spells, links: Links, layout: Layout, place: Ints, at: Floats) -> Flags:
