@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-# mypy cannot follow setuptools' package-dir, so it reads a tree of links laid out as installed.
+# mypy and import-linter cannot follow setuptools' package-dir, so they read a tree of links laid out as installed.
 TREE := build/tree
 
-.PHONY: setup demo test lint tree
+PROJECT ?= railcap-demo
+
+.PHONY: setup demo test lint tree docs validate bench cluster
 
 setup: $(READY)
 
@@ -29,3 +31,20 @@ lint: $(READY) tree
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	MYPYPATH=$(TREE) $(BIN)/mypy --package railcap
+	PYTHONPATH=$(TREE) $(BIN)/lint-imports --no-cache
+
+docs: $(READY)
+	$(BIN)/python -m docs.generate
+
+validate: $(READY)
+	$(BIN)/python -m benchmarks.validation $(SHARED)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.nightly $(BENCH)
+
+# Redis and two workers on loopback, until Ctrl+C.
+cluster: $(READY)
+	redis-server --bind 127.0.0.1 --port 6379 --save '' & redis=$$!; sleep 1; \
+	$(BIN)/railcap worker "$(PROJECT)" & one=$$!; \
+	$(BIN)/railcap worker "$(PROJECT)" & two=$$!; \
+	trap 'kill $$one $$two; wait $$one $$two; kill $$redis' EXIT; trap exit INT TERM; wait $$one $$two

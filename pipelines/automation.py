@@ -1,8 +1,8 @@
 """The nightly schedule, and the sensor for new logs."""
 
 import json
-from time import time
 from datetime import UTC, datetime
+from time import time
 from typing import Any
 
 import dagster as dg

@@ -9,13 +9,11 @@ from pathlib import Path
 
 import polars as pl
 
-import railcap
-from railcap import assets, sql
+from railcap import assets, sql, version
 from railcap.assets.stage import MARGIN, Stage
 from railcap.logs.ingest import LogSource
 from railcap.pipelines import graph
 from railcap.project.project import Project, load_project
-from railcap.version import VERSION
 from railcap.warehouse.archive import Archive, DayRows
 from railcap.warehouse.disk import digest
 from railcap.warehouse.folder import OutputFolder
@@ -25,7 +23,7 @@ from railcap.warehouse.store import Store, Unit
 from railcap.warehouse.tables.quality import DAY_QUALITY
 
 DAY = timedelta(days=1)
-PACKAGE = Path(railcap.__file__).parent
+PACKAGE = Path(version.__file__).parent
 Figures = dict[str, object]
 
 
@@ -193,7 +191,7 @@ class Engine:
             for table, frame in zip(stage.writes, results, strict=True)
         }
         unit = Unit(stage.name, day)
-        self.store.write(unit, frames, inputs, VERSION)
+        self.store.write(unit, frames, inputs, version.VERSION)
         first = frames[stage.writes[0].name]
         return unit, first.select(**stage.headline).row(0, named=True) if stage.headline else {}
 

@@ -13,7 +13,7 @@ import polars as pl
 from railcap.logs.ingest import ingest
 from railcap.pipelines import graph
 from railcap.pipelines.engine import Site, Span, log_source
-from railcap.pipelines.publishing import publish
+from railcap.pipelines.publishing import publish, write_reports
 from railcap.project.project import load_project
 from railcap.project.synth import SynthSettings
 from railcap.simulator.synthetic import synthesise
@@ -59,7 +59,7 @@ def make_project(folder, days=(0, 1, 2), *, settings="", stations="ABC", traffic
 
 def truth(folder, n, *, days=1, seed=1, traffic=TRAFFIC):
     project = load_project(folder)
-    flows = [{"cycle": [{"route": "up"}], "trains_per_hour": traffic}]
+    flows = [{"cycle": [{"route": project.track.routes[0].name}], "trains_per_hour": traffic}]
     settings = SynthSettings(first_day=day(n), days=days, seed=seed, flows=flows)
     return synthesise(project.railway, project.periods, settings)
 
@@ -84,6 +84,11 @@ def refresh(folder, span=None):
             done[stage.name] = [unit.day for unit in units]
     publish(site.engine())
     return done
+
+
+def report(folder):
+    write_reports(load_project(folder), OutputFolder.of(folder))
+    return folder / "output/reports"
 
 
 def table(folder, name):

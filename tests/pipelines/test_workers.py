@@ -34,7 +34,8 @@ def wait_for(condition):
 def test_a_backfill_on_workers_gives_the_same_tables_though_one_is_killed(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = str(probe.getsockname()[1])
-    celery = f"operations: {{celery: {{redis_url: 'redis://127.0.0.1:{port}/0', redeliver_after_s: 20}}}}"
+    url = f"redis://127.0.0.1:{port}/0"
+    celery = f"operations: {{celery: {{redis_url: '{url}', redeliver_after_s: 20}}}}"
     project = make_project(tmp_path / "workers", range(4), settings=celery)
     in_process = make_project(tmp_path / "in process", range(4))
     refresh(in_process)

@@ -41,7 +41,8 @@ def test_the_core_tables_have_their_columns_and_rows(small_results, name):
 def test_the_file_shows_every_table_as_declared_with_its_comments(small_results):
     with duckdb.connect(small_results / "output/railcap.duckdb", read_only=True) as connection:
         views = connection.sql(
-            "SELECT view_name, comment FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'"
+            "SELECT view_name, comment FROM duckdb_views() WHERE NOT internal AND "
+            "schema_name = 'main'"
         ).fetchall()
         columns = connection.sql(
             "SELECT table_name, column_name, data_type, comment FROM duckdb_columns() "

@@ -74,7 +74,8 @@ class Chart:
             name: frame.with_columns(rounded).to_dict(as_series=False)
             for name, frame in self.data.items()
         }
-        return {"spec": self.spec, "columns": columns}
+        layers = [each for each in self.spec["layer"] if self.data[each["data"]["name"]].height]
+        return {"spec": self.spec | {"layer": layers}, "columns": columns}
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,7 @@ def room(results: Results) -> Answer | None:
     hour = hours.row(0, named=True)
     spare = floor(hour["available_tph"] + 1e-9)
     if spare < 0:
-        value = f"None: {words.count(-spare, 'train')} too many"
+        value = f"None: {words.number(-hour['available_tph'])} trains an hour too many"
     else:
         value = f"{words.count(spare, 'more train')} an hour" if spare else "None"
     detail = (

@@ -64,7 +64,7 @@ def labelled_rule(data: str, channel: str, colour: str = INK) -> list[Spec]:
     """Lines across a chart at each row's `at`, with its `label`. They take turns in height."""
     at = {channel: {"field": "at", "type": "quantitative"}}
     if channel == "y":
-        place: Spec = {"x": 3, "dy": -6, "align": "left"}
+        place: Spec = {"x": {"expr": "width - 3"}, "dy": 8, "align": "right"}
     else:
         side = "datum.side === 'left'"
         place = {

@@ -45,7 +45,12 @@ def heat_map(figure: Figure, hours: pl.DataFrame, row: str) -> Chart:
         "x": names("hour", "Hour beginning", sort=order, axis={"labelAngle": 0}),
         "y": names("row", axis={"labelLimit": 130}),
     }
-    shade = axis("rate", None, legend=None, scale={"domain": [0, 130], "scheme": "blues"})
+    shade = axis(
+        "rate",
+        None,
+        legend=None,
+        scale={"domain": [0, 90], "range": ["#f1f6fb", "#7db7dd"], "interpolate": "rgb"},
+    )
     spec = layered(
         layer(
             "cells",

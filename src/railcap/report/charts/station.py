@@ -78,7 +78,12 @@ def t_bt_chart(figure: Figure, bins: pl.DataFrame, until_s: float) -> Chart:
         {"stroke": "white", "strokeWidth": 0.5},
         x=_t_bt_axis(until_s),
         x2={"field": "upper_s"},
-        y=axis("pairs", "Train pairs", zero=True, axis={"tickMinStep": 1, "format": "d"}),
+        y=axis(
+            "pairs",
+            "Train pairs",
+            scale={"domain": [0, 1.12 * max(rows["pairs"])]},
+            axis={"tickMinStep": 1, "format": "d"},
+        ),
         y2={"datum": 0},
         color={"condition": {"test": "datum.upper_s > 0", "value": RED}, "value": GREY},
         tooltip=tips(upper_s="T_BT up to, s", pairs="pairs"),
@@ -106,6 +111,10 @@ def speed_chart(figure: Figure, profiles: pl.DataFrame) -> Chart:
         start_m=pl.col("distance_m").min(),
         distance_m=(pl.col("distance_m").min() + pl.col("distance_m").max()) / 2,
         code=pl.col("code").first(),
+    )
+    # A sliver of a circuit has no room for its name.
+    circuits = circuits.filter(
+        pl.col("distance_m") - pl.col("start_m") > 0.025 * max(runs["distance_m"])
     )
     ceiling = closest.drop_nulls("code").select(
         "distance_m", speed_kmh=pl.col("code").str.split("/").list.first().cast(pl.Float64)

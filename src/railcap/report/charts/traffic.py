@@ -22,12 +22,12 @@ from railcap.report.corridors import Corridor
 
 def train_paths(corridor: Corridor, occupations: pl.DataFrame, stops: pl.DataFrame) -> pl.DataFrame:
     """Where each run's head was: at every joint, and at both ends of every stop."""
-    places = corridor.places.select("route", "step", "start_m", "stop_m")
+    places = corridor.places.select("route", "step", "start_m", stand_m="stop_m")
     passing, standing = (rows.join(places, ["route", "step"]) for rows in (occupations, stops))
     points = [
         passing.select("run_id", at="occupied_at", distance_m="start_m"),
-        standing.select("run_id", at="arrived_at", distance_m="stop_m"),
-        standing.select("run_id", at="departed_at", distance_m="stop_m"),
+        standing.select("run_id", at="arrived_at", distance_m="stand_m"),
+        standing.select("run_id", at="departed_at", distance_m="stand_m"),
     ]
     return pl.concat(points).drop_nulls().sort("run_id", "at")
 
@@ -39,7 +39,7 @@ def time_distance_chart(
     hindered: pl.Series,
     busiest: tuple[date, datetime],
 ) -> Chart:
-    """It opens on the hour that begins at `busiest`."""
+    """It opens on the half hour that begins at `busiest`."""
     day, start = busiest
     hour = (start.replace(tzinfo=None) - datetime.combine(day, datetime.min.time())) / timedelta(
         hours=1
@@ -62,7 +62,9 @@ def time_distance_chart(
         "paths",
         "line",
         {"clip": True, "strokeWidth": 1.3},
-        x=axis("hour", "Local time", scale={"domain": [hour, hour + 1], "nice": False}, axis=clock),
+        x=axis(
+            "hour", "Local time", scale={"domain": [hour, hour + 0.5], "nice": False}, axis=clock
+        ),
         y=axis(
             "distance_m",
             title,
@@ -108,7 +110,7 @@ def trend_chart(figure: Figure, rows: pl.DataFrame, title: str, limits: list[flo
             x=x,
             y=y,
             tooltip=tooltip,
-            fill=styles["color"] | {"legend": None},
+            color=styles["color"],
         )
         | dated,
         *labelled_rule("limits", "y"),

@@ -30,20 +30,24 @@ from railcap.report.verdict import day_verdict
 MOST_POINTS = 24_000  # in all the diagrams of a page, which keeps it near a megabyte
 
 
+def _trains_on(results: Results, day: date) -> str:
+    return words.count(results.on("coverage", [day])["runs"].sum(), "train")
+
+
 def day_heat_map(results: Results, day: date) -> Block | None:
     hours = results.on("occupancy", [day]).filter(window_kind="hour")
     figure = Figure(
         f"Occupancy by hour, {words.short_day(day)}",
         HEAT_READING,
         f"observed in {results.log}",
-        words.count(hours["trains"].sum(), "train-section"),
+        _trains_on(results, day),
     )
     return heat_map(figure, hours, "section") if hours.height else None
 
 
 def _occupancy_part(results: Results, day: date) -> Part:
     windows = results.on("occupancy", [day]).filter(pl.col("window_kind") != "hour")
-    trains = words.count(windows.filter(window_kind="day")["trains"].sum(), "train-section")
+    trains = _trains_on(results, day)
     figure = Figure("Peaks and the whole day", "", f"observed in {results.log}", trains)
     return Part("Occupancy", [day_heat_map(results, day), grid(figure, windows, WINDOWS)])
 

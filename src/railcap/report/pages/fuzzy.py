@@ -125,7 +125,7 @@ def knock_on_part(results: Results, section: str) -> Part:
         )
         columns: dict[str, Source] = {
             "Offered, trains/h": "offered_tph",
-            "Running": lambda row: "◀" if row["operative"] else None,
+            "Running": lambda row: "◀" if row["operative"] else "",
             "Mean delay, s": "mean_delay_s",
             "Its standard error, s": "standard_error_s",
             "Hindered, %": ("hindered_pct", 0),

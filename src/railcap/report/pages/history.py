@@ -84,7 +84,7 @@ def _trend(
     figure = Figure(
         title,
         f"The {TREND_LINES} highest of {len(names)}." if len(names) > TREND_LINES else "",
-        f"from {results.log}",
+        f"estimated from {results.log}",
         words.count(points["service_date"].n_unique(), "day"),
     )
     shown = ranked.filter(pl.col("name").is_in(names.head(TREND_LINES).implode()))

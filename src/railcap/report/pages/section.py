@@ -96,7 +96,7 @@ def _capacity_part(results: Results, section: Section) -> Part:
         f"{section.line_type.replace('_', ' ')}."
     )
     if rows.is_empty():
-        why = "It needs the circuits' lengths, and either a day that passed its checks or a timetable."
+        why = "It needs the circuits' lengths, and a day that passed its checks or a timetable."
         return Part("Capacity", [about, Text(f"This section has no occupancy. {why}")])
     room = _hours_figure(
         results,
