@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.logs.following.series import closes, opens, seconds
 from railcap.logs.following.timeline import by_circuit
 
@@ -28,9 +28,11 @@ class Changes:
         return self.occupied == (np.roll(self.occupied, 1) & ~opens(self.circuit))
 
 
-def read_changes(events: pl.DataFrame, layout: Layout) -> tuple[Changes, Changes]:
-    """The changes of the track's circuits, and the rows that only repeat one of them."""
-    circuit = layout.numbers(events["element"], events["kind"] == "circuit")
+def read_changes(events: pl.DataFrame, circuit: Ints) -> tuple[Changes, Changes]:
+    """The changes of the track's circuits, and the rows that only repeat one of them.
+
+    `circuit` numbers the events that are states of those circuits, and is -1 for the rest.
+    """
     row = by_circuit(circuit)
     circuit, at = circuit[row], seconds(events["logged_at"])[row]
     occupied = (events["value"] == "occupied").fill_null(False).to_numpy()[row]

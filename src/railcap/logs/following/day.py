@@ -78,12 +78,19 @@ def follow_day(
     """The runs that began on a service day. `events` are in time order, and reach beyond it."""
     layout, day = lay_out(track), clock.day(service_date)
     slack_s = SLACK_S + max(detection.occupy_delay_s - detection.clear_delay_s, 0)
-    changes, repeats = read_changes(events, layout)
+    states = events["kind"] == "circuit"
+    circuit = layout.numbers(events["element"], states)
+    changes, repeats = read_changes(events, circuit)
     outages, changes = find_outages(changes, events, layout)
     resumed_at = np.array([outage.silent_until for outage in outages])
     spells = find_spells(changes, resumed_at, layout, following.flicker_s)
-    numbers = events["train_number"].rank("dense").cast(pl.Int64).fill_null(-1).to_numpy()
-    links = link_spells(spells, numbers[spells.row], layout, following.flicker_s, slack_s)
+    links = link_spells(
+        spells,
+        _told_apart(events["train_number"], spells.row),
+        layout,
+        following.flicker_s,
+        slack_s,
+    )
     runs = lay_runs(spells, links, layout)
     logged = logged_times(spells, links, runs, layout, slack_s)
 
@@ -97,18 +104,26 @@ def follow_day(
     occupations = _occupations(followed, run_table, stray)
     silences = outages_within(outages, day)
     first, end = events["logged_at"].search_sorted(pl.Series([day.start, day.end]), "left")
+    circuit = circuit[first:end]
+    foreign = events["element"][first:end].filter(states[first:end] & pl.Series(circuit < 0))
     counted = _faults(followed) | {
+        "events": circuit[circuit >= 0],
         "repeated_rows": repeats.circuit[_within(repeats.at, day)],
         "unexplained": spells.circuit[stray],
     }
-    health = circuit_health(
-        layout, counted, shares, swapped, events[first:end], following.suspect_pct
-    )
+    health = circuit_health(layout, counted, shares, swapped, foreign, following.suspect_pct)
     misplaced = (health["finding"] == OUT_OF_TURN).fill_null(False).to_numpy()
     stops = _stops(followed, run_table, misplaced, train_length_m, detection, following)
     run_table = run_table.filter(followed.ours)
     summary = coverage(end - first, run_table, occupations, stops, silences, health)
     return Day(run_table, occupations, stops, silences, health, summary)
+
+
+def _told_apart(train_numbers: pl.Series, rows: Ints) -> Ints:
+    if not train_numbers.count():
+        return np.full(len(rows), -1)
+    ranks = train_numbers.gather(rows).rank("dense").cast(pl.Int64).fill_null(-1)
+    return ranks.to_numpy(writable=True)
 
 
 def _within(at: Floats, day: Window) -> Flags:
@@ -207,7 +222,7 @@ def _stops(
         likely_off=off - late,
         handed_on=logged.handed_on,
         usual=followed.rows,
-        tick_s=float(not np.any(logged.on[followed.rows] % 1 > 0)),
+        tick_s=float(not np.any(np.floor(logged.on) < logged.on, where=followed.rows)),
         delay_known=late > 0,
     )
     visits = time_visits(passed, runs, layout, train_length_m)

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from railcap.files.names import respell
 from railcap.logs.following.layout import Floats, Ints, Layout
 from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
 
@@ -18,19 +17,24 @@ def circuit_health(
     counted: dict[str, Ints],
     shares: Floats,
     swapped: bool,
-    events: pl.DataFrame,
+    foreign: pl.Series,
     suspect_pct: float,
 ) -> pl.DataFrame:
-    """`counted` gives, for each column that counts something, the circuit of every case."""
+    """`counted` gives, for each column that counts something, the circuit of every case.
+
+    `foreign` names the circuit of each event that the track does not know.
+    """
     circuits = len(layout.rear)
     counts = {name: np.bincount(cases, minlength=circuits) for name, cases in counted.items()}
-    logged = events.lazy().filter(kind="circuit").group_by(circuit="element").len().collect()
-    spellings = respell(logged["circuit"], layout.track.circuit_names)
-    logged = logged.group_by(pl.col("circuit").replace(spellings)).agg(events=pl.sum("len"))
-    table = (
-        pl.DataFrame({"circuit": layout.circuit_names, "in_track": True, "share": shares, **counts})
-        .join(logged, on="circuit", how="full", coalesce=True, maintain_order="left")
-        .with_columns(pl.col("in_track").fill_null(False), pl.col("events").fill_null(0))
+    unknown = foreign.alias("circuit").value_counts(name="events").sort("circuit")
+    table = pl.concat(
+        [
+            pl.DataFrame(
+                {"circuit": layout.circuit_names, "in_track": True, "share": shares, **counts}
+            ),
+            unknown.with_columns(pl.col("events").cast(pl.Int64), in_track=False),
+        ],
+        how="diagonal",
     )
     limit = (pl.col("trains") * suspect_pct / 100).clip(FEWEST_FAULTS)
     missed, unexplained, flickers = (
@@ -58,8 +62,7 @@ def circuit_health(
         finding=pl.coalesce(pl.when(case).then(pl.lit(text)) for case, text in cases),
         suspect=(faulty | (silent & (pl.col("trains") > 0))).fill_null(False) & pl.col("in_track"),
     )
-    known, unknown = table.filter("in_track"), table.filter(~pl.col("in_track")).sort("circuit")
-    return pl.concat([known, unknown]).select(CIRCUIT_HEALTH.schema.names()[1:])
+    return table.select(CIRCUIT_HEALTH.schema.names()[1:])
 
 
 def coverage(

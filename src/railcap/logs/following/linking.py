@@ -61,6 +61,8 @@ class _Track(NamedTuple):
     begins_route: Flags
     may_end: Flags
     forks: Flags
+    only_behind: Ints  # the circuit from which all trains come, or -1
+    only_way_on: Ints  # by state: the next circuit, unless the routes part; or -1
 
 
 class Links(NamedTuple):
@@ -96,19 +98,34 @@ def link_spells(
         float(flicker_s),
         float(slack_s),
     )
-    track = _Track(
-        layout.rear,
-        layout.neighbours,
-        layout.moves,
-        layout.begins_route,
-        layout.may_end,
-        (layout.moves[:, :, 2] == 0).sum(axis=1) > 1,
-    )
+    track = _track(layout)
     train, position, then, joined_to, state, origin, seen = np.full((7, len(number)), -1)
     links = Links(train, position, then, joined_to, spells.off.copy(), state, origin, seen)
-    order = np.argsort(spells.at, kind="stable")
+    # In the log's order they are nearly sorted, which is much quicker than sorting by circuit.
+    in_log = np.full(2 * int(spells.row.max(initial=0)) + 2, -1)
+    in_log[2 * spells.row + np.roll(spells.parted, 1)] = np.arange(len(number))
+    order = in_log[in_log >= 0]
+    order = order[np.argsort(spells.at[order], kind="stable")]
     _link(log, track, links, order, first[:-1] - 1)
     return links
+
+
+def _track(layout: Layout) -> _Track:
+    ways_on = (layout.moves[:, :, 2] == 0).sum(axis=1)
+    entered = np.flatnonzero(layout.step > 0)
+    here, behind = layout.circuit[entered], layout.circuit[entered - 1]
+    only_behind = layout.rear[:, 0].copy()
+    only_behind[here[behind != only_behind[here]]] = -1
+    return _Track(
+        rear=layout.rear,
+        neighbours=layout.neighbours,
+        moves=layout.moves,
+        begins_route=layout.begins_route,
+        may_end=layout.may_end,
+        forks=ways_on > 1,
+        only_behind=only_behind,
+        only_way_on=np.where(ways_on == 1, layout.moves[:, 0, 0], -1),
+    )
 
 
 @kernel
@@ -122,7 +139,22 @@ def _link(log: _Log, track: _Track, links: Links, order: Ints, latest: Ints) -> 
             end += 1
         while start < end:
             choice, cost, source, state, skipped = start, IMPOSSIBLE + 1, -1, -1, 0
-            for n in range(start, end):
+            # Nearly every spell is on plain line, and fits the one train that is there.
+            spell = order[start]
+            behind = track.only_behind[log.circuit[spell]]
+            head = latest[behind] if behind >= 0 else -1
+            train = links.train[head] if head >= log.first[max(behind, 0)] else -1
+            if (
+                train >= 0
+                and links.then[head] < 0
+                and links.seen[train] >= 2
+                and track.only_way_on[links.state[train]] == log.circuit[spell]
+                and log.on[spell] <= links.off[head] <= links.off[spell]
+                and log.on[spell] - log.at[head] <= LONGEST_STAND_S
+                and log.number[head] == log.number[spell]
+            ):
+                cost, source, state = FITS, head, track.moves[links.state[train], 0, 1]
+            for n in range(start, start if cost == FITS else end):
                 offer = _explain(log, track, links, latest, order[n])
                 if offer[0] < cost:
                     choice, (cost, source, state, skipped) = n, offer

@@ -18,6 +18,7 @@ SHORTEST_S = 20.0  # the rows lost in a shorter silence are repaired one by one
 SHORTEST_BY_ONE_TRAIN_S = 60.0
 SHORTEST_UNCHANGED_S = 300.0  # a restart that finds every circuit as it left it
 DUMP_S = 5.0  # how long a recorder may take to restate every circuit
+NEARBY_ROWS = 100
 NIGHT_S = 3 * 3600.0  # an empty line this near the turnover is taken to be closed for the night
 
 
@@ -97,32 +98,34 @@ def _breaks(changes: Changes, heard: Floats, known: list[Outage], layout: Layout
         return []
     since, until = changes.at[rows - 1], changes.at[rows]
     # Single lost rows span a silence too, as many as the log's rate of loss makes likely.
-    by_chance = len(rows) / len(changes.at) * opens(changes.circuit).sum()
-    enough = 2 + by_chance + 3 * np.sqrt(by_chance)
+    by_chance = len(rows) / len(changes.at) * opens(changes.circuit).sum()  # on either side
+    enough, enough_aside = (2 + mean + 4 * np.sqrt(mean) for mean in (2 * by_chance, by_chance))
     spanning = np.searchsorted(np.sort(since), heard[silences], side="right")
     spanning -= np.searchsorted(np.sort(until), heard[silences], side="right")
     silences = silences[spanning > 0]
     free = np.ones(len(rows), dtype=np.bool_)
     for outage in known:
         free &= (since > outage.silent_from) | (until < outage.silent_until)
-    in_time = changes.only(np.argsort(changes.row))
     outages = []
     for n in silences[np.argsort(heard[silences] - heard[silences + 1], kind="stable")]:
         start, end = heard[n], heard[n + 1]
         spans = rows[free & (since <= start) & (until >= end)]
-        if not len(spans):
+        if len(spans) < (1 if end - start >= SHORTEST_BY_ONE_TRAIN_S else enough):
             continue
+        in_time = changes.only(np.flatnonzero(np.abs(changes.row - n) <= NEARBY_ROWS))
+        in_time = in_time.only(np.argsort(in_time.row))
         vanished, appeared = _cut_trains(changes.only(spans), in_time, start, layout)
         if len(spans) >= enough:
             evidence = f"{len(spans)} circuits came back in another state"
-        elif (vanished or appeared) and end - start >= SHORTEST_BY_ONE_TRAIN_S:
+        elif vanished or appeared:
             evidence = f"a train {'vanished' if vanished else 'appeared'} in mid-route"
         else:
             continue
         free &= (since > start) | (until < end)
         left = changes.occupied[spans]
-        empty_before, empty_after = (not vanished and left.sum() < 2), (~left).sum() < 2
-        outages.append(Outage(start, end, evidence, empty_before, empty_after and not appeared))
+        empty_before = not vanished and left.sum() < enough_aside
+        empty_after = not appeared and (~left).sum() < enough_aside
+        outages.append(Outage(start, end, evidence, empty_before, empty_after))
     return outages
 
 

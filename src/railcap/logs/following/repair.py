@@ -159,8 +159,14 @@ def estimate_missing(
     if not (np.isnan(on).any() or (np.isnan(off) & ~open_end).any()):
         return on, off
 
+    # Some sixty trains at each place, picked by a hash, give its medians.
+    every = np.bincount(runs.place, usual, len(layout.step)).astype(np.int64) // 60 + 1
+    sample = np.flatnonzero(
+        usual & (np.cumsum(first & usual) * 2654435761 // 65536 % every[runs.place] == 0)
+    )
+
     def typical(values: Floats, otherwise: float) -> Floats:
-        by_place = medians(values[usual], runs.place[usual], len(layout.step))
+        by_place = medians(values[sample], runs.place[sample], len(layout.step))
         return either(by_place, median(by_place, otherwise))[runs.place]
 
     overlap = typical(off - following(on, last), 5.0)

@@ -16,8 +16,9 @@ def seconds(instants: pl.Series) -> Floats:
 
 
 def instants(times_s: Floats) -> pl.Series:
-    micros = pl.Series(np.rint(times_s * 1e6), nan_to_null=True)
-    return micros.cast(pl.Int64).cast(INSTANT)
+    with np.errstate(invalid="ignore"):
+        micros = pl.Series(np.rint(times_s * 1e6).astype(np.int64))
+    return micros.scatter(np.flatnonzero(np.isnan(times_s)), None).cast(INSTANT)
 
 
 def opens(*keys: Ints | Floats | Flags) -> Flags:
@@ -45,8 +46,10 @@ def following(values: Floats, last: Flags) -> Floats:
 
 def fill_forward(values: Floats, first: Flags) -> Floats:
     """The latest known value, within each stretch."""
-    known = np.where(first | ~np.isnan(values), np.arange(len(values)), 0)
-    return values[np.maximum.accumulate(known)]
+    filled, holes = values.copy(), np.flatnonzero(np.isnan(values) & ~first)
+    after_known = np.diff(holes, prepend=-1) > 1
+    filled[holes] = values[np.maximum.accumulate(np.where(after_known, holes - 1, 0))]
+    return filled
 
 
 def fill_backward(values: Floats, last: Flags) -> Floats:
