@@ -17,6 +17,13 @@ from railcap.warehouse.tables.statistics import APPROACH, GAP, I_DA, T_BT, T_R
 
 T_BTP = Column("t_btp_s", NUMBER, "T_BTp: the smallest gap that leaves the follower undisturbed.")
 CRITICAL = Column("critical_circuit", TEXT, "The circuit whose release sets T_BTp.")
+CODE_CHECK = Column(
+    "code_check",
+    TEXT,
+    "The design's braking-distance check: `passes`; `as base`, with findings but none new or "
+    "worse; `worse than base`, where it deepens one; or `fails`, with a new one. The last two "
+    "cannot be built as they stand. Null for a design without speed codes, which is not checked.",
+)
 
 APPROACHES = Table(
     "approaches",
@@ -49,6 +56,7 @@ _CURVE = (
 SIMULATED_CURVES = Table(
     "simulated_curves", "The simulated curves of today's signalling, point by point.", _CURVE
 )
+DESIGN_CURVES = Table("design_curves", "The simulated curves of the other designs.", _CURVE)
 OBSERVED_CURVES = Table(
     "observed_curves",
     "The curves as the rolling window's train pairs show them.",
@@ -64,7 +72,7 @@ DISTURBANCE_CURVES = Union(
     "disturbance_curves",
     "One point of a platform's I_DA and T_R curves. Past the last simulated point the follower "
     "stands: T_R rises second for second, and I_DA is flat.",
-    (SIMULATED_CURVES, OBSERVED_CURVES),
+    (SIMULATED_CURVES, OBSERVED_CURVES, DESIGN_CURVES),
 )
 
 APPROACH_PROFILES = Table(
@@ -117,10 +125,15 @@ BASE_CAPACITY = Table(
         Column("observed_t_rd_s", NUMBER, "T_RD from the log's own times, under `base`."),
     ),
 )
+DESIGN_CAPACITY = Table(
+    "design_capacity",
+    "The disturbed capacity of each platform under the other designs.",
+    (*BASE_CAPACITY.columns, CODE_CHECK),
+)
 DISTURBED_CAPACITY = Union(
     "disturbed_capacity",
     "One platform under one design in one period: the simulated curves, weighed by the rolling "
     "window's observed gaps. With no disturbed pair, I_DAP, T_RD and C_D are null. Where a "
     "platform has several approaches, their figures are weighed by their pairs.",
-    (BASE_CAPACITY,),
+    (BASE_CAPACITY, DESIGN_CAPACITY),
 )
