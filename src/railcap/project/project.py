@@ -43,7 +43,10 @@ class Project:
     @property
     def tables(self) -> tuple[Path, ...]:
         """The project's own tables, which are no logs wherever they lie."""
-        return self.folder / self.settings.track, self.folder / self.settings.signalling.codes
+        settings = self.settings
+        sheet = settings.timetable.file if settings.timetable else None
+        names = settings.track, settings.signalling.codes, sheet
+        return tuple(self.folder / name for name in names if name)
 
     @property
     def detection(self) -> Detection:
@@ -90,7 +93,7 @@ def load_project(path: Path) -> Project:
         railway=railway,
         periods=periods,
         sections=settings.capacity.build(file.name, track),
-        timetable=settings.timetable and settings.timetable.build(file, railway, clock),
+        timetable=settings.timetable.build(file, railway, clock) if settings.timetable else None,
         terminals={
             name: each.build(file, name, railway, periods)
             for name, each in settings.terminals.items()
