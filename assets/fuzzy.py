@@ -39,9 +39,8 @@ def fuzzy_capacity(
 ) -> tuple[pl.DataFrame, ...]:
     """How many trains each section can carry when dwells are uncertain."""
     dwells = Dwells(capacity, fuzzy_dwell, dwell_distribution)
-    found = models_by_section(
-        section_trains, planned_blocking_times, timetable, sections, railway, periods, dwells
-    )
+    trains = section_trains, planned_blocking_times, timetable
+    found = models_by_section(*trains, sections, railway, periods, dwells, statistics.min_samples)
     every = [model for models in found for model in models]
     busiest = [findings.busiest(models) for models in found if models]
     rows = (

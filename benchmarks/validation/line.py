@@ -92,8 +92,8 @@ def feed_departures(shared: Path) -> Counter[str]:
 
 def sample_with_feed(shared: Path, folder: Path) -> Project:
     """The sample, with the change that docs/line-capacity.md describes."""
-    for name in ("track.csv", "codes.csv"):
-        (folder / name).write_bytes((SAMPLES / "valles" / name).read_bytes())
+    for table in (SAMPLES / "valles").glob("*.csv"):
+        (folder / table.name).write_bytes(table.read_bytes())
     settings = yaml.safe_load((SAMPLES / "valles" / "railcap.yaml").read_bytes())
     gtfs = {
         "feed": str(shared / FEED),

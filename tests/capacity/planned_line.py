@@ -8,7 +8,7 @@ from railcap.warehouse.tables.blocking import BLOCKING_TIMES
 from railcap.warehouse.tables.occupancy import OBSERVED_OCCUPANCY, SECTION_TRAINS
 from railcap.warehouse.tables.statistics import DWELL_DISTRIBUTION, FUZZY_DWELL
 
-HEADER = "route,circuit,length_m,speed_limit_kmh,station,stop_m\n"
+HEADER = "route,circuit,length_m,speed_limit_kmh,station,stop_m"
 
 
 def route(name, circuits):
@@ -25,8 +25,8 @@ def pattern(every_s, *trains, start="07:00", end="10:00"):
     return {"patterns": [{"start": start, "end": end, "every_s": every_s, "trains": list(trains)}]}
 
 
-def project(folder, track=UP + DOWN, **settings):
-    (folder / "track.csv").write_text(HEADER + track)
+def project(folder, track=UP + DOWN, more_columns="", **settings):
+    (folder / "track.csv").write_text(f"{HEADER}{more_columns}\n{track}")
     (folder / "railcap.yaml").write_text(yaml.safe_dump({"version": 1} | settings, sort_keys=False))
     return load_project(folder)
 

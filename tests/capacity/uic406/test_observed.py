@@ -8,7 +8,7 @@ from railcap.warehouse.tables.blocking import BLOCKING_TIMES
 from railcap.warehouse.tables.quality import DAY_ROWS
 from railcap.warehouse.tables.runs import OUTAGES, STOPS
 from railcap.warehouse.tables.statistics import FUZZY_DWELL
-from tests.capacity.planned_line import UP, project, rolling_tables, run_stage
+from tests.capacity.planned_line import UP, pattern, project, rolling_tables, run_stage
 
 DAY = date(2026, 3, 28)
 CIRCUITS = [row.split(",")[1] for row in UP.splitlines()]
@@ -124,3 +124,15 @@ def test_fuzzy_capacity_follows_the_observed_order_and_dwells(line):
     assert alike["crisp_tph"] > bundled["crisp_tph"] > alternating["crisp_tph"]
     assert (alike["basis"], alike["dwell_source"]) == ("observed", "observed")
     assert alike["operative_tph"] == pytest.approx(12)
+
+
+def test_timetable_gives_the_mix_only_in_the_periods_that_it_serves(tmp_path):
+    # Its first train enters the route a moment before the peak.
+    line = project(tmp_path, UP, timetable=pattern(600, {"route": "up"}))
+    trains = [train(at(hour, 600 * n)) for hour in (8, 12) for n in range(6)] + [train(at(18))]
+    answers = rolling_tables(line, **observe(line, trains))["fuzzy_answers"]
+    assert answers.select("period", "basis").rows() == [
+        ("all", "observed"),
+        ("am_peak", "planned"),
+        ("off_peak", "observed"),
+    ]

@@ -158,3 +158,41 @@ def test_early_train_waits_for_its_departure_and_a_slow_one_is_late(tmp_path):
 
 def test_line_with_neither_logs_nor_timetable_has_empty_tables(tmp_path):
     assert all(table.is_empty() for table in rolling_tables(project(tmp_path)).values())
+
+
+def test_crossing_in_a_loop_is_kept_and_the_fuzzy_answer_says_that_it_is_not(tmp_path):
+    #           /- p - L1 - q -\
+    #  a - b - c                d - e - f
+    #           \- r - L2 - s -/
+    track = route("east", "a b c p L1:Loop q d e f") + route("west", "f e d s L2:Loop r c b a")
+    timetable = pattern(900, {"route": "east"}, {"route": "west"}) | {"dwell_s": 90}
+    line = project(tmp_path, track, timetable=timetable)
+    tables = rolling_tables(line)
+    in_turn_s = headway_s(line, ("east", 90), ("west", 90)) * 2
+    assert tables["timetable_conflicts"].is_empty()
+    assert peak(tables, "east")["doubt"] is None
+    assert peak(tables, "east")["occupancy_time_s"] < 12 * 0.6 * in_turn_s
+    answers = tables["fuzzy_answers"].row(0, named=True)
+    assert answers["cycle_s"] == pytest.approx(in_turn_s)
+    assert "divide the section" in answers["doubt"]
+
+
+@pytest.mark.parametrize("kind", ["lineside", "moving_block"])
+def test_train_that_reverses_holds_its_stub_until_it_is_out_again(tmp_path, kind):
+    rows = route("turn", "a b j T:End j c d").replace("\n", ",\n").replace("250,", "250,yes")
+    settings = {"signalling": {"kind": kind}, "timetable": pattern(600, {"route": "turn"})}
+    tables = rolling_tables(project(tmp_path, rows, more_columns=",reverses", **settings))
+    first = tables["planned_blocking_times"].filter(run_id="turn 07:00:00", circuit="j")
+    stub_s = (first["blocked_until"].max() - first["blocked_from"].min()).total_seconds()
+    row = peak(tables, "turn")
+    assert row["occupancy_time_s"] == pytest.approx(row["trains"] * stub_s, abs=1e-3)
+    assert tables["fuzzy_answers"]["cycle_s"][0] == pytest.approx(stub_s, abs=1e-3)
+    assert tables["timetable_conflicts"].is_empty()
+
+
+def test_trains_start_and_end_at_rest_on_a_route_from_platform_to_platform(tmp_path):
+    track = route("up", "A:Alba u1 u2 B:Brisa u3 u4 C:Cim")
+    tables = rolling_tables(project(tmp_path, track, timetable=pattern(300, STOPPING)))
+    first = tables["planned_runs"].row(0, named=True)
+    assert f"{first['started_at']:%H:%M:%S}" == "06:59:30"
+    assert tables["knock_on_delays"].filter("operative")["mean_delay_s"].to_list() == [0]

@@ -17,10 +17,15 @@ from railcap.railway.railway import Railway
 
 Row = dict[str, object]
 
+LOOP_DOUBT = (
+    "its trains are taken one after another, so the capacity is too low if they cross or overtake "
+    "in it; divide the section at its loops"
+)
+
 
 def busiest(models: Sequence[Model]) -> Model:
     """The period with the most trains an hour; of equals, the first."""
-    return max(models, key=lambda model: (model.period != ALL, round(model.operative_tph, 6)))
+    return max(models, key=lambda model: (model.period != ALL, round(model.operative_tph, 1)))
 
 
 def cuts(model: Model) -> Iterator[Row]:
@@ -45,6 +50,7 @@ def answers(model: Model) -> Row:
         "within_uic_possibility": within.possibility,
         "within_uic_necessity": within.necessity,
         "ends_suffice": np.allclose(corners_tph, [capacity.lower_tph(0), capacity.upper_tph(0)]),
+        "doubt": LOOP_DOUBT if model.has_loop else None,
     }
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import groupby, permutations
 
 import numpy as np
 import polars as pl
@@ -37,6 +38,7 @@ class Model:
     sequence: Integers
     dwells: Sequence[PlatformDwell]
     cycle: PatternCycle
+    has_loop: bool  # in which its trains could cross or overtake, as the cycle does not let them
 
     @property
     def limit_pct(self) -> float:
@@ -70,6 +72,7 @@ def models_by_section(
     railway: Railway,
     periods: Periods,
     dwells: Dwells,
+    min_samples: int = 1,
 ) -> list[list[Model]]:
     """The timetable's trains come before the observed ones."""
     sources: list[list[Passages | None]] = [
@@ -81,7 +84,7 @@ def models_by_section(
         for section, own in zip(sections, sources, strict=True):
             own.insert(0, planned_passages(traffic, section, timetable, railway.track, periods))
     return [
-        list(_models_of(section, list(filter(None, own)), railway, periods, dwells))
+        list(_models_of(section, list(filter(None, own)), railway, periods, dwells, min_samples))
         for section, own in zip(sections, sources, strict=True)
     ]
 
@@ -92,6 +95,7 @@ def _models_of(
     railway: Railway,
     periods: Periods,
     dwells: Dwells,
+    min_samples: int,
 ) -> Iterator[Model]:
     """One for each period that has trains."""
     inside = frozenset(section.circuits)
@@ -106,7 +110,7 @@ def _models_of(
         return {c.name for c in route.circuits[service.first_step : service.last_step + 1]}
 
     for period in periods.names:
-        if (passages := _source_for(period, sources)) is None:
+        if (passages := _source_for(period, sources, min_samples)) is None:
             continue
         during = (passages.period == period).to_numpy() | (period == ALL)
         reach = np.array([len(inside & circuits(service)) for service in passages.services])
@@ -127,14 +131,25 @@ def _models_of(
             sequence=sequence,
             dwells=called,
             cycle=PatternCycle.of(stairways, sequence, railway.signalling.route_setting_s),
+            has_loop=_has_loop({service.route for service in services}, railway.track, inside),
         )
 
 
-def _source_for(period: str, sources: Sequence[Passages]) -> Passages | None:
-    """The first with trains in the period. A timetable of one peak does not stand for the day."""
+def _source_for(period: str, sources: Sequence[Passages], min_samples: int) -> Passages | None:
+    """The first that has the period. A timetable of one peak does not stand for the whole day."""
     if period == ALL:
-        return max(sources, key=lambda source: source.period.n_unique(), default=None)
-    return next((source for source in sources if period in source.period), None)
+        return max(sources, key=lambda source: len(source.periods(min_samples)), default=None)
+    return next((source for source in sources if period in source.periods(min_samples)), None)
+
+
+def _has_loop(routes: set[str], track: Track, inside: frozenset[str]) -> bool:
+    """Whether two of the routes part and meet again within the section."""
+    for one, other in permutations(map(track.route, routes), 2):
+        theirs = inside & {circuit.name for circuit in other.circuits}
+        stretches = groupby(circuit.name in theirs for circuit in one.circuits)
+        if sum(shared for shared, _ in stretches) > 1:
+            return True
+    return False
 
 
 def _dwells_of(

@@ -62,7 +62,7 @@ def knock_on(
             delay_s, held = peak.run(places[:, :trains], drawn_s[:, :trains], tph)
             delays_s[n].append(delay_s)
             hindered[n] += held
-    for tph, parts_s, held in zip(rates_tph, delays_s, hindered, strict=True):
+    for tph, parts_s, total in zip(rates_tph, delays_s, hindered, strict=True):
         delay_s = np.concatenate(parts_s)
         yield KnockOn(
             offered_tph=tph,
@@ -70,7 +70,7 @@ def knock_on(
             mean_delay_s=float(delay_s.mean()),
             standard_error_s=delay_s.mean(axis=1).std(ddof=1) / sqrt(hours) if hours > 1 else None,
             p95_delay_s=float(np.quantile(delay_s, 0.95)),
-            hindered_pct=100 * held / delay_s.size,
+            hindered_pct=100 * total / delay_s.size,
         )
 
 

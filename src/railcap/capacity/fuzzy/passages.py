@@ -28,6 +28,11 @@ class Passages:
     period: pl.Series
     trains_a_day: float
 
+    def periods(self, min_samples: int) -> set[str]:
+        """Those with enough trains to show a mix, unlike a stray one just outside its peak."""
+        least = min(min_samples, len(self.period) / 2)
+        return {name for name, trains in self.period.value_counts().iter_rows() if trains >= least}
+
 
 def observed_passages(trains: pl.DataFrame, track: Track, periods: Periods) -> Passages | None:
     """From one section's rows of `section_trains`."""

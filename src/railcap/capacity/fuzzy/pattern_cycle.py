@@ -68,7 +68,7 @@ class PatternCycle:
         return self._solve(self.need_s + self.need_by_dwell @ dwells_s)
 
     def critical_circuit(self, dwells_s: Floats) -> str:
-        circuits = [self.circuits[kind] for kind in self.kind[self.at(dwells_s).chain]]
+        circuits: list[str] = [self.circuits[kind] for kind in self.kind[self.at(dwells_s).chain]]
         return max(dict.fromkeys(circuits), key=circuits.count)
 
     def shortest_s(self, low_s: Floats, high_s: Floats) -> float:

@@ -93,13 +93,14 @@ def circuit_order(circuit: Integers, rows: Integers) -> Integers:
 
 def link(train: Integers, circuit: Integers, order: Integers) -> tuple[Integers, Links]:
     """The row ahead of each on its circuit; ahead of the first is the previous cycle's last."""
-    firsts = np.flatnonzero(np.diff(circuit[order], prepend=-1))
-    before = np.roll(order, 1)
-    before[firsts] = order[np.roll(firsts, -1) - 1]
+    users = np.bincount(circuit)
+    users = users[users > 0]
+    ends = users.cumsum()
+    firsts, lasts = order[ends - users], order[ends - 1]
     ahead = np.empty_like(order)
-    ahead[order] = before
+    ahead[order[1:]], ahead[firsts] = order[:-1], lasts
     wraps = np.zeros(len(order), dtype=np.bool_)
-    wraps[order[firsts]] = True
+    wraps[firsts] = True
     return ahead, Links(train[ahead], train, wraps)
 
 

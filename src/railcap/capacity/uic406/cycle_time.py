@@ -48,7 +48,8 @@ def shortest_cycle(links: Links, need_s: Floats, floor_s: Floats) -> Cycle:
     )
     chain = work[2, :length][::-1]
     if length:
-        chain = np.roll(chain, -1 - int(links.wraps[chain].argmax()))
+        first = links.wraps[chain].argmax() + 1
+        chain = np.concatenate((chain[first:], chain[:first]))
     return Cycle(time_s, shift_s, chain, work[3])
 
 

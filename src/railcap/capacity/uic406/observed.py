@@ -27,7 +27,8 @@ def observed_day(
     """The rows of `observed_occupancy` and of `section_trains`."""
     day, windows = periods.clock.day(service_date), windows_of(periods, service_date)
     traffic = Traffic(blocking, day.start)
-    rows, passages = [], []
+    rows: list[dict[str, object]] = []
+    passages = []
     for section in sections:
         through = traffic.through(section)
         rows += occupancy_rows(

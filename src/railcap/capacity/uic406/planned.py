@@ -150,9 +150,9 @@ def conflicts(traffic: Traffic) -> pl.DataFrame:
     pairs = np.concatenate(found, axis=1)
     leader, follower = np.take_along_axis(pairs, traffic.until_s[pairs].argsort(axis=0), axis=0)
     runs = pl.col("leader_run_id"), pl.col("follower_run_id")
+    followers: pl.DataFrame = traffic.blocking[follower]
     return (
-        traffic.blocking[follower]
-        .select(
+        followers.select(
             "circuit",
             leader_run_id=traffic.blocking["run_id"][leader],
             follower_run_id="run_id",

@@ -13,7 +13,6 @@ from railcap.railway.calendar import Window
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
 
-BLOCKING_COLUMNS = ("run_id", "route", "step", "circuit")
 BLOCKING_INSTANTS = ("occupied_at", "blocked_from", "blocked_until")
 
 
@@ -39,11 +38,12 @@ class SectionTraffic:
         train, blocking = self.stairways.train, self.traffic.blocking
         firsts = np.searchsorted(train, np.arange(self.stairways.trains))
         step = self.traffic.step[self.rows]
-        trains = blocking.select("run_id", "route", entered_at="occupied_at")[self.rows[firsts]]
+        trains = blocking[self.rows[firsts]].select("run_id", "route", entered_at="occupied_at")
         if trains.is_empty():
             return trains.with_columns(passed_at="entered_at")
         ways = _ways_through(self.section, track)
-        length, meeting = np.array([ways[route] for route in trains["route"]]).T
+        route, routes = codes(trains["route"])
+        length, meeting = np.array([ways[name] for name in routes])[route].T
         # A run that lacks the meeting circuit is timed at its own nearest.
         before = np.add.reduceat(step < meeting[train], firsts, dtype=np.int64)
         lasts = np.append(firsts[1:], len(train)) - 1
@@ -53,7 +53,7 @@ class SectionTraffic:
 
 
 class Traffic:
-    """`blocking` has the `BLOCKING_` columns, and `cell` where circuits are reserved in slices."""
+    """`blocking` has the columns of `blocking_times`, and if planned also `cell`."""
 
     def __init__(self, blocking: pl.DataFrame, origin: datetime) -> None:
         blocking = blocking.drop_nulls(["run_id", *BLOCKING_INSTANTS])

@@ -57,7 +57,7 @@ class GtfsSettings(Settings):
         for row in names.iter_rows():
             for name in filter(None, row):
                 stops.setdefault(fold(name), set()).add(row[0])
-        stations = {}
+        stations: dict[str, str] = {}
         for station in track.stations:
             if (name := self.stations.get(station, station)) is None:
                 continue

@@ -41,7 +41,7 @@ _ORDER = ("section", "period")
 FUZZY_CAPACITY = Table(
     "fuzzy_capacity",
     "One alpha-cut of the fuzzy maximum capacity and occupancy rate of a section, in a period that "
-    "has trains. Simulated and compressed.",
+    "has at least `statistics.min_samples` trains, or half of all. Simulated and compressed.",
     (
         *_KEY,
         Column("alpha", NUMBER, "The level: 0 takes in every possible dwell, and 1 only the core."),
@@ -80,6 +80,7 @@ FUZZY_ANSWERS = Table(
             "Whether all dwells at their shortest, and at their longest, bound the capacity. "
             "False where a longer dwell can shorten the cycle; the cuts allow for that.",
         ),
+        Column("doubt", TEXT, "Why the section's fuzzy figures may mislead; usually null."),
     ),
     order=_ORDER,
 )
