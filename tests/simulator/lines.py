@@ -1,5 +1,6 @@
 """Small railways for the simulator's tests."""
 
+from dataclasses import replace
 from math import inf
 
 from hypothesis import strategies as st
@@ -88,3 +89,18 @@ def railways(draw, kinds=tuple(KINDS)):
     signalling = KINDS[draw(st.sampled_from(kinds))](circuits)
     track = Track((Route("main", tuple(circuits)),))
     return Railway(track, train, signalling, Detection(0.3, draw(st.sampled_from([0, 1.5]))))
+
+
+@st.composite
+def out_and_back(draw):
+    """Such a line up to a stub, in which trains reverse to come back the way they went."""
+    line = draw(railways())
+    out = line.track.routes[0].circuits
+    stub = circuit("STUB", draw(st.sampled_from([150, 260])), 10, station="End", reverses=True)
+    stub = replace(stub, stop_m=stub.length_m - draw(st.sampled_from([0, 10, 50])))
+    back = (
+        replace(c, gradient_permille=-c.gradient_permille, station=None, stop_m=None)
+        for c in out[::-1]
+    )
+    route = Route("main", (circuit("IN", 300), *out, stub, *back, circuit("IN", 300)))
+    return replace(line, track=Track((route,)))

@@ -9,7 +9,15 @@ from railcap.simulator.course import course
 from railcap.simulator.running import run, stairway
 from railcap.simulator.stairway import minimum_headway
 from railcap.simulator.traffic import Line
-from tests.simulator.lines import KINDS, circuit, plain_line, railway, railways, stepped_codes
+from tests.simulator.lines import (
+    KINDS,
+    circuit,
+    out_and_back,
+    plain_line,
+    railway,
+    railways,
+    stepped_codes,
+)
 
 
 def headway(line, leader="main", follower="main", dwell_s=30):
@@ -86,7 +94,7 @@ def test_routes_that_share_no_track_have_no_headway():
     assert headway(railway(a=[circuit("A", 500)], b=[circuit("B", 500)]), "a", "b") is None
 
 
-@given(railways(), st.sampled_from([{}, 0, 30]), st.sampled_from([{}, 0, 30]))
+@given(railways() | out_and_back(), st.sampled_from([{}, 0, 30]), st.sampled_from([{}, 0, 30]))
 def test_trains_run_freely_at_the_minimum_headway_and_not_half_a_second_closer(line, first, second):
     laid = course(line, "main")
     leader, alone = run(laid, first), run(laid, second)

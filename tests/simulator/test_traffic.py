@@ -9,7 +9,7 @@ from railcap.railway.signalling import Lineside
 from railcap.simulator.course import course
 from railcap.simulator.running import run
 from railcap.simulator.traffic import Driving, Line
-from tests.simulator.lines import KINDS, circuit, plain_line, railway, railways
+from tests.simulator.lines import KINDS, circuit, out_and_back, plain_line, railway, railways
 
 
 def crowded(line, seed, trains=6):
@@ -54,6 +54,13 @@ def test_a_hindered_train_keeps_to_every_limit_and_to_its_own_powers(line):
     assert (-gains_ms <= max(train.braking_ms2, 1.35) * seconds + 1e-3).all()
     mean_ms = path.speed_ms[:-1] + gains_ms / 2
     assert np.diff(path.position_m) == pytest.approx(mean_ms * seconds, abs=1e-3)
+
+
+@given(out_and_back(), st.integers(0, 99))
+def test_a_train_enters_a_stub_line_only_when_the_last_has_come_back_out(line, seed):
+    _, traffic = crowded(Line([course(line, "main")]), seed, trains=3)
+    assert (traffic.occupied_s[1:, 0] >= traffic.cleared_s[:-1, -1]).all()
+    assert (np.diff(traffic.occupied_s) >= 0).all()
 
 
 def test_a_train_waits_for_its_departure_time_but_a_late_one_only_dwells():

@@ -64,7 +64,7 @@ class TrainSettings(Settings):
             "resistance_n": ("davis", self.resistance_n and Davis(a_n, b_n / KMH, c_n / KMH**2)),
             "effort_kn": ("effort_n", tuple((v * KMH, kn * 1000) for v, kn in self.effort_kn)),
         }
-        given = self.model_fields_set - {"file"}
+        given = [k for k in self.model_fields_set - {"file"} if getattr(self, k) not in (None, ())]
         changes = dict(values.get(key) or (key, getattr(self, key)) for key in given)
         base = read_rolling_stock(folder / self.file) if self.file else _USUAL
         return replace(base, **changes)

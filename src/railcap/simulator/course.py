@@ -316,8 +316,8 @@ def _restriction_records(restrictions: list[Restriction], slopes: Records) -> Re
 
 
 def _effort_ms2(train: Train) -> Floats:
-    speeds_ms = np.arange(int(train.max_speed_ms / records.EFFORT_STEP_MS) + 3)
-    speeds_ms = speeds_ms * records.EFFORT_STEP_MS
+    entries = int(train.max_speed_ms / records.EFFORT_STEP_MS) + 3
+    speeds_ms = np.arange(entries, dtype=np.float64) * records.EFFORT_STEP_MS
     if train.effort_n:
         return np.asarray(np.interp(speeds_ms, *np.array(train.effort_n).T) / train.inertia_kg)
     return train.acceleration_ms2 / np.maximum(speeds_ms / train.full_power_ms, 1.0)

@@ -1,65 +1,91 @@
-"""The equations of one step, compiled. `course` is a row of `records.COURSE`."""
+"""The equations of motion, compiled.
 
+Acceleration is constant within a step, and a step ends exactly where anything changes: at a
+segment's end, a limit, a braking point, or the lifting of a restriction. Holding a speed and
+service braking take one step each, so the step length bears only on powering and ETCS curves.
+"""
+
+from collections.abc import Callable
 from math import inf, sqrt
+from typing import Any, NamedTuple, TypeVar, cast
 
 from numba import njit
 
 from railcap.simulator.etcs import COASTING_ACCELERATION_MS2
 from railcap.simulator.records import EFFORT_STEP_MS, Floats, Records
 
-# A caller's cache does not notice a change here: after one, delete the kernel's *.nbi files.
-equation = njit(nogil=True, error_model="numpy", no_cpython_wrapper=True, _nrt=False)
+TINY = 1e-7  # of a metre, a second or a m/s
+ON_JOINT_M = 5e-7
+ON_EBD = 1e-5  # m²/s²
+
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def equation(function: Function) -> Function:
+    """Compiles a part of the kernel that allocates nothing, and that Python never calls.
+
+    Numba keys the kernel's cache on kernel.py alone: after changing such a part, touch that file.
+    """
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
+
+
+class Driven(NamedTuple):
+    """One train on its course, as its driver handles it."""
+
+    course: Records  # a row of COURSE
+    slopes: Records
+    effort: Floats
+    traction: float
+    braking: float  # m/s²
+    share: float  # of each permitted speed
+
+
+class Aim(NamedTuple):
+    """What the train does next, and what ends that."""
+
+    powers: bool
+    brakes: bool
+    follows_ebd: float  # the ETCS curve that it slows along; infinite if none
+    top_ms: float
+    floor_ms: float
+    end_m: float
+    until_s: float
+    watch_m: float  # it stops short of where service braking would end here
+    watch_ebd: float  # and of where its limit brake curve would
 
 
 @equation
-def resistance_ms2(course: Records, segment: Records, x: float, v: float) -> float:
+def resistance_ms2(train: Driven, segment: Records, x: float, v: float) -> float:
     """Davis resistance, gradient and curves (Fernández-Rodríguez et al. 2025, eqs. 34 and 35)."""
-    drag: float = course.drag0 + v * (course.drag1 + v * course.drag2)
+    drag: float = train.course.drag0 + v * (train.course.drag1 + v * train.course.drag2)
     pull: float = segment.pull_ms2 + segment.pull_rise * (x - segment.at_m)
     return drag + pull
 
 
 @equation
-def powering_ms2(
-    course: Records, effort: Floats, traction: float, segment: Records, x: float, v: float
-) -> float:
+def powering_ms2(train: Driven, segment: Records, x: float, v: float) -> float:
     """The acceleration under full power."""
-    place = max(v, 0.0) * (1 / EFFORT_STEP_MS)
+    effort, place = train.effort, max(v, 0.0) * (1 / EFFORT_STEP_MS)
     n = min(int(place), len(effort) - 2)
     full: float = effort[n] + (place - n) * (effort[n + 1] - effort[n])
-    return traction * full - resistance_ms2(course, segment, x, v)
+    return train.traction * full - resistance_ms2(train, segment, x, v)
 
 
 @equation
-def advance(
-    v: float, a: float, most_s: float, most_m: float, bound_ms: float
-) -> tuple[float, float, float]:
-    """Time, distance and final speed at constant acceleration, up to the first of three bounds."""
-    seconds, metres, speed = most_s, most_s * (v + 0.5 * a * most_s), v + a * most_s
-    if a != 0 and (speed - bound_ms) * a > 0:
-        seconds, speed = (bound_ms - v) / a, bound_ms
-        metres = 0.5 * (v + speed) * seconds
-    if not metres <= most_m:
-        metres, speed = most_m, sqrt(max(v * v + 2 * a * most_m, 0.0))
-        seconds = 2 * metres / (v + speed)
-    return seconds, metres, speed
+def stand_at_m(train: Driven, x: float, v: float) -> float:
+    """Where service braking would bring it to a stand."""
+    return x + v * v / (2 * train.braking)
 
 
 @equation
-def to_braking_point_m(x: float, v: float, a: float, braking: float, stand_m: float) -> float:
-    """How far the train runs before service braking would bring it to a stand at `stand_m`."""
-    gain = braking + a
-    return (stand_m - x - v * v / (2 * braking)) * braking / gain if gain > 1e-12 else inf
-
-
-@equation
-def absorbed_by_ebd(
-    course: Records, slopes: Records, n: int, x: float, v: float, a: float
-) -> float:
+def absorbed_by_ebd(train: Driven, segment: Records, x: float, v: float, a: float) -> float:
     """Where the limit brake curve ends, as the integral of the safe deceleration up to there.
 
-    This is `etcs.braking_distances` on any gradients; `n` is a row of `slopes` not beyond x.
+    This is `etcs.braking_distances` on any gradients.
     """
+    course, slopes, n = train.course, train.slopes, segment.slope
     a = max(a, 0.0)
     measured = v + course.speed_error_ms
     cut_off = measured + a * course.cut_off_s
@@ -69,27 +95,33 @@ def absorbed_by_ebd(
     while n + 1 < len(slopes) and slopes[n + 1].at_m <= x:
         n += 1
     absorbed: float = slopes[n].absorbed + (x - slopes[n].at_m) * slopes[n].safe_ms2
-    return absorbed + 0.5 * braked * braked
+    return float(absorbed + 0.5 * braked * braked)
 
 
 @equation
-def following_ebd_ms2(
-    course: Records,
-    slopes: Records,
-    n: int,
-    x: float,
-    v: float,
-    a: float,
-    most_s: float,
-    most_m: float,
-    floor_ms: float,
-    target: float,
+def _advance(
+    v: float, a: float, most_s: float, most_m: float, bound_ms: float
+) -> tuple[float, float, float]:
+    """Time, distance and final speed at constant acceleration, up to the first of three bounds."""
+    seconds, metres, speed = most_s, most_s * (v + 0.5 * a * most_s), v + a * most_s
+    if a != 0 and (speed - bound_ms) * a > 0:
+        seconds, speed = (bound_ms - v) / a, bound_ms
+        metres = 0.5 * (v + speed) * seconds
+    if not metres <= most_m:  # it is NaN when a speed is held with no bound in time
+        metres, speed = most_m, sqrt(max(v * v + 2 * a * most_m, 0.0))
+        seconds = 2 * metres / (v + speed)
+    return seconds, metres, speed
+
+
+@equation
+def _following_ms2(
+    train: Driven, segment: Records, aim: Aim, x: float, v: float, a: float, most_s: float
 ) -> float:
     """The gentlest braking, and at least `a`, that ends the step within the permitted curve."""
     safe, unsafe, trial = -10.0, a, a
     for _ in range(36):
-        _, metres, speed = advance(v, trial, most_s, most_m, floor_ms)
-        if absorbed_by_ebd(course, slopes, n, x + metres, speed, 0.0) > target:
+        _, metres, speed = _advance(v, trial, most_s, aim.end_m - x, aim.floor_ms)
+        if absorbed_by_ebd(train, segment, x + metres, speed, 0.0) > aim.follows_ebd:
             unsafe = trial
         elif trial == a:
             return a
@@ -97,3 +129,67 @@ def following_ebd_ms2(
             safe = trial
         trial = 0.5 * (safe + unsafe)
     return safe
+
+
+@equation
+def _until_ebd_touches_s(
+    train: Driven, segment: Records, aim: Aim, x: float, v: float, a: float, seconds: float
+) -> float:
+    early, late, trial = 0.0, seconds, seconds
+    for _ in range(32):
+        there, then = x + trial * (v + 0.5 * a * trial), v + a * trial
+        powering = powering_ms2(train, segment, there, then) if aim.powers else 0.0
+        if absorbed_by_ebd(train, segment, there, then, powering) >= aim.watch_ebd:
+            late = trial
+        elif trial == seconds:
+            break
+        else:
+            early = trial
+        trial = 0.5 * (early + late)
+    return late
+
+
+@equation
+def move(
+    train: Driven,
+    segment: Records,
+    aim: Aim,
+    t: float,
+    x: float,
+    v: float,
+    step_s: float,
+    once: bool,
+) -> tuple[float, float, float, float]:
+    """The time, place and speed at which an aim ends, and the work of traction per unit inertia."""
+    a, work = powering_ms2(train, segment, x, v), 0.0
+    holds = not (aim.powers or aim.brakes or x < 0)
+    fades = holds and min(a, powering_ms2(train, segment, aim.end_m, v)) < 0
+    follows, watches = aim.follows_ebd < inf, aim.watch_ebd < inf
+    stepwise = aim.powers or fades or follows or once or (watches and aim.brakes)
+    while True:
+        most_s = min(aim.until_s - t, step_s if stepwise else inf)
+        if aim.powers or fades:
+            midway = powering_ms2(train, segment, x + v * most_s / 2, v + a * most_s / 2)
+            a = min(midway, 0.0) if fades else max(midway, a / 2) if v == 0 else midway
+        else:
+            a = -train.braking if aim.brakes else 0.0
+        if follows:
+            a = _following_ms2(train, segment, aim, x, v, a, most_s)
+        most_m, gain = aim.end_m - x, train.braking + a
+        if gain > 1e-12:
+            most_m = min(most_m, (aim.watch_m - stand_at_m(train, x, v)) * train.braking / gain)
+        bound_ms = aim.top_ms if a > 0 else aim.floor_ms if follows else 0.0
+        seconds, metres, speed = _advance(v, a, most_s, most_m, bound_ms)
+        if watches:
+            touch_s = _until_ebd_touches_s(train, segment, aim, x, v, a, seconds)
+            if touch_s < seconds:
+                seconds, metres, speed = touch_s, touch_s * (v + a * touch_s / 2), v + a * touch_s
+        if x >= 0:
+            against = resistance_ms2(train, segment, x + metres / 2, (v + speed) / 2)
+            work += max(a + against, 0.0) * metres
+        t, x, v = t + seconds, x + metres, speed
+        # Nothing changes while the train powers through whole steps, so it goes straight on.
+        goes_on = aim.powers and seconds == step_s and not once and t < aim.until_s - TINY
+        goes_on &= 0 < v < aim.top_ms - TINY and x < aim.end_m - ON_JOINT_M
+        if not (goes_on and stand_at_m(train, x, v) < aim.watch_m - TINY):
+            return t, x, v, work

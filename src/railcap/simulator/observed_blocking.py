@@ -30,7 +30,7 @@ def observed_blocking_times(
     ).drop_nulls(("run_id", "route", "step", "occupied_at"))
     if followed.is_empty():
         return pl.DataFrame()
-    zero_us = followed.select(pl.col("occupied_at").min().dt.epoch("us")).item()
+    zero_us: int = followed.select(pl.col("occupied_at").min().dt.epoch("us")).item()
     detection = railway.detection
 
     def seconds(column: str) -> pl.Expr:

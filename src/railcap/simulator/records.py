@@ -65,3 +65,16 @@ TRAIN = _record("start_s traction braking cruising", "course")
 # How it went. `critical` is the cell whose release it lacked for longest, or -1.
 OUTCOME = _record("energy_j lacked_s stood_from_s stood_until_s failed_m", "critical status traced")
 RAN, STALLED, STUCK = 0, 1, 2
+
+# The rows of a train's times: by platform, by step and by cell.
+DWELL, EARLIEST, ARRIVED, DEPARTED = range(4)
+OCCUPIED, CLEARED = range(2)
+NEEDED, RELEASED = range(2)
+
+# The rows of the kernel's working array.
+#   by segment       when the head left its start; where the lowest service braking curve to a
+#                    limit or stop beyond it ends; and beyond where restrictions are waived
+#   by restriction   when it is lifted, and when the train met it
+#   by cell          when it is free for this train, and when the train first needed it
+WORK_ROWS = 7
+PASSED, STAND, HORIZON, LIFTED, MET, FREE, CELL_MET = range(WORK_ROWS)

@@ -1,11 +1,12 @@
 """Many trains hindering each other in a given order: arrays in, arrays out."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf, nan
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -102,8 +103,8 @@ class Line:
         grid = (int(np.prod(shape[:-1])), shape[-1])
         trains = self._trains(start_s, course, driving)
         stops = np.full((*shape, 4, self.platforms), nan)
-        stops[..., kernel.DWELL, :], stops[..., kernel.EARLIEST, :] = dwells_s, earliest_s
-        if (stops[..., kernel.DWELL, :] < 0).any() or np.isposinf(stops).any() or not step_s > 0:
+        stops[..., records.DWELL, :], stops[..., records.EARLIEST, :] = dwells_s, earliest_s
+        if (stops[..., records.DWELL, :] < 0).any() or np.isposinf(stops).any() or not step_s > 0:
             raise ValueError("dwells and earliest departures must be finite, and steps positive")
         steps = max(len(c.route.circuits) for c in self.courses) * occupations
         held = np.full((*shape, 2, steps), nan)
@@ -118,9 +119,10 @@ class Line:
 
         def run_part(part: slice) -> None:
             ordered, *results = (array[part] for array in arrays)
-            work = np.empty((kernel.SCRATCH_ROWS, self._longest))
+            work = np.empty((records.WORK_ROWS, self._longest))
             rows = np.empty((0, 4)) if trace is None else trace
-            kernel.run_scenarios(*self._arrays, *line, ordered, float(step_s), *results, rows, work)
+            arguments = (*self._arrays, *line, ordered, float(step_s), *results, rows, work)
+            cast(Callable[..., None], kernel.run_scenarios)(*arguments)
 
         threads = min(_cores(), grid[0], trains.size * self._longest // _SEGMENTS_WORTH_A_THREAD)
         if threads > 1:
@@ -131,12 +133,12 @@ class Line:
             run_part(slice(None))
         self._refuse_failures(trains, outcomes)
         return Traffic(
-            held[..., kernel.OCCUPIED, :],
-            held[..., kernel.CLEARED, :],
-            stops[..., kernel.ARRIVED, :],
-            stops[..., kernel.DEPARTED, :],
-            blocked[..., kernel.NEEDED, :],
-            blocked[..., kernel.RELEASED, :],
+            held[..., records.OCCUPIED, :],
+            held[..., records.CLEARED, :],
+            stops[..., records.ARRIVED, :],
+            stops[..., records.DEPARTED, :],
+            blocked[..., records.NEEDED, :],
+            blocked[..., records.RELEASED, :],
             outcomes,
         )
 
