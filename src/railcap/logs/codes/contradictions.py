@@ -69,7 +69,7 @@ def find_contradictions(
             open_ = np.flatnonzero((enough & ~called_for[end]).any(axis=1))
             there = _in_fringe(held, ahead[open_], times[end, open_], early_s, late_s)
             called_for[end, open_[there]] |= enough[open_[there]]
-    uncalled = ~called_for.all(axis=2)
+    uncalled = ~(called_for[..., 0] & called_for[..., 1])
     too_low_at = np.where(uncalled[0], times[0], np.where(uncalled[1], times[1], np.nan))
 
     at = np.fmin(too_free_at, too_low_at)
@@ -97,7 +97,7 @@ def find_contradictions(
 def _trusted_until(codes: Codes, rows: Ints, held: Held, outages: pl.DataFrame) -> Floats:
     """How long each code can be judged: until the next, the log's end or an outage."""
     at = codes.at[rows]
-    until = np.fmin(codes.until[rows], np.fmax(held.on, held.off).max())
+    until: Floats = np.fmin(codes.until[rows], np.fmax(held.on, held.off).max())
     silent_from, silent_until = seconds(outages["silent_from"]), seconds(outages["silent_until"])
     for start, end in zip(silent_from - UNSETTLED_S, silent_until + UNSETTLED_S, strict=True):
         until = np.where(at < end, np.minimum(until, start), until)

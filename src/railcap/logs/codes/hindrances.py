@@ -141,7 +141,7 @@ def _restrictions(
     count = np.maximum(np.where(last >= 0, last - first + 1, 0), 0)
     piece = np.repeat(np.arange(len(count)), count)
     code = np.arange(len(piece)) - (np.cumsum(count) - count - first)[piece]
-    restrictive = (codes.speeds_kmh < clear[codes.circuit]).any(axis=1)
+    restrictive = np.logical_or(*(codes.speeds_kmh < clear[codes.circuit]).T)
     piece, code = piece[restrictive[code]], code[restrictive[code]]
     at = np.maximum(codes.at[code], pieces.start[piece])
     lasts = np.fmin(codes.until[code], pieces.end[piece]) - at > BRIEF_S
@@ -169,7 +169,7 @@ def _cause(
     here, delay_s = layout.circuit[place], LONGEST_DELAY_S
     if signalling:
         listed = causes(signalling.table, layout)[0][here]
-        ahead = np.hstack([listed, np.where((listed >= 0).any(axis=1)[:, None], -1, ahead)])
+        ahead = np.hstack([listed, np.where((listed >= 0).any(axis=1, keepdims=True), -1, ahead)])
         delay_s = signalling.release_s
     cause = np.full(len(place), -1)
     for slack_s in (0.0, LONGEST_DELAY_S):

@@ -25,7 +25,7 @@ class Changes:
     @property
     def restates(self) -> Flags:
         """Whether a row gives the state that its circuit was in. All begin clear."""
-        return self.occupied == (np.roll(self.occupied, 1) & ~opens(self.circuit))
+        return np.equal(self.occupied, np.roll(self.occupied, 1) & ~opens(self.circuit))
 
 
 def read_changes(events: pl.DataFrame, circuit: Ints) -> tuple[Changes, Changes]:

@@ -10,9 +10,10 @@ import polars as pl
 
 from railcap.logs.following import doubts
 from railcap.logs.following.changes import read_changes
+from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, coverage
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout, lay_out
-from railcap.logs.following.linking import LONGEST_STAND_S, link_spells
+from railcap.logs.following.linking import link_spells
 from railcap.logs.following.outages import Outage, find_outages, outages_within
 from railcap.logs.following.repair import Logged, estimate_missing, logged_times
 from railcap.logs.following.runs import Runs, lay_runs

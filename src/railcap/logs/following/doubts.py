@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.linking import LONGEST_STAND_S
 from railcap.logs.following.outages import Outage
 from railcap.logs.following.repair import Logged
 from railcap.logs.following.runs import Runs
@@ -50,7 +50,9 @@ def held_at_platform(
         cleared = np.where(spell >= 0, spells.off[spell] - late_s, np.nan)
         released[rows] = np.fmax(released[rows], cleared)
     waited_s = departed - released
-    return (released > arrived) & (waited_s > RELEASED_S[0]) & (waited_s < RELEASED_S[1])
+    return np.asarray(
+        (released > arrived) & (waited_s > RELEASED_S[0]) & (waited_s < RELEASED_S[1])
+    )
 
 
 def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
@@ -61,7 +63,7 @@ def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
         return np.zeros(len(layout.rear))
     start, end = spells.at[today].min(), min(np.fmax(spells.on, spells.off)[today].max(), end)
     held_s = np.nan_to_num(np.clip(spells.off, start, end) - np.clip(spells.on, start, end))
-    return np.bincount(spells.circuit, held_s, len(layout.rear)) / max(end - start, 1.0)
+    return np.asarray(np.bincount(spells.circuit, held_s, len(layout.rear)) / max(end - start, 1.0))
 
 
 def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> bool:

@@ -45,14 +45,21 @@ def find_outages(
     return sorted(outages, key=lambda outage: outage.silent_from), changes
 
 
-def _dumps(changes: Changes, restates: Flags) -> list[tuple[float, float]]:
-    """The first and last stamp of each burst in which a good part of the circuits is restated."""
+def _dumps(changes: Changes, restates: Flags, heard: Floats) -> list[tuple[float, float]]:
+    """The first and last stamp of each burst in which a good part of the circuits is restated.
+
+    On a short line most states may have changed; two will do there, if all circuits speak at once.
+    """
     circuits = int(opens(changes.circuit).sum())
-    enough = max(min(4, circuits - 1), 2, circuits // 3)
     at = np.sort(changes.at[restates])
     ends = np.searchsorted(at, at + DUMP_S, side="right")
+    count = ends - np.arange(len(at))
+    burst = count >= max(4, circuits // 3)
+    at_once = np.searchsorted(heard, at + 1) - np.searchsorted(heard, at - 1)
+    for n in np.flatnonzero(~burst & (count >= 2) & (at_once >= circuits)):
+        burst[n] = len(np.unique(changes.circuit[np.abs(changes.at - at[n]) <= 1])) == circuits
     dumps: list[tuple[float, float]] = []
-    for n in np.flatnonzero(ends - np.arange(len(at)) >= enough):
+    for n in np.flatnonzero(burst):
         start = dumps.pop()[0] if dumps and at[n] <= dumps[-1][1] else at[n]
         dumps.append((start, at[ends[n] - 1]))
     return dumps
@@ -60,13 +67,13 @@ def _dumps(changes: Changes, restates: Flags) -> list[tuple[float, float]]:
 
 def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[Outage], Flags]:
     restates, first = changes.restates, opens(changes.circuit)
-    dumps = _dumps(changes, restates)
+    dumps = _dumps(changes, restates, heard)
     intervals = np.diff([start for start, _ in dumps])
     routine = len(intervals) >= 2 and np.ptp(intervals) < 2 * DUMP_S
     outages, dumped = [], np.zeros(len(restates), dtype=np.bool_)
     for start, end in dumps:
         # The dump may have begun with circuits whose state had changed.
-        near = np.arange(max(np.searchsorted(heard, start - DUMP_S), 1), len(heard))
+        near = np.arange(max(int(np.searchsorted(heard, start - DUMP_S)), 1), len(heard))
         near = near[: np.searchsorted(heard[near], start, side="right")]
         resumed = near[heard[near] - heard[near - 1] >= SHORTEST_S]
         opens_log = start - heard[0] <= DUMP_S

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railcap.logs.following.explanations import LONG_FLICKER_S, LONGEST_STAND_S, Links
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.linking import LONG_FLICKER_S, LONGEST_STAND_S, Links
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import (
     either,

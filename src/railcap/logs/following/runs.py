@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from railcap.logs.following.explanations import Links
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.linking import Links
 from railcap.logs.following.series import closes, opens
 from railcap.logs.following.spells import Spells
 

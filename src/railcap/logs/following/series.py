@@ -1,5 +1,8 @@
 """Array steps that the following shares. Instants are seconds since 1970 here, NaN if unknown."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
 import numpy as np
 import polars as pl
 from numba import njit
@@ -7,8 +10,20 @@ from numba import njit
 from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.warehouse.schema import INSTANT
 
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 # Kernels allocate nothing, so they need not count references to their many arrays.
-kernel = njit(cache=True, _nrt=False, no_cfunc_wrapper=True, error_model="numpy")
+_COMPILED: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    return cast(Function, njit(cache=True, nogil=True, **_COMPILED)(function))
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. Python cannot call it, which saves compiling a way in."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, **_COMPILED}
+    return cast(Function, njit(**options)(function))
 
 
 def seconds(instants: pl.Series) -> Floats:
