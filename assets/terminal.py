@@ -79,9 +79,8 @@ def terminal_plans(
         capacity += [key | {"necessity": n} | rows.outcome_row(o) for n, o in outcomes.items()]
         chosen = outcomes[terminal.necessity]
         plans.append(key | _rules(terminal, study) | rows.outcome_row(chosen))
-        if chosen:
-            chain = critical_chain(terminal, chosen.plan)
-            events += [key | row for row in rows.event_rows(chosen.plan, chain)]
+        chain = critical_chain(terminal, chosen.plan)
+        events += [key | row for row in rows.event_rows(chosen.plan, chain)]
     return (
         pl.DataFrame(plans, tables.TERMINAL_PLANS.schema),
         pl.DataFrame(events, tables.TERMINAL_EVENTS.schema),

@@ -56,15 +56,13 @@ def fan(trains: tuple[int, ...], seed: int = 1) -> Terminal:
 
 def warm_started(terminal: Terminal, limit_s: float) -> Outcome:
     bred = solve_genetically(terminal, limit_s / 2, generations=10**6)
-    return solve_exactly(terminal, limit_s / 2, start=bred.plan if bred else None)
+    return solve_exactly(terminal, limit_s / 2, start=bred.plan)
 
 
-def cells(terminal: Terminal, solve: Callable[[], Outcome | None]) -> tuple[str, str, str]:
+def cells(terminal: Terminal, solve: Callable[[], Outcome]) -> tuple[str, str, str]:
     began = time.process_time()
     outcome = solve()
     cpu = f"{time.process_time() - began:.1f}"
-    if outcome is None:
-        return "none found", cpu, ""
     if broken := faults(terminal, outcome.plan):
         raise SystemExit(broken[0])
     gap = "proved" if outcome.optimal else f"{outcome.gap_pct:.1f}%"

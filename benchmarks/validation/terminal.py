@@ -47,4 +47,4 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
     yield Comparison(SUBJECT, figure, f"{period_s:.2f}", "2026", abs(period_s - 2026) < 1)
     bred = solve_genetically(papers, time_limit_s=3600)
     figure = "Its genetic algorithm, with its parameters, on the first case: period, s"
-    yield Comparison(SUBJECT, figure, f"{bred.plan.period_s:.2f}" if bred else "none", "2026", None)
+    yield Comparison(SUBJECT, figure, f"{bred.plan.period_s:.2f}", "2026", None)

@@ -5,7 +5,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
-from math import floor, inf, isfinite
+from math import floor, inf
 
 import typer
 
@@ -38,10 +38,8 @@ def print_best_plan(
     file: str, settings: TerminalStudySettings, terminal: Terminal, search: Search, as_json: bool
 ) -> None:
     outcomes = solve(terminal, search, _progress_lines())
-    if (best := outcomes[terminal.necessity]) is None:
-        remedy = "Use --method exact, or allow more generations and time."
-        raise InputError(file, "the genetic search met no order that makes a plan", remedy)
-    if any(outcome and outcome.ended_by == "clock" for outcome in outcomes.values()):
+    best = outcomes[terminal.necessity]
+    if any(outcome.ended_by == "clock" for outcome in outcomes.values()):
         print("The clock cut the search short, so another run may differ.", file=sys.stderr)
     if settings.max_period_s and best.plan.period_s > settings.max_period_s + 1e-6:
         raise _does_not_fit(file, terminal, best, settings.max_period_s)
@@ -137,8 +135,7 @@ def _progress_lines() -> Callable[[float], Progress]:
     def at(necessity: float) -> Progress:
         def show(period_s: float, bound_s: float) -> None:
             nonlocal last_s, last
-            best = f"best {period_s:.2f} s" if isfinite(period_s) else "no plan yet"
-            line = f"necessity {necessity:g}: {best}, bound {bound_s:.2f} s"
+            line = f"necessity {necessity:g}: best {period_s:.2f} s, bound {bound_s:.2f} s"
             now_s = time.monotonic() - began
             if now_s - last_s >= (_QUIET_S if line != last else 5 * _QUIET_S):
                 last_s, last = now_s, line

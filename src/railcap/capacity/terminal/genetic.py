@@ -2,15 +2,15 @@
 
 import time
 from dataclasses import dataclass, replace
-from math import floor, inf
+from math import floor
 from random import Random
 
 import numpy as np
 
 from railcap.capacity.terminal.bounds import least_period_s
-from railcap.capacity.terminal.problem import ARRIVAL, Call, Problem, Timed
+from railcap.capacity.terminal.problem import ARRIVAL, Call, Problem
 from railcap.capacity.terminal.search import Ending, Outcome, Progress, silent
-from railcap.capacity.terminal.timing import shortest_timing
+from railcap.capacity.terminal.timing import plain_timing, shortest_timing
 from railcap.railway.terminal import Terminal
 
 # Table 3. Its survivors and offspring make 38 of 40; the other two are drawn afresh.
@@ -43,28 +43,28 @@ def solve_genetically(
     seed: int = 1,
     progress: Progress = silent,
     generations: int = GENERATIONS,
-) -> Outcome | None:
-    """None where no order that it met allows even headways. The bound is found without search."""
+) -> Outcome:
+    """The bound is found without search, so it is seldom close."""
     deadline = time.monotonic() + time_limit_s
     problem = Problem(terminal)
     bound_s = floor(least_period_s(problem, problem.choices) * 1e4) / 1e4
     breeder = _Breeder(problem, Random(seed))
     population = [breeder.draw() for _ in range(POPULATION)]
     fitness: dict[_Genome, float] = {}
-    best: Timed | None = None
+    best = plain_timing(problem, population[0].platforms)
     ended_by: Ending = "effort"
     for _ in range(generations):
         for genome in population:
             if genome not in fitness and time.monotonic() < deadline:
                 fitness[genome], timed = shortest_timing(problem, genome.calls())
-                if timed and (best is None or timed.period_s < best.period_s):
+                if timed and timed.period_s < best.period_s:
                     best = timed
-        progress(best.period_s if best else inf, bound_s)
+        progress(best.period_s, bound_s)
         if time.monotonic() >= deadline:
             ended_by = "clock"
             break
         population = breeder.next_generation(population, fitness)
-    return Outcome(problem.plan(best), bound_s, ended_by) if best else None
+    return Outcome(problem.plan(best), bound_s, ended_by)
 
 
 class _Breeder:
@@ -72,12 +72,18 @@ class _Breeder:
         self.problem, self.random = problem, random
 
     def draw(self) -> _Genome:
+        """With even headways, the order of some even timetable: hardly any other allows them."""
         problem, random = self.problem, self.random
-        sequence = [k for k, trains in enumerate(problem.trains) for _ in range(2 * trains)]
-        random.shuffle(sequence)
+        phases = [(random.random(), random.random()) for _ in problem.services]
+        events = sorted(
+            ((phase + train) / trains if problem.regular else random.random(), k)
+            for k, trains in enumerate(problem.trains)
+            for phase in phases[k]
+            for train in range(trains)
+        )
         costs = [[random.random() for _ in problem.terminal.platforms] for _ in problem.services]
         return _Genome(
-            tuple(sequence),
+            tuple(service for _, service in events),
             tuple(random.randrange(2) for _ in problem.services),
             tuple((k,) * trains for k, trains in enumerate(problem.trains)),
             tuple(problem.an_assignment(problem.choices, np.array(costs))),

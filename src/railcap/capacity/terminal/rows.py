@@ -31,10 +31,7 @@ def interval_of(row: Mapping[str, Any]) -> Interval:
     return Interval(first, second, row["interval_s"], row["circuit"], row["route_setting_s"])
 
 
-def outcome_row(outcome: Outcome | None) -> Row:
-    if outcome is None:
-        figures = ("period_s", "bound_s", "gap_pct", "trains_per_hour", "ended_by")
-        return {**dict.fromkeys(figures), "optimal": False}
+def outcome_row(outcome: Outcome) -> Row:
     return {
         "period_s": outcome.plan.period_s,
         "bound_s": outcome.bound_s,

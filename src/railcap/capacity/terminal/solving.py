@@ -21,8 +21,8 @@ def solve(
     terminal: Terminal,
     search: Search,
     progress_at: Callable[[float], Progress] = lambda necessity: silent,
-) -> dict[float, Outcome | None]:
-    """By rising necessity, the terminal's own among them; None where `genetic` found no plan.
+) -> dict[float, Outcome]:
+    """By rising necessity, the terminal's own among them.
 
     With a sweep, the terminal's own necessity has half of the time limit and the others share the
     rest. A plan holds at every lower necessity and a bound at every higher one, which keeps the
@@ -32,7 +32,7 @@ def solve(
     others = sorted(set(search.sweep) - {terminal.necessity}, reverse=True)
     limits_s = {terminal.necessity: search.time_limit_s / (2 if others else 1)}
     limits_s |= {necessity: search.time_limit_s / 2 / len(others) for necessity in others}
-    found: dict[float, Outcome | None] = {}
+    found: dict[float, Outcome] = {}
     for necessity, limit_s in limits_s.items():
         variant, progress = replace(terminal, necessity=necessity), progress_at(necessity)
         if search.method == "genetic":
@@ -40,19 +40,14 @@ def solve(
             outcome = solve_genetically(variant, limit_s, search.seed, progress, search.generations)
         else:
             nearest = min(found, key=lambda other: abs(other - necessity), default=None)
-            start = None if nearest is None else found[nearest]
-            plan = start.plan if start else None
+            plan = None if nearest is None else found[nearest].plan
             outcome = solve_exactly(variant, limit_s, search.seed, progress, plan, deadline)
         found[necessity] = outcome
     return {necessity: _best_known(terminal, necessity, found) for necessity in sorted(found)}
 
 
-def _best_known(
-    terminal: Terminal, necessity: float, found: dict[float, Outcome | None]
-) -> Outcome | None:
-    if (own := found[necessity]) is None:
-        return None
-    outcomes = [(level, outcome) for level, outcome in found.items() if outcome]
+def _best_known(terminal: Terminal, necessity: float, found: dict[float, Outcome]) -> Outcome:
+    own, outcomes = found[necessity], found.items()
     plans = [own.plan, *(outcome.plan for level, outcome in outcomes if level > necessity)]
     plan = min(plans, key=lambda plan: plan.period_s)
     if faults := checker.faults(replace(terminal, necessity=necessity), plan):

@@ -7,7 +7,7 @@ SERVICE = Column("service", TEXT, "The service, as named in the project file.")
 NECESSITY = Column("necessity", NUMBER, "How much of the delays the plan absorbs, from 0 to 1.")
 
 _OUTCOME = (
-    Column("period_s", NUMBER, "The shortest period found; null where `genetic` found no plan."),
+    Column("period_s", NUMBER, "The shortest period found."),
     Column("trains_per_hour", NUMBER, "Departures an hour at that period."),
     Column("bound_s", NUMBER, "No plan has a shorter period than this."),
     Column("gap_pct", NUMBER, "The most by which a better plan could shorten the period."),
