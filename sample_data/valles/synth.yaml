@@ -1,6 +1,6 @@
 # The traffic behind logs/. `railcap synth .` makes those files again, byte for byte.
 version: 1
-first_day: 2026-03-02
+first_day: 2026-02-28
 days: 7
 seed: 1
 
