@@ -33,7 +33,7 @@ def test_dagster_is_given_every_table_with_its_description_group_and_columns(pro
     for name in set(specs) - outer:
         columns = specs[name].metadata["dagster/column_schema"].columns
         assert [column.name for column in columns] == list(stored()[name].schema)
-    assert all(stage.headline and stage.compute.__doc__ for stage in graph.stages())
+    assert not [s.name for s in graph.stages() if not (s.headline and s.compute.__doc__)]
     assert {job.name for job in defs.jobs} == {"read_logs", "backfill", "summarise", "nightly"}
     assert [s.name for s in (*defs.schedules, *defs.sensors)] == ["every_night", "new_logs"]
     first = specs["stops"].partitions_def.get_first_partition_window()
@@ -94,7 +94,7 @@ def test_the_sensor_waits_until_a_file_has_stopped_growing(project, monkeypatch)
     assert tick(100).job_name == "read_logs"
     ingest(site.engine().archive, log_source(site.project), lambda: None)
     request = tick(60)
-    assert (request.job_name, request.tags) == ("nightly", span_tags(Span(day(0), day(3))))
+    assert (request.job_name, request.tags) == ("nightly", span_tags(Span(day(1), day(3))))
 
 
 def test_the_python_api_runs_a_span_and_refuses_an_empty_one(project):

@@ -7,7 +7,7 @@ import polars as pl
 from railcap.report import words
 from railcap.report.blocks import Answer, Link, link_to
 from railcap.report.results import Results
-from railcap.report.verdict import busiest_hours, busiest_period
+from railcap.report.verdict import UNBUILDABLE, busiest_hours, busiest_period, tightest_platform
 
 WEEKS = 4
 # Each figure of a day, its unit, and the least change that is worth a reader's notice.
@@ -107,20 +107,44 @@ def trust(results: Results) -> Answer:
 def _warnings(results: Results, outage_s: float, absent_days: int) -> list[str]:
     unreadable = results["log_files"].filter(state="unreadable").height
     train = results.project.settings.train.model_fields_set - {"length_m"}
+    drifted = results["running_times"]["drifted"].sum()
     found = {
+        f"The simulator has drifted from the log on {words.count(drifted, 'running time')}.": drifted,
         f"The recorder was out for {outage_s / 60:,.0f} min.": outage_s,
         f"{words.count(absent_days, 'day')} had no log.": absent_days,
         f"{words.count(unreadable, 'file')} could not be read.": unreadable,
-        "The train's performance is assumed: `railcap calibrate` fits it.": not train,
+        "The train's performance is assumed.": not train,
+        "`railcap calibrate` fits the train to the log.": drifted or not train,
     }
     return [text for text, applies in found.items() if applies]
 
 
-def what_would_help(results: Results) -> Answer | None:
-    hours = busiest_hours(results)
-    if hours.is_empty():
+def _best_design(results: Results) -> tuple[str, str, Link] | None:
+    """Of those that leave the signalling's kind alone and pass their check, if any does."""
+    platform, designs = tightest_platform(results), results["designs"]
+    if platform is None or designs.height < 2:
         return None
-    busiest = busiest_period(results, hours["section"][0])
+    kind = designs.filter(design="base")["signalling"].item()
+    gains = (
+        results["design_comparison"]
+        .filter(pl.col("gain_tph") > 0, platform=platform["platform"], period="all")
+        .join(designs.select("design", "signalling"), "design", maintain_order="left")
+        .filter(~pl.col("code_check").is_in(UNBUILDABLE).fill_null(False))
+        .sort(pl.col("signalling") == kind, "gain_tph", descending=True)
+    )
+    if gains.is_empty():
+        return None
+    row = gains.row(0, named=True)
+    detail = (
+        f"Design {row['design']} adds {words.number(row['gain_tph'], 2)} trains an hour to "
+        f"{row['station']}'s disturbed capacity."
+    )
+    return f"New signalling at {row['station']}", detail, Link("Designs", "designs.html")
+
+
+def _best_dwell(results: Results) -> tuple[str, str, Link] | None:
+    hours = busiest_hours(results)
+    busiest = busiest_period(results, hours["section"][0]) if hours.height else None
     if busiest is None:
         return None
     ranking = results["station_ranking"].filter(
@@ -129,10 +153,18 @@ def what_would_help(results: Results) -> Answer | None:
     if ranking.is_empty():
         return None
     row = ranking.sort("rank").row(0, named=True)
-    return Answer(
-        "What would help",
-        f"Shorter dwells at {row['station']}",
-        f"Each second less there adds {words.number(row['gain_tph'], 2)} trains an hour to "
-        f"{row['section']} ({words.period(row['period'])}, simulated).",
-        link=link_to("sections", row["section"]),
+    detail = (
+        f"Each second less dwell at {row['station']} adds {words.number(row['gain_tph'], 2)} "
+        f"trains an hour to {row['section']}."
     )
+    return f"Shorter dwells at {row['station']}", detail, link_to("sections", row["section"])
+
+
+def what_would_help(results: Results) -> Answer | None:
+    """What eases the bottleneck comes first."""
+    found = [each for each in (_best_dwell(results), _best_design(results)) if each]
+    if not found:
+        return None
+    value, _, link = found[0]
+    detail = "Simulated: " + " ".join(detail for _, detail, _ in found)
+    return Answer("What would help", value, detail, link=link)

@@ -7,6 +7,7 @@ from railcap.project.project import Project
 from railcap.report.blocks import Link, Page, day_link
 from railcap.report.html import Renderer, write_static_files
 from railcap.report.pages.day import day_page
+from railcap.report.pages.designs import designs_page
 from railcap.report.pages.formulas import formulas_page
 from railcap.report.pages.history import calendar, days_page, trends_page
 from railcap.report.pages.overview import overview_page
@@ -25,6 +26,7 @@ def _main_pages(results: Results) -> list[Page]:
         days_page: bool(results.days),
         sections_page: True,
         stations_page: True,
+        designs_page: results["designs"].height > 1 or bool(results["code_findings"].height),
         terminals_page: bool(results["terminal_plans"].height),
         formulas_page: bool(results["analytic_capacity"].height),
         trends_page: bool(results.days),

@@ -10,6 +10,7 @@ from railcap.report import words
 from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
 from railcap.report.results import Results
 
+UNBUILDABLE = ("fails", "worse than base")  # results of a design's code check
 NEAR_PCT = 90  # of the limit
 
 

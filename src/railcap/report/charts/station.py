@@ -1,7 +1,9 @@
 """The pictures of a platform: curves, T_BT, speeds and dwells."""
 
+import numpy as np
 import polars as pl
 
+from railcap.capacity.disturbed.indicators import running_times_s
 from railcap.report.blocks import Chart, Figure, Row
 from railcap.report.charts.marks import (
     BLUE,
@@ -28,17 +30,18 @@ def _t_bt_axis(until_s: float, **options: object) -> dict[str, object]:
     return axis("t_bt_s", T_BT_TITLE, scale=scale, **options)
 
 
-def extended(curve: pl.DataFrame, until_s: float) -> pl.DataFrame:
-    """A simulated curve over the whole axis: undisturbed before it, and standing after it."""
-    points = curve.select("t_bt_s", "gap_s", "i_da_s", "t_r_s")
-    early, late = pl.col("t_bt_s") - T_BT_FROM_S, until_s - pl.col("t_bt_s")
-    before = points.head(1).with_columns(
-        pl.col("gap_s", "i_da_s") + early, t_bt_s=float(T_BT_FROM_S)
-    )
-    after = points.tail(1).with_columns(
-        pl.col("gap_s") - late, pl.col("t_r_s") + late, t_bt_s=float(until_s)
-    )
-    return pl.concat([before, points.filter(pl.col("t_bt_s") < until_s), after])
+def extended(curve: pl.DataFrame, widest_gap_s: float, closest_gap_s: float) -> pl.DataFrame:
+    """A simulated curve from one gap to another: undisturbed before it, and standing after it."""
+    gaps_s = curve["gap_s"].to_numpy()
+    inner_s = gaps_s[(gaps_s < widest_gap_s) & (gaps_s > closest_gap_s)]
+    gaps_s = np.array([widest_gap_s, *inner_s, closest_gap_s])
+    t_r_s = running_times_s(curve, gaps_s)
+    columns = {"t_bt_s": t_btp_s(curve) - gaps_s, "gap_s": gaps_s, "i_da_s": gaps_s + t_r_s}
+    return pl.DataFrame(columns | {"t_r_s": t_r_s})
+
+
+def t_btp_s(curve: pl.DataFrame) -> float:
+    return float(curve["t_bt_s"][0] + curve["gap_s"][0])
 
 
 def curve_chart(
@@ -61,7 +64,9 @@ def curve_chart(
         *labelled_rule("threshold", "x"),
     )
     data = {
-        "simulated": extended(simulated, until_s),
+        "simulated": extended(
+            simulated, t_btp_s(simulated) - T_BT_FROM_S, t_btp_s(simulated) - until_s
+        ),
         "observed": observed.filter(pl.col("t_bt_s").is_between(T_BT_FROM_S, until_s)),
         "threshold": _THRESHOLD,
     }

@@ -7,6 +7,7 @@ from railcap.report.blocks import Link, Page, Part, Text, Verdict, day_link, lin
 from railcap.report.pages.day import day_heat_map
 from railcap.report.pages.formulas import capacity_by_formula
 from railcap.report.pages.fuzzy import membership_blocks
+from railcap.report.pages.running_times import running_times_part
 from railcap.report.pages.section import stairway_blocks
 from railcap.report.pages.station import capacity_blocks, curve_blocks, dwell_block
 from railcap.report.results import Results
@@ -67,5 +68,10 @@ def _section_part(results: Results) -> Part:
 
 
 def overview_page(results: Results) -> Page:
-    parts = [_line_part(results), _station_part(results), _section_part(results)]
+    parts = [
+        _line_part(results),
+        _station_part(results),
+        _section_part(results),
+        running_times_part(results),
+    ]
     return Page("index.html", "Overview", parts, first_screen(results))
