@@ -28,6 +28,7 @@ EFFORT_PER_SECOND = 0.6
 _STEP_S = TOLERANCE_S / 2
 _FIRST_EFFORT = 0.25
 _NEARBY_EFFORT = 0.06
+_LEAP = 0.95
 _FAILURES = 25
 _DETOUR = 1.02
 _MOST_PARTS = 400
@@ -120,8 +121,11 @@ class _Search:
 
     def _rounds(self) -> None:
         effort = _FIRST_EFFORT
-        if len(parts := self._open()) > 1:  # a good plan closes many parts by their bounds alone
-            self._descend(parts[0], effort)
+        if not self.problem.regular:
+            # With the platforms given, a good plan comes cheaply, and closes parts by their bounds.
+            given = tuple((platform,) for platform in self.best.platforms)
+            while self._ask(Scope(given), _LEAP * self.best.period_s, effort):
+                pass
             self._search_nearby(effort / 2)
         while self._open() and self._try_proof(effort):
             if self.spent > self.budget / 3:
