@@ -38,12 +38,14 @@ def headways(
 
 @stage(tables.TRAIN_PAIRS, around=("stops",), headline={"disturbed": (pl.col("t_bt_s") > 0).sum()})
 def train_pairs(
-    headways: pl.DataFrame, stops: pl.DataFrame, approaches: pl.DataFrame
+    headways: pl.DataFrame, stops: pl.LazyFrame, approaches: pl.DataFrame
 ) -> pl.DataFrame:
     """The gap, T_BT, I_DA and T_R of every two trains in a row."""
-    return sql.query(
-        "train_pairs", {"headways": headways, "stops": stops, "approaches": approaches}
+    calls = stops.select(
+        "run_id", "route", "step", "platform", "arrived_at", "departed_at", "well_timed"
     )
+    inputs = {"headways": headways, "stops": calls.collect(), "approaches": approaches}
+    return sql.query("train_pairs", inputs)
 
 
 @stage(

@@ -1,6 +1,7 @@
 """The `railcap` command."""
 
 import errno
+import io
 import logging
 import sys
 from collections.abc import Callable
@@ -69,6 +70,8 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # cron's encoding may lack a station's accents
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.getLogger("railcap").addHandler(_Warnings(logging.WARNING))
     logging.getLogger("railcap").propagate = False
     try:

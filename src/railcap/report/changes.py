@@ -109,7 +109,7 @@ def _warnings(results: Results, outage_s: float, absent_days: int) -> list[str]:
     train = results.project.settings.train.model_fields_set - {"length_m"}
     drifted = results["running_times"]["drifted"].sum()
     found = {
-        f"The simulator has drifted from the log on {words.count(drifted, 'running time')}.": drifted,
+        f"The simulator is off on {words.count(drifted, 'running time')}.": drifted,
         f"The recorder was out for {outage_s / 60:,.0f} min.": outage_s,
         f"{words.count(absent_days, 'day')} had no log.": absent_days,
         f"{words.count(unreadable, 'file')} could not be read.": unreadable,

@@ -15,6 +15,7 @@ import duckdb
 from railcap import sql
 from railcap.errors import InputError
 from railcap.version import WAREHOUSE_FORMAT
+from railcap.warehouse.dictionary import sql_type
 from railcap.warehouse.disk import digest, read_json, write_json
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.registry import offered, parts
@@ -43,13 +44,15 @@ def comments(kind: str, name: str, meaning: str, columns: tuple[Column, ...]) ->
 
 
 def parquet_select(folder: OutputFolder, item: Table | Union) -> str:
-    patterns = (
-        literal(str(Path(glob.escape(str(folder.tables / part.name)), "*.parquet")))
-        for part in parts(item)
-    )
-    columns = ", ".join(quoted(column.name) for column in item.columns)
-    options = "union_by_name = true, hive_partitioning = false"
-    return f"SELECT {columns} FROM read_parquet([{', '.join(patterns)}], {options})"
+    """A column or table that an earlier release did not write is null or empty."""
+    typed = ", ".join(f"NULL::{sql_type(c)} AS {quoted(c.name)}" for c in item.columns)
+    query = f"SELECT {typed} WHERE false"
+    folders = [path for part in parts(item) if (path := folder.tables / part.name).is_dir()]
+    if folders:
+        patterns = ", ".join(literal(str(Path(glob.escape(str(f)), "*.parquet"))) for f in folders)
+        options = "union_by_name = true, hive_partitioning = false"
+        query += f" UNION ALL BY NAME FROM read_parquet([{patterns}], {options})"
+    return f"SELECT {', '.join(quoted(column.name) for column in item.columns)} FROM ({query})"
 
 
 def local_view(item: Table | Union, timezone: str) -> list[str]:
@@ -76,7 +79,6 @@ def _statements(folder: OutputFolder) -> dict[str, list[str]]:
             *local_view(item, folder.timezone),
         ]
         for item in offered().values()
-        if all((folder.tables / part.name).is_dir() for part in parts(item))
     }
 
 

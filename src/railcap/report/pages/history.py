@@ -108,6 +108,11 @@ def trends_page(results: Results) -> Page:
     dwells = results.scan("daily_dwell_statistics", days).filter(period="all")
     pairs = results.scan("daily_t_bt_distribution", days).filter(period="all")
     disturbed = pairs.group_by("service_date", platform).agg(value=disturbed_pct())
+    errors = (
+        results.scan("daily_running_times", days)
+        .group_by("service_date", name="route")
+        .agg(value=(pl.col("error_pct") * pl.col("runs")).sum() / pl.col("runs").sum())
+    )
     blocks = [
         Text(
             "Up to the last 26 weeks. A break is a day with no log, or one that failed its checks."
@@ -117,6 +122,7 @@ def trends_page(results: Results) -> Page:
         _trend(
             results, "Median dwell", "Dwell, s", dwells.with_columns(platform, value="median_s")
         ),
+        _trend(results, "Simulated against observed running time", "Simulator's error, %", errors),
         _trend(results, "Trains with T_BT above 0", "Disturbed, %", disturbed),
     ]
     return Page("trends.html", "Trends", [Part("", blocks)])

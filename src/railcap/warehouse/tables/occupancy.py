@@ -13,6 +13,7 @@ from railcap.warehouse.schema import (
     TEXT,
     Column,
     Table,
+    Union,
 )
 
 BASIS = Column(
@@ -81,6 +82,13 @@ PLANNED_OCCUPANCY = Table(
     "The same for the timetable, from simulated blocking times.",
     (Column("timetable_date", DATE, "The timetable's service day, on planned rows."), *_OCCUPANCY),
     order=_ORDER,
+)
+
+OCCUPANCY = Union(
+    "occupancy",
+    "One section in one clock hour with traffic, one peak or one day, compressed after UIC 406 "
+    "from the observed or the planned blocking times. `service_date` is null on planned rows.",
+    (OBSERVED_OCCUPANCY, PLANNED_OCCUPANCY),
 )
 
 SECTION_TRAINS = Table(
