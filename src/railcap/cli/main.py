@@ -11,7 +11,9 @@ import typer
 
 from railcap.cli import (
     analytic,
+    calibrate,
     check,
+    codes,
     export,
     fuzzy,
     init,
@@ -40,6 +42,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
     "Get started": [run.demo, init.init, check.check, schema.schema],
     "Every night": [run.run, status.status, serve.ui, serve.worker, run.forget],
     "Results": [sql.sql, export.export],
+    "Signalling design": [calibrate.calibrate, codes.codes],
     "Studies": [fuzzy.fuzzy, terminal.terminal, analytic.analytic, runtime.runtime, synth.synth],
 }
 for panel, commands in PANELS.items():

@@ -8,7 +8,9 @@ from railcap.errors import InputError
 from railcap.files.documents import read_document
 from railcap.project.settings import ProjectSettings
 from railcap.project.track_file import read_track
+from railcap.railway.braking import BrakingRules
 from railcap.railway.calendar import Clock, Periods
+from railcap.railway.design import Design, JointSearch
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes
@@ -31,6 +33,8 @@ class Project:
     sections: tuple[Section, ...]
     timetable: Timetable | None
     terminals: Mapping[str, TerminalStudy]
+    designs: tuple[Design, ...]
+    joint_search: JointSearch | None
 
     @property
     def clock(self) -> Clock:
@@ -45,7 +49,8 @@ class Project:
         """The project's own tables, which are no logs wherever they lie."""
         settings = self.settings
         sheet = settings.timetable.file if settings.timetable else None
-        names = settings.track, settings.signalling.codes, sheet
+        codes = (each.signalling.codes for each in settings.designs.values() if each.signalling)
+        names = settings.track, settings.signalling.codes, sheet, *codes
         return tuple(self.folder / name for name in names if name)
 
     @property
@@ -56,6 +61,10 @@ class Project:
     def speed_codes(self) -> SpeedCodes | None:
         signalling = self.railway.signalling
         return signalling if isinstance(signalling, SpeedCodes) else None
+
+    @property
+    def braking_rules(self) -> BrakingRules:
+        return self.settings.code_check.build(self.railway.signalling)
 
     @property
     def usual_train(self) -> Train:
@@ -87,6 +96,7 @@ def load_project(path: Path) -> Project:
     periods = Periods(clock, peaks)
     if settings.analytic:
         settings.analytic.check_routes(f"{file.name}, analytic", [r.name for r in track.routes])
+    search = settings.joint_search
     return Project(
         folder=folder,
         settings=settings,
@@ -98,4 +108,9 @@ def load_project(path: Path) -> Project:
             name: each.build(file, name, railway, periods)
             for name, each in settings.terminals.items()
         },
+        designs=tuple(
+            each.build(file, name, railway, (settings.train, settings.signalling))
+            for name, each in settings.designs.items()
+        ),
+        joint_search=search.build(f"{file.name}, joint_search", track, periods) if search else None,
     )

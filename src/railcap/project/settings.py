@@ -8,8 +8,12 @@ from pydantic import Field, model_validator
 
 from railcap.files.documents import Settings
 from railcap.project.analytic import AnalyticSettings
+from railcap.project.calibration import CalibrationSettings
 from railcap.project.capacity import CapacitySettings
+from railcap.project.code_check import CodeCheckSettings
+from railcap.project.designs import NamedDesigns
 from railcap.project.following import DetectionSettings, FollowingSettings
+from railcap.project.joint_search import JointSearchSettings
 from railcap.project.logs import LogSettings, TimeZone
 from railcap.project.operations import OperationsSettings, QualitySettings
 from railcap.project.signalling import SignallingSettings
@@ -62,6 +66,14 @@ class ProjectSettings(Settings):
     """The analytical methods; `analytic: {}` applies them with their defaults."""
     terminals: dict[str, TerminalSettings] = Field(default_factory=dict)
     """Terminals to find the best timetable for, by name."""
+    designs: NamedDesigns = Field(default_factory=dict)
+    """Signalling designs to compare with today's, by name."""
+    code_check: CodeCheckSettings = CodeCheckSettings()
+    """The braking distances against which speed codes are checked and generated."""
+    joint_search: JointSearchSettings | None = None
+    """The joints that a search may move, to find the design `best`."""
+    calibration: CalibrationSettings = CalibrationSettings()
+    """When the simulator counts as having drifted from the log."""
     quality: QualitySettings = QualitySettings()
     """The limits past which a day fails its checks and is left out of the rolling figures."""
     operations: OperationsSettings = OperationsSettings()

@@ -19,6 +19,15 @@ class Circuit:
     stop_m: float | None = None  # the head's stopping point from the entry; None: to be estimated
     curve_radius_m: float | None = None
     reverses: bool = False  # the train changes ends here, and leaves by the joint it came in by
+    # Its parts in running order, where a moved joint has left it on more than one kind of ground.
+    stretches: tuple["Circuit", ...] = ()
+
+
+def stopping_point_m(circuit: Circuit, train_length_m: float) -> float:
+    """Unless given: the train stands mid-circuit, or with its head at the end of a short one."""
+    if circuit.stop_m is not None:
+        return circuit.stop_m
+    return min(circuit.length_m, (circuit.length_m + train_length_m) / 2)
 
 
 @dataclass(frozen=True)

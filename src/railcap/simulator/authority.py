@@ -50,7 +50,9 @@ def authority_on(leg: Leg, cells: list[Cell], signalling: Signalling, train: Tra
         case SpeedCodes():
             return _speed_codes(leg, signalling)
         case Etcs() | MovingBlock():
-            return Authority([*_ends_of_authority(cells, signalling.overlap_m), *_slowings(leg)])
+            return Authority(
+                [*_ends_of_authority(cells, signalling.overlap_m), *_slowings(leg.ground)]
+            )
 
 
 def _blocks(cells: list[Cell], overlap_m: float) -> list[tuple[int, int]]:

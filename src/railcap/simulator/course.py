@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import ATO, Etcs, Lineside, MovingBlock
-from railcap.railway.track import Route
+from railcap.railway.track import Route, stopping_point_m
 from railcap.railway.train import GRAVITY_MS2, KMH, Train
 from railcap.simulator import etcs, geometry, records
 from railcap.simulator.authority import STAND_OFF_M, Authority, Restriction, authority_on
@@ -69,7 +69,8 @@ def course(
     geometry.check_lengths(route)
     legs = geometry.legs_of(route, train.length_m)
     stops_m = _stopping_points(legs, train, {origin, terminus})
-    lookahead_m = _lookahead_m(railway, legs, train)
+    grounds = [leg.ground for leg in legs]
+    lookahead_m = _lookahead_m(railway, grounds, train)
     held, restrictions, authorities = _signalled(railway, route, legs, train)
     lookahead_m = max(lookahead_m, *(r.at_m - r.seen_m for r in restrictions)) + 1
     start_m = -lookahead_m / LEAST_BRAKING_SHARE if origin is None else stops_m[origin]
@@ -77,9 +78,10 @@ def course(
     np.minimum.at(entries_m, [h.cell.step for h in held], [h.enter_m for h in held])
     held, restrictions = _ahead_of(start_m, held, restrictions)
 
-    slopes = _slopes(legs, train)
+    slopes = _slopes(grounds, train)
     points = [start_m, 0.0, *stops_m.values(), *(m for h in held for m in h[1:])]
     points += [m for r in restrictions for m in r[:3]]
+    points += [m for leg in legs for m in _changes_of_ground_m(leg, train)]
     points += [m for a in authorities for zone in a.sighted or () for m in zone]
     at_m = np.unique(_rounded(points).clip(*_rounded([start_m, max(h.clear_m for h in held)])))
     segments = _segments(at_m, legs, authorities, train)
@@ -106,6 +108,14 @@ def course(
     )
 
 
+def _changes_of_ground_m(leg: Leg, train: Train) -> list[float]:
+    """Where the head is when it, or the tail, passes from one stretch to the next."""
+    if leg.ground is leg:
+        return []
+    heads_m = (m + back_m for m in leg.ground.joints_m for back_m in (0, train.length_m))
+    return [m for m in heads_m if leg.from_m < m < leg.until_m]
+
+
 def _rounded(positions_m: ArrayLike) -> Floats:
     """To a hundredth of a millimetre, so that two sums that should meet do."""
     return np.asarray(positions_m, dtype=np.float64).round(5)
@@ -121,7 +131,7 @@ def _stopping_points(legs: list[Leg], train: Train, ends: set[int | None]) -> di
         for n, circuit in enumerate(leg.circuits):
             step = leg.first_step + n
             if circuit.station is not None or circuit.reverses or step in ends:
-                stop_m = leg.joints_m[n] + geometry.stopping_point_m(circuit, train.length_m)
+                stop_m = leg.joints_m[n] + stopping_point_m(circuit, train.length_m)
                 stops_m.setdefault(step, max(stop_m, leg.from_m))
     return stops_m
 
@@ -233,8 +243,8 @@ def _segments(at_m: Floats, legs: list[Leg], authorities: list[Authority], train
     for leg, authority in zip(legs, authorities, strict=True):
         span = slice(*_index(at_m, [leg.from_m, leg.until_m]))
         part, middles_m = segments[span], (at_m[span] + ends_m[span]) / 2
-        limits_ms = np.array([circuit.speed_limit_ms for circuit in leg.circuits])
-        limits_ms = _under(leg, limits_ms.clip(max=train.max_speed_ms), middles_m, train.length_m)
+        limits_ms = np.minimum([c.speed_limit_ms for c in leg.ground.circuits], train.max_speed_ms)
+        limits_ms = _under(leg.ground, limits_ms, middles_m, train.length_m)
         if codes := authority.clear_codes:
             inner_m = np.array(leg.joints_m[1:-1])
             ceilings_ms = np.array([code.ceiling_kmh * KMH for code in codes])
@@ -244,7 +254,7 @@ def _segments(at_m: Floats, legs: list[Leg], authorities: list[Authority], train
             segments["gate_ms"][_index(at_m, inner_m[met])] = targets_ms[met]
         part["limit_ms"] = limits_ms
         first, last = (
-            _mean_pull_ms2(leg, m[span], train) * (middles_m > 0) for m in (at_m, ends_m)
+            _mean_pull_ms2(leg.ground, m[span], train) * (middles_m > 0) for m in (at_m, ends_m)
         )
         part["pull_ms2"], part["pull_rise"] = first, (last - first) / (ends_m - at_m)[span]
         if authority.sighted is None:

@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from math import ceil, inf
 
 from railcap.errors import InputError
-from railcap.railway.track import Circuit, Route, Track
+from railcap.railway.track import Circuit, Route, Track, stopping_point_m
 
 # Moving block follows the tail ahead to this distance, as position reports would.
 SLICE_M = 5.0
@@ -25,6 +25,15 @@ class Leg:
     from_m: float  # where the head is when the leg begins, and ends; infinite at the route's ends
     until_m: float
 
+    @cached_property
+    def ground(self) -> "Leg":
+        """The same track, cut also where gradient, curve or limit changes within a circuit."""
+        if not any(circuit.stretches for circuit in self.circuits):
+            return self
+        parts = tuple(part for circuit in self.circuits for part in circuit.stretches or (circuit,))
+        joints_m = tuple(accumulate((part.length_m for part in parts), initial=self.joints_m[0]))
+        return replace(self, circuits=parts, joints_m=joints_m)
+
 
 @dataclass(frozen=True, slots=True)
 class Cell:
@@ -40,13 +49,6 @@ class Cell:
 class Junctions:
     ways: dict[Neighbours, int]
     whole: frozenset[str]  # circuits with a switch or run both ways, which go to one train at once
-
-
-def stopping_point_m(circuit: Circuit, train_length_m: float) -> float:
-    """Unless given: the train stands mid-circuit, or with its head at the end of a short one."""
-    if circuit.stop_m is not None:
-        return circuit.stop_m
-    return min(circuit.length_m, (circuit.length_m + train_length_m) / 2)
 
 
 def check_lengths(route: Route) -> None:

@@ -7,9 +7,8 @@ from math import inf
 import numpy as np
 
 from railcap.project.analytic import AnalyticStudy
-from railcap.railway.track import Route
+from railcap.railway.track import Route, stopping_point_m
 from railcap.railway.train import KMH, Train
-from railcap.simulator.geometry import stopping_point_m
 
 
 @dataclass(frozen=True)

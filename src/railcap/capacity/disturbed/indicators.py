@@ -129,6 +129,22 @@ def _figures(
         yield from _disturbed_figures(_block_totals(curves, disturbed, dwells, sample), sample)
 
 
+def gain_interval_tph(
+    platform: str, base: pl.DataFrame, design: pl.DataFrame, sample: Sample
+) -> tuple[float, float] | tuple[None, None]:
+    """The 95% interval of one design's C_D less another's. Each resample weighs both curves."""
+    disturbed, dwells = (f.filter(platform=platform) for f in (sample.disturbed, sample.dwells))
+    c_d_tph = []
+    for rows in (base, design):
+        curves = {name: own for (name,), own in rows.partition_by("approach", as_dict=True).items()}
+        totals = _block_totals(curves, disturbed, dwells, sample)
+        if np.count_nonzero(totals[:, 0]) < sample.min_blocks:
+            return None, None
+        c_d_tph.append(_indicators(sample.draws @ totals)[-1])
+    low, high = np.nanquantile(c_d_tph[1] - c_d_tph[0], [0.025, 0.975]).round(6) + 0.0
+    return float(low), float(high)
+
+
 def _landmarks(curve: pl.DataFrame) -> tuple[float, float, float]:
     """T_BTp, the undisturbed running time, and the lowest I_DA."""
     first = curve.row(0, named=True)

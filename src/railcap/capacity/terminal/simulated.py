@@ -14,9 +14,8 @@ import numpy as np
 
 from railcap.railway.railway import Railway
 from railcap.railway.terminal import KINDS, Interval, Move, Terminal
-from railcap.railway.track import Route
+from railcap.railway.track import Route, stopping_point_m
 from railcap.simulator.course import course
-from railcap.simulator.geometry import stopping_point_m
 from railcap.simulator.running import run
 from railcap.simulator.stairway import Stairway, minimum_headway
 

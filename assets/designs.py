@@ -1,0 +1,105 @@
+"""Signalling designs, and the search for a better one."""
+
+import polars as pl
+
+from railcap.assets.stage import stage
+from railcap.capacity.design import comparison, rows
+from railcap.capacity.design.best import best_design, layout_rows
+from railcap.capacity.design.code_check import check_codes
+from railcap.capacity.design.curves import simulate_design
+from railcap.capacity.design.safe_codes import with_its_codes
+from railcap.capacity.design.search import search_joints
+from railcap.capacity.disturbed import indicators
+from railcap.capacity.disturbed.approaches import BASE
+from railcap.logs.platforms import sound_dwells
+from railcap.project.statistics import StatisticsSettings
+from railcap.railway.braking import BrakingRules
+from railcap.railway.calendar import ALL, Periods
+from railcap.railway.design import Design, JointSearch
+from railcap.railway.railway import Railway
+from railcap.warehouse.tables import designs as tables
+from railcap.warehouse.tables.disturbed import DESIGN_CAPACITY, DESIGN_CURVES
+
+
+@stage(
+    tables.SEARCHED_LAYOUTS,
+    tables.SEARCHED_JOINTS,
+    headline={"best gain, trains/h": pl.col("gain_tph").max()},
+)
+def searched_layouts(
+    approaches: pl.DataFrame,
+    train_pairs: pl.LazyFrame,
+    base_capacity: pl.DataFrame,
+    railway: Railway,
+    braking_rules: BrakingRules,
+    joint_search: JointSearch | None,
+) -> tuple[pl.DataFrame, ...]:
+    """Moves the free joints to raise C_D, within the code check and the least lengths."""
+    if joint_search is None:
+        return tables.SEARCHED_LAYOUTS.empty(), tables.SEARCHED_JOINTS.empty()
+    period = joint_search.period
+    pairs = train_pairs.filter(pl.lit(period == ALL) | (pl.col("period") == period))
+    gaps = pairs.select("platform", "approach", "route", "gap_s", "t_bt_s").collect()
+    layouts = search_joints(railway, braking_rules, joint_search, approaches, gaps)
+    return layout_rows(layouts, joint_search, base_capacity)
+
+
+@stage(
+    tables.DESIGNS,
+    tables.DESIGN_CHANGES,
+    tables.DESIGN_CIRCUITS,
+    tables.CODE_FINDINGS,
+    tables.DESIGN_APPROACHES,
+    DESIGN_CURVES,
+    headline={"designs": pl.len(), "code findings": pl.col("findings").sum()},
+)
+def simulated_designs(
+    approaches: pl.DataFrame,
+    simulated_curves: pl.DataFrame,
+    searched_joints: pl.DataFrame,
+    railway: Railway,
+    designs: tuple[Design, ...],
+    braking_rules: BrakingRules,
+    joint_search: JointSearch | None,
+) -> tuple[pl.DataFrame, ...]:
+    """Checks the braking distances of each design's codes, and simulates its curves."""
+    others = [with_its_codes(design, braking_rules) for design in designs]
+    if joint_search and searched_joints.height:
+        others.append(best_design(railway, joint_search, searched_joints))
+    every = [Design(BASE, railway, description="Today's signalling."), *others]
+    findings = {each.name: check_codes(each.railway, braking_rules) for each in every}
+    simulated = [
+        simulate_design(each.name, each.railway, railway, approaches, simulated_curves)
+        for each in others
+    ]
+    return (
+        rows.design_rows(every, findings),
+        rows.change_rows(every),
+        rows.circuit_rows(every, railway.track),
+        rows.finding_rows(findings),
+        pl.concat([tables.DESIGN_APPROACHES.empty(), *(ways for ways, _ in simulated)]),
+        pl.concat([DESIGN_CURVES.empty(), *(curves for _, curves in simulated)]),
+    )
+
+
+@stage(tables.DESIGN_COMPARISON, DESIGN_CAPACITY)
+def compared_designs(
+    designs: pl.DataFrame,
+    design_approaches: pl.DataFrame,
+    design_curves: pl.DataFrame,
+    simulated_curves: pl.DataFrame,
+    base_capacity: pl.DataFrame,
+    train_pairs: pl.LazyFrame,
+    stops: pl.LazyFrame,
+    day_rows: pl.DataFrame,
+    periods: Periods,
+    statistics: StatisticsSettings,
+) -> tuple[pl.DataFrame, ...]:
+    """Weighs each design's curves by the gaps that were disturbed under `base`."""
+    if design_approaches.is_empty():
+        return tables.DESIGN_COMPARISON.empty(), DESIGN_CAPACITY.empty()
+    dwells = sound_dwells(stops, periods, day_rows["service_date"])
+    observed = indicators.samples(train_pairs, dwells, periods.names, statistics)
+    capacity = comparison.capacity_rows(designs, design_approaches, design_curves, observed)
+    curves = pl.concat([simulated_curves, design_curves])
+    return comparison.comparison_rows(designs, capacity, base_capacity, curves, observed), capacity

@@ -1,0 +1,1 @@
+"""Signalling designs: their code check, their comparison with `base`, and the joint search."""

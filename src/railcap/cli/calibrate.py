@@ -1,0 +1,139 @@
+"""`railcap calibrate`."""
+
+import json
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from railcap.cli.options import FromOption, OutputOption, ProjectArgument, ToOption
+from railcap.cli.sql import print_table
+from railcap.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from railcap.railway.track import Track
+    from railcap.simulator.calibration.study import Calibration
+
+
+def calibrate(
+    project: ProjectArgument,
+    output: OutputOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Fit the simulator to the log on some days, and test it on the others."""
+    from railcap.project.project import load_project
+    from railcap.simulator.calibration import adoption, study
+    from railcap.warehouse.disk import replace_file
+    from railcap.warehouse.folder import OutputFolder
+    from railcap.warehouse.reading import scan
+
+    if first and last and first > last:
+        raise InputError("--from and --to", f"{first.date()} is after {last.date()}", "Swap them.")
+    loaded, folder = load_project(project), OutputFolder.of(project, output)
+    folder.require_results()
+    statistics = loaded.settings.statistics
+    days = sorted(scan(folder, "day_quality").filter("passed").collect()["service_date"])
+    if not days:
+        remedy = "Add logs and run `railcap run`; `railcap status` says why a day failed."
+        raise InputError(str(folder.root), "no service day here has passed its checks", remedy)
+    span = first.date() if first else None, last.date() if last else None
+    fitted, tested = study.divide_days(days, *span, statistics.window_days)
+    if not fitted:
+        remedy = f"Those that did run from {days[0]} to {days[-1]}."
+        raise InputError("--from and --to", "no day in this span has passed its checks", remedy)
+    _refuse_other_track(loaded.track, scan(folder, "occupations", [*fitted, *tested]))
+    found = study.calibrate(
+        loaded.railway, partial(scan, folder), fitted, tested, statistics.min_samples
+    )
+    home = folder.root / "calibration"
+    files = {
+        home / "calibration.yaml": adoption.keys_yaml(found),
+        home / "track.csv": adoption.track_csv(found.railway.track),
+    }
+    for path, text in files.items():
+        replace_file(path, text.encode())
+    if not tested:
+        typer.echo("Warning: no day is left to test on, so the errors flatter the fit.", err=True)
+    if as_json:
+        typer.echo(json.dumps(_report(found) | {"files": list(files)}, default=str, indent=1))
+        return
+    _print(found)
+    typer.echo(f"\nYour files are unchanged. To adopt the values, see {home}")
+
+
+def _refuse_other_track(track: "Track", occupations: "pl.LazyFrame") -> None:
+    """The log's steps mean nothing on a track whose circuits have changed since."""
+    places = {(r.name, n, c.name) for r in track.routes for n, c in enumerate(r.circuits)}
+    logged = occupations.select("route", "step", "circuit").drop_nulls().unique().collect()
+    if not places.issuperset(logged.iter_rows()):
+        cause = "its routes are not those with which the results were made"
+        raise InputError("the track file", cause, "Run `railcap run` first.")
+
+
+def _report(found: "Calibration") -> dict[str, object]:
+    before_s, after_s = found.passing_errors_s or (None, None)
+    return {
+        "fitted_days": found.fitted_days,
+        "tested_days": found.tested_days,
+        "runs": found.runs,
+        "parameters": [
+            {
+                "key": each.parameter.key,
+                "platform": each.parameter.platform,
+                "routes": [route for route, _ in each.parameter.places],
+                "given": round(each.parameter.given, 6),
+                "fitted": each.value,
+                "standard_error": each.standard_error,
+                "determined": each.value is not None,
+                "remark": each.remark,
+            }
+            for each in found.estimates
+        ],
+        "running_times": found.running_times.drop("from_step").to_dicts(),
+        "worst_error_pct": found.running_times["error_pct"].abs().max(),
+        "passing_error_before_s": before_s,
+        "passing_error_s": after_s,
+    }
+
+
+def _print(found: "Calibration") -> None:
+    typer.echo(f"Fitted to {found.runs:,} unhindered runs of {_span(found.fitted_days)}.\n")
+    named = [
+        (f"{p.key} of {p.platform}, {p.places[0][0]}" if p.platform else p.key, p.given, each)
+        for each in found.estimates
+        for p in [each.parameter]
+    ]
+    print_table(
+        ("parameter", "project", "fitted", "standard error", ""),
+        (
+            (name, float(given), each.value, float(f"{each.standard_error:.2g}"), each.remark)
+            for name, given, each in named
+            if each.value is not None
+        ),
+    )
+    typer.echo("\nThe log cannot determine these, so they stay as they are:")
+    for name, given, each in named:
+        if each.value is None:
+            typer.echo(f"  {name} ({given:.4g}): {each.remark}")
+    days = f"{_span(found.tested_days)}, not fitted" if found.tested_days else "the fitted days"
+    typer.echo(f"\nMedian times of unhindered runs on {days}:\n")
+    columns = {"from_station": "from", "to_station": "to", "observed_s": "observed, s"}
+    columns |= {"calibrated_s": "fitted, s", "error_pct": "error, %", "error_before_pct": "was, %"}
+    shown = found.running_times.select("route", "pattern", "runs", *columns).rename(columns)
+    rows = ([round(v, 1) if isinstance(v, float) else v for v in row] for row in shown.iter_rows())
+    print_table(shown.columns, (tuple(row) for row in rows))
+    if found.passing_errors_s:
+        before_s, after_s = found.passing_errors_s
+        typer.echo(
+            f"\nBetween two passings, the median error is {after_s:.2f} s; it was {before_s:.2f} s."
+        )
+
+
+def _span(days: Sequence[date]) -> str:
+    return f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])

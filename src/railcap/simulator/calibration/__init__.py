@@ -1,0 +1,1 @@
+"""Holding the simulator against the log, and fitting it to the log."""

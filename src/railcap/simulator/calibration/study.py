@@ -1,0 +1,113 @@
+"""A calibration: the fit on some days, and its errors on others."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import polars as pl
+
+from railcap.errors import InputError
+from railcap.railway.railway import Railway
+from railcap.railway.signalling import SpeedCodes
+from railcap.simulator.calibration.code_delay import code_delay
+from railcap.simulator.calibration.fit import Estimate, fit_railway
+from railcap.simulator.calibration.intervals import errors_s, observed_intervals
+from railcap.simulator.calibration.parameters import Parameter
+from railcap.simulator.calibration.patterns import Pattern, observed_patterns
+from railcap.simulator.calibration.running_times import running_times
+
+# A table by its name, cut to some service days.
+Tables = Callable[[str, Sequence[date]], pl.LazyFrame]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    railway: Railway  # with the fitted values
+    estimates: list[Estimate]
+    runs: int  # unhindered, on the fitted days
+    fitted_days: list[date]
+    tested_days: list[date]  # empty where the errors are those of the fitted days
+    running_times: pl.DataFrame  # with `simulated_s` as the project stands, and `calibrated_s`
+    passing_errors_s: tuple[float, float] | None  # median absolute, before and after
+
+
+def divide_days(
+    days: Sequence[date], first: date | None, last: date | None, window_days: int
+) -> tuple[list[date], list[date]]:
+    """Days to fit, and days to test on: without a span, the last third of the rolling window."""
+    if first or last:
+        fitted = [day for day in days if (first or day) <= day <= (last or day)]
+        return fitted, [day for day in days if day not in fitted][-window_days:]
+    recent = [day for day in days if (days[-1] - day).days < window_days]
+    cut = len(recent) - (len(recent) + 1) // 3
+    return recent[:cut], recent[cut:]
+
+
+def calibrate(
+    railway: Railway, tables: Tables, fitted: list[date], tested: list[date], min_runs: int
+) -> Calibration:
+    def patterns_of(days: list[date]) -> list[Pattern]:
+        frames = (tables(name, days) for name in ("runs", "occupations", "stops"))
+        return observed_patterns(next(frames), next(frames), next(frames), railway.track)
+
+    if not any(route.measured for route in railway.track.routes):
+        remedy = "Give each circuit's length_m in the track file."
+        raise InputError(
+            "the track", "no route has all its lengths, so none can be simulated", remedy
+        )
+    patterns = patterns_of(fitted)
+    if (fit := fit_railway(railway, patterns, min_runs)) is None:
+        cause = f"no stopping pattern has {min_runs} whole runs that no other train hindered"
+        remedy = "Add days with quiet hours, or check `signalling` and the track's lengths."
+        raise InputError(f"{fitted[0]} to {fitted[-1]}", cause, remedy)
+    delay = _release_delay(railway, tables, fitted, min_runs)
+    after = fit.railway
+    if delay.value is not None:
+        after = replace(after, signalling=replace(after.signalling, release_s=delay.value))
+    patterns = patterns_of(tested) if tested else patterns
+    return Calibration(
+        after,
+        [*fit.estimates, *_traction_table(railway), delay],
+        fit.runs,
+        fitted,
+        tested,
+        _running_times(railway, after, patterns).filter(pl.col("runs") >= min_runs),
+        _passing_errors_s(railway, after, patterns, min_runs),
+    )
+
+
+def _release_delay(railway: Railway, tables: Tables, days: list[date], min_runs: int) -> Estimate:
+    signalling = railway.signalling
+    if isinstance(signalling, SpeedCodes):
+        return code_delay(tables("events", days), tables("occupations", days), signalling, min_runs)
+    parameter = Parameter("signalling.release_s", signalling.release_s, 0, 300, 1)
+    return Estimate(parameter, None, remark="it has no effect on an unhindered train")
+
+
+def _traction_table(railway: Railway) -> list[Estimate]:
+    train = railway.train
+    if not train.effort_n:
+        return []
+    given = Parameter("train.acceleration_ms2", train.effort_n[0][1] / train.inertia_kg, 0, 3, 1)
+    return [Estimate(given, None, remark="the train's table of tractive effort is kept as it is")]
+
+
+def _running_times(before: Railway, after: Railway, patterns: list[Pattern]) -> pl.DataFrame:
+    """The fitted train says which runs were unhindered, for both."""
+    key = ["route", "pattern", "from_step"]
+    today = running_times(before, patterns).select(*key, "simulated_s").unique(key, keep="first")
+    fitted = running_times(after, patterns).rename({"simulated_s": "calibrated_s"})
+    return fitted.join(today, key, how="left", maintain_order="left").with_columns(
+        error_before_pct=100 * (pl.col("simulated_s") / pl.col("observed_s") - 1),
+        error_pct=100 * (pl.col("calibrated_s") / pl.col("observed_s") - 1),
+    )
+
+
+def _passing_errors_s(
+    before: Railway, after: Railway, patterns: list[Pattern], min_runs: int
+) -> tuple[float, float] | None:
+    if not (observed := observed_intervals(after, patterns, min_runs)):
+        return None
+    today_s, fitted_s = (np.median(abs(errors_s(each, observed))) for each in (before, after))
+    return float(today_s), float(fitted_s)
