@@ -17,12 +17,13 @@ from railcap.logs.following.series import inner, kernel
 # What each explanation costs.
 FITS = 0.0
 NO_CLEAR_HERE = 1.0
+FLICKERED = 1.2
 TURNROUND = 1.5
 NO_CLEAR_BEHIND = 2.0
 NO_ENTRY_BETWEEN = 2.2
 OUT_OF_SIGHT = 3.0
 SKIPPED = 0.5  # more, for each circuit that did not report
-FLICKERED = 4.8
+LONG_FLICKER = 4.8
 NEW_FROM_BEHIND = 5.0
 STUCK_BEHIND = 6.0
 NEW = 9.0
@@ -161,10 +162,11 @@ def _explain(
                         best = cost, head, state, skipped
     if stray:
         return best
-    if best[0] > FLICKERED:
-        earlier = _broken_off(log, track, links, spell)
-        if earlier >= 0:
-            best = FLICKERED, earlier, -1, 0
+    earlier = _broken_off(log, track, links, spell) if best[0] > FLICKERED else -1
+    if earlier >= 0:
+        cost = FLICKERED if at - links.off[earlier] <= log.flicker_s else LONG_FLICKER
+        if cost < best[0]:
+            best = cost, earlier, -1, 0
     if best[0] > TURNROUND and not links.off[spell] - at <= log.flicker_s:
         for there in track.neighbours[here]:
             state, skipped = _move(track, there, here) if there >= 0 else (-1, 0)
@@ -225,6 +227,8 @@ def _fault_cost(
         return NO_CLEAR_BEHIND
     if direct and np.isnan(off):
         return NO_CLEAR_HERE
+    if np.isnan(left) and np.isnan(off):
+        return IMPOSSIBLE
     if left > off:
         believed = goes_on or (skipped == 0 and track.may_end[state])
         return STUCK_BEHIND + skipped * SKIPPED if believed else IMPOSSIBLE
@@ -296,6 +300,8 @@ def _origin(log: Log, track: Ways, links: Links, circuit: int, spell: int) -> tu
     train = links.train[last] if last >= 0 and links.then[last] < 0 else -1
     ended = train >= 0 and links.seen[train] >= 2 and track.may_end[links.state[train]]
     turns = ended and track.begins_route[circuit] and log.recording[last] == log.recording[spell]
+    if train >= 0 and _goes_on(log, track, links, links.state[train], last, spell) >= 0:
+        return IMPOSSIBLE, last
     if behind >= 0:
         return (TURNROUND if turns else NEW_FROM_BEHIND), behind
     waits = turns and np.isnan(links.off[last]) and log.at[spell] - log.at[last] < LONGEST_STAND_S
@@ -371,6 +377,8 @@ def _broken_off(log: Log, track: Ways, links: Links, spell: int) -> int:
                 stays = track.may_end[links.state[train]] or links.seen[train] < 2
                 within_s = UNSEEN_S / 2 if stays else LONGEST_STAND_S
                 return earlier if at - log.at[earlier] <= within_s else -1
+            if at - left <= log.flicker_s and not track.may_end[links.state[train]]:
+                return earlier
             goes_on = _goes_on(log, track, links, links.state[train], spell, spell) >= 0
             return earlier if goes_on and at - left <= UNSEEN_S else -1
         within = off <= links.off[then]

@@ -7,10 +7,11 @@ import numpy as np
 
 from railcap.logs.following.changes import Changes
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.series import closes, opens
+from railcap.logs.following.series import closes, either, following, opens
 from railcap.logs.following.timeline import Timeline
 
 SHORTEST_TURNROUND_S = 15.0
+QUICKEST_FOLLOWER_S = 1.0  # from a circuit clearing to the next train entering it
 
 
 @dataclass(frozen=True)
@@ -60,36 +61,46 @@ def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s:
 
 
 def _join_flicker(spells: Spells, layout: Layout, flicker_s: float) -> Spells:
-    """Joins spells that a moment parts, unless the neighbours show one train behind another.
-
-    They do so by being occupied in the gap, and for less long than the joined spell would be: a
-    single train cannot enter a circuit after this one and also leave it sooner.
-    """
+    """Joins spells that a moment parts, unless the neighbours show one train behind another."""
     brief = ~opens(spells.circuit, spells.recording)
     brief &= spells.on - np.roll(spells.off, 1) <= flicker_s
     second = np.flatnonzero(brief)
     if not len(second):
         return spells
-    circuit = spells.circuit[second]
-    witnesses = np.zeros(len(second), dtype=np.int64)
-    for neighbour in layout.neighbours[circuit].T:
-        other = spells.latest(neighbour, spells.on[second])
-        # A spell that is no piece of a flicker itself is proof enough.
-        entire = ~brief[other] & ~np.roll(brief, -1)[other]
-        witnesses += (1 + entire) * (
-            (other >= 0)
-            & (spells.on[other] > spells.on[second - 1])
-            & (spells.off[other] >= spells.off[second - 1])
-            & (spells.off[other] < spells.off[second])
-            & (spells.off[other] - spells.on[other] > flicker_s)
-        )
-    at_edge = layout.begins_route[circuit] | layout.ends_route[circuit]
-    brief[second[witnesses >= np.where(at_edge, 1, 2)]] = False
+    brief[second[_handed_over(spells, brief, layout, flicker_s)]] = False
     first = np.flatnonzero(~brief)
     last = np.append(first[1:], len(brief)) - 1
     # A spell must keep one logged time, by which it is found.
     last = np.where(np.isnan(spells.on[first]) & np.isnan(spells.off[last]), first, last)
     return spells.only(first, spells.off[last], last > first)
+
+
+def _handed_over(spells: Spells, brief: Flags, layout: Layout, flicker_s: float) -> Flags:
+    """Which `brief` gaps lie between two trains.
+
+    A neighbour shows it by being occupied in the gap, and for less long than the joined spell
+    would be: a single train cannot enter a circuit after this one and also leave it sooner. One
+    that may be flickering itself needs a second witness, or a gap that a follower could close.
+    """
+    over_by = either(spells.off, following(spells.at, closes(spells.circuit)))
+    first = np.flatnonzero(~brief)
+    joined = np.cumsum(~brief) - 1
+    joined_on, joined_off = spells.on[first], over_by[np.append(first[1:], len(brief)) - 1]
+    second = np.flatnonzero(brief)
+    begins, ends = either(joined_on[joined[second]], -np.inf), joined_off[joined[second]]
+    gap_from, gap_until = spells.off[second - 1], spells.on[second]
+    votes = (gap_until - gap_from >= QUICKEST_FOLLOWER_S).astype(np.int64)
+    for neighbour in layout.neighbours[spells.circuit[second]].T:
+        latest = spells.latest(neighbour, gap_until)
+        # Where the neighbour's entry was lost, its spell comes after the gap.
+        for other in (latest, np.minimum(latest + 1, len(brief) - 1)):
+            on, off = spells.on[other], over_by[other]
+            whole_on, whole_off = joined_on[joined[other]], joined_off[joined[other]]
+            there = (neighbour >= 0) & (spells.circuit[other] == neighbour) & ~(on > gap_until)
+            there &= (off >= gap_from) & ~(whole_off - whole_on <= flicker_s)
+            votes += there & ~(on <= begins) & (off < ends)
+            votes += there & ~(whole_on <= begins) & (whole_off < ends)
+    return votes >= 2
 
 
 def _part_at_reversals(spells: Spells, layout: Layout) -> Spells:
