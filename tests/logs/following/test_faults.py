@@ -146,6 +146,20 @@ def test_an_outage_is_found_and_casts_doubt_on_what_it_touches(layout, restarts,
     assert errors.abs().max() < 2
 
 
+def test_changes_that_a_quick_restart_reports_late_are_inferred_not_believed():
+    traffic = traffic_on("plain")
+    entered = traffic.occupations.filter(circuit="P2")["occupied_at"][20]
+    start, end = entered - timedelta(seconds=1), entered + timedelta(seconds=5)
+    events = faults.dump(faults.silence(traffic.events, start, end), end, traffic.events)
+    day = follow(events, traffic.track)
+
+    assert whole_trains(day, traffic) == traffic.trains
+    row = day.occupations.filter(circuit="P2").row(20, named=True)
+    assert row["inferred"]
+    assert abs(row["occupied_at"] - entered) < timedelta(seconds=2)
+    assert stop_errors(day, traffic).filter("well_timed")["error_s"].abs().max() < 2
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_quiet_night_is_no_outage_even_if_the_recorder_restarts_in_it(restarts):
     traffic = simulate(track_of(up=PLAIN), per_hour=4, hours=("05:30", "00:30"), days=2)

@@ -11,6 +11,7 @@ from railcap.railway.track import Detection
 from railcap.railway.train import Train
 from railcap.simulator.synthetic import synthesise
 from tests.logs.following.lines import (
+    DAY,
     PLAIN,
     Traffic,
     as_logged,
@@ -126,7 +127,9 @@ def test_trains_that_wait_for_the_block_ahead_are_in_doubt_and_the_rest_are_righ
 
 def test_followers_slowed_by_speed_codes_at_provenca_keep_their_arrivals_and_dwells():
     project = load_project(Path(railcap.sample_data.__file__).parent / "valles")
-    one_day = read_synth(project.folder, project.railway).model_copy(update={"days": 1})
+    one_day = read_synth(project.folder, project.railway).model_copy(
+        update={"days": 1, "first_day": DAY}
+    )
     log = synthesise(project.railway, project.periods, one_day)
     traffic = Traffic(project.track, as_logged(log.events), log.occupations, log.stops)
     day = follow(traffic.events, project.track, project.detection, project.train_length_m)

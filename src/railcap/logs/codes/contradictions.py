@@ -22,6 +22,7 @@ from railcap.logs.following.series import either, instants, opens, seconds
 from railcap.railway.calendar import Window
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Detection, Track
+from railcap.warehouse.tables.speed_codes import CODE_CONTRADICTIONS
 
 TOLERANCE_S = 1.5  # whole-second stamps, and the recorder's scan
 REPAIRED_S = 30.0  # how wrong a repaired time may be
@@ -41,7 +42,7 @@ def find_contradictions(
     layout = lay_out(track)
     codes, held = read_codes(events, layout), read_held(occupations, layout)
     if not len(codes.at) or not len(held.on):
-        return pl.DataFrame()
+        return CODE_CONTRADICTIONS.empty()
     clear = clear_codes(signalling.table, layout)
     cause, cause_kmh = causes(signalling.table, layout)
     rows = np.flatnonzero(

@@ -31,6 +31,7 @@ from railcap.logs.following.series import (
 )
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Detection, Track
+from railcap.warehouse.tables.speed_codes import HINDRANCES
 
 FEWEST_UNHINDERED = 3
 LONGEST_DELAY_S = 5.0  # of the codes, where no code table gives it
@@ -68,7 +69,7 @@ def find_hindrances(
     codes = read_codes(events, layout)
     ours = occupations.filter(pl.col("run_id").is_not_null(), service_date=service_date)
     if not len(codes.at) or ours.is_empty():
-        return pl.DataFrame()
+        return HINDRANCES.empty()
     pieces = _cut(ours, stops, layout, detection.occupy_delay_s)
     piece, code, at = _restrictions(pieces, codes, _clear(codes, layout, signalling), layout)
     leg = pieces.leg[piece]

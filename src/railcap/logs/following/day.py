@@ -19,7 +19,7 @@ from railcap.logs.following.repair import Logged, estimate_missing, logged_times
 from railcap.logs.following.runs import Runs, lay_runs
 from railcap.logs.following.series import either, instants, labels
 from railcap.logs.following.spells import Spells, find_spells
-from railcap.logs.following.stops import Passed, time_visits
+from railcap.logs.following.stops import Passed, Visits, time_visits
 from railcap.project.following import FollowingSettings
 from railcap.railway.calendar import Clock, Window
 from railcap.railway.track import Detection, Track
@@ -205,6 +205,41 @@ def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> p
     return pl.concat([explained, unexplained], how="diagonal")
 
 
+def _passed(followed: _Followed, detection: Detection) -> Passed:
+    logged, (on, off) = followed.logged, followed.times
+    return Passed(
+        on=np.where(logged.unsure_on, np.nan, logged.on - detection.occupy_delay_s),
+        off=np.where(logged.unsure_off, np.nan, logged.off - detection.clear_delay_s),
+        likely_on=on - detection.occupy_delay_s,
+        likely_off=off - detection.clear_delay_s,
+        handed_on=logged.handed_on,
+        usual=followed.rows,
+        tick_s=float(not np.any(np.floor(logged.on) < logged.on, where=followed.rows)),
+        delay_known=detection.clear_delay_s > 0,
+    )
+
+
+def _mistimed(followed: _Followed, visits: Visits, misplaced: Flags) -> pl.Series:
+    """Why each visit's times may be wrong; null where they are sound."""
+    runs = followed.runs
+
+    def near(marked: Flags) -> Flags:
+        beside = (np.roll(marked, 1) & ~runs.first) | (np.roll(marked, -1) & ~runs.last)
+        return (marked | beside)[visits.row]
+
+    cut_start, cut_end = (cut[runs.run] for cut in followed.cut)
+    wrong = misplaced[followed.layout.circuit[runs.place]]
+    return labels(
+        (near((cut_start & runs.first) | (cut_end & runs.last)), "outage"),
+        (visits.dwell_s > LONGEST_STAND_S, "stabled"),
+        (visits.passing_lost, "a passing was not logged"),
+        (near(wrong), "a circuit nearby reports out of turn"),
+        (visits.overlong, "far longer than the usual train"),
+        (visits.crawled_in, "held on the approach"),
+        (visits.crawled_out, "held on leaving"),
+    )
+
+
 def _stops(
     followed: _Followed,
     run_table: pl.DataFrame,
@@ -213,37 +248,12 @@ def _stops(
     detection: Detection,
     following: FollowingSettings,
 ) -> pl.DataFrame:
-    layout, runs, logged = followed.layout, followed.runs, followed.logged
-    early, late = detection.occupy_delay_s, detection.clear_delay_s
-    on, off = followed.times
-    passed = Passed(
-        on=np.where(logged.unsure_on, np.nan, logged.on - early),
-        off=np.where(logged.unsure_off, np.nan, logged.off - late),
-        likely_on=on - early,
-        likely_off=off - late,
-        handed_on=logged.handed_on,
-        usual=followed.rows,
-        tick_s=float(not np.any(np.floor(logged.on) < logged.on, where=followed.rows)),
-        delay_known=late > 0,
-    )
-    visits = time_visits(passed, runs, layout, train_length_m)
+    layout, runs, late = followed.layout, followed.runs, detection.clear_delay_s
+    visits = time_visits(_passed(followed, detection), runs, layout, train_length_m)
     rows, place = visits.row, runs.place[visits.row]
-    handed_on = logged.handed_on[rows] >= 0
+    handed_on = followed.logged.handed_on[rows] >= 0
     at_start, at_end = runs.first[rows], runs.last[rows]
-    near_start = at_start | np.roll(runs.first, 1)[rows]
-    near_end = at_end | np.roll(runs.last, -1)[rows]
-    cut_start, cut_end = (cut[runs.run[rows]] for cut in followed.cut)
-    wrong = misplaced[layout.circuit[runs.place]]
-    beside_misplaced = wrong | (np.roll(wrong, 1) & ~runs.first) | (np.roll(wrong, -1) & ~runs.last)
-    mistimed = labels(
-        ((cut_start & near_start) | (cut_end & near_end), "outage"),
-        (visits.dwell_s > LONGEST_STAND_S, "stabled"),
-        (visits.passing_lost, "a passing was not logged"),
-        (beside_misplaced[rows], "a circuit nearby reports out of turn"),
-        (visits.overlong, "far longer than the usual train"),
-        (visits.crawled_in, "held on the approach"),
-        (visits.crawled_out, "held on leaving"),
-    )
+    mistimed = _mistimed(followed, visits, misplaced)
     times = visits.arrived, visits.departed
     held = doubts.held_at_platform(place, *times, followed.spells, layout, late)
     one_side = (at_start & ~followed.taken_over[rows]) | (at_end & ~handed_on)

@@ -80,16 +80,16 @@ def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[O
         start = heard[resumed[0]] if len(resumed) else heard[0] if opens_log else start
         burst = (changes.at >= start) & (changes.at <= end + 0.5)
         stated = burst & (first | ~np.roll(burst, 1))
-        dumped |= stated if opens_log else burst & restates
+        changed = stated & ~np.isin(changes.circuit, changes.circuit[burst & restates])
+        # A change in a dump happened at some earlier time, so it is repaired like a lost row.
+        dumped |= stated if opens_log else changed | (burst & restates)
         if not len(resumed):
             continue
         row = int(resumed[0])
         silent_from = heard[row - 1]
-        changed = stated & ~np.isin(changes.circuit, changes.circuit[burst & restates])
         expected = routine or files[row] != files[row - 1]
         if not changed.any() and (expected or start - silent_from < SHORTEST_UNCHANGED_S):
             continue
-        dumped |= stated
         evidence = f"the recorder restated {stated.sum()} circuits"
         empty = not changes.occupied[changed].any()
         left = changes.occupied[changed].all()

@@ -33,7 +33,7 @@ class Logged:
     flickered: Flags
     stuck: Flags  # the circuit was still occupied when the train came
     parted: Flags  # the train stood on the circuit while it reversed on the next
-    unsure_on: Flags
+    unsure_on: Flags  # it stands in the occupation, but is not fit to time a stop
     unsure_off: Flags
     handed_on: Ints  # the first row of the run that leaves from this same spell; or -1
     explained: Flags  # by spell
@@ -46,14 +46,38 @@ def logged_times(
     on = np.where(reported, spells.on[runs.spell], np.nan)
     off = np.where(reported, links.off[runs.spell], np.nan)
     pieces = np.flatnonzero(links.joined_to >= 0)
-    flickered = spells.flickered.copy()
-    flickered[links.joined_to[pieces]] = True
-    flickered = reported & flickered[runs.spell]
-    explained = np.zeros(len(spells.on) + 1, dtype=np.bool_)
+    joined = spells.flickered.copy()
+    joined[links.joined_to[pieces]] = True
+    explained = np.zeros(len(spells.on) + 1, dtype=np.bool_)  # the last is for "no spell"
     explained[runs.spell] = True
     explained[pieces] = explained[links.joined_to[pieces]]
-    handed_on = _handed_on(runs, len(spells.on))
 
+    _discard_impossible(on, off, runs, slack_s)
+    flickered = reported & joined[runs.spell]
+    flickered[_recover_entries(spells, runs, circuit, on, off, explained, slack_s)] = True
+    recovered, piece = _recover_exits(spells, runs, circuit, on, off, explained, slack_s)
+    flickered[recovered] |= reported[recovered]
+    stuck = _free_stuck(spells, runs, circuit, on, off)
+
+    unsure_on, unsure_off = _unsure(spells, runs, on, off, explained)
+    unsure_off[recovered[~np.isnan(spells.on[piece])]] = True
+    first_off = np.where(reported, spells.off[runs.spell], np.nan)
+    unsure_off |= (first_off < off) & (first_off > following(on, runs.last))
+    parted_on, parted_off = (reported & spells.parted[runs.spell - back] for back in (1, 0))
+    return Logged(
+        on=on,
+        off=off,
+        flickered=flickered,
+        stuck=stuck,
+        parted=parted_on | parted_off,
+        unsure_on=unsure_on | parted_on,
+        unsure_off=unsure_off | parted_off,
+        handed_on=_handed_on(runs, len(spells.on)),
+        explained=explained[:-1],
+    )
+
+
+def _discard_impossible(on: Floats, off: Floats, runs: Runs, slack_s: float) -> None:
     next_on = following(on, runs.last)
     # A stabled train's arrival may lie outside the window, so it is never used.
     on[runs.first & (next_on - on > LONGEST_STAND_S)] = np.nan
@@ -61,42 +85,46 @@ def logged_times(
     for _ in range(2):  # twice, for two stuck circuits in a row
         off[off > following(fill_backward(off, runs.last), runs.last)] = np.nan
 
-    # An entry that is missing, or comes after the tail had left the circuit before, may be the
-    # start of a piece that flicker cut off.
-    last_off = previous(off, runs.first)
+
+def _recover_entries(
+    spells: Spells,
+    runs: Runs,
+    circuit: Ints,
+    on: Floats,
+    off: Floats,
+    explained: Flags,
+    slack_s: float,
+) -> Ints:
+    """Takes missing and late entries from pieces that flicker cut off, and returns those rows."""
+    last_off, next_on = previous(off, runs.first), following(on, runs.last)
     rows = np.flatnonzero(~(on <= last_off + slack_s) & ~np.isnan(last_off))
     piece = spells.latest(circuit[rows], np.fmin(last_off[rows] + slack_s, next_on[rows]))
     found = (piece >= 0) & ~explained[piece] & (spells.on[piece] >= on[rows - 1])
     on[rows[found]], explained[piece[found]] = spells.on[piece[found]], True
-    flickered[rows[found]] = True
+    return rows[found]
 
-    soonest = fill_forward(np.fmax(on, next_on), runs.first) - slack_s
-    latest = following(fill_backward(off, runs.last), runs.last)
+
+def _recover_exits(
+    spells: Spells,
+    runs: Runs,
+    circuit: Ints,
+    on: Floats,
+    off: Floats,
+    explained: Flags,
+    slack_s: float,
+) -> tuple[Ints, Ints]:
+    """Takes missing exits from any clear within their bounds, and returns the rows and spells."""
     rows = np.flatnonzero(np.isnan(off))
-    piece = spells.latest(circuit[rows], latest[rows])
-    piece -= (piece > 0) & ~(spells.off[piece] <= latest[rows])
+    soonest = fill_forward(np.fmax(on, following(on, runs.last)), runs.first)[rows] - slack_s
+    latest = following(fill_backward(off, runs.last), runs.last)[rows]
+    piece = spells.latest(circuit[rows], latest)
+    piece -= (piece > 0) & ~(spells.off[piece] <= latest)
     found = (piece >= 0) & (spells.circuit[piece] == circuit[rows])
-    found &= (spells.off[piece] >= soonest[rows]) & (spells.off[piece] <= latest[rows])
-    off[rows[found]] = spells.off[piece[found]]
-    borrowed = rows[found & ~np.isnan(spells.on[piece])]
-    whole_piece = found & (spells.on[piece] >= previous(on, runs.first)[rows])
-    explained[piece[whole_piece]] = True
-    flickered[rows[found]] |= reported[rows[found]]
-
-    stuck = _free_stuck(spells, runs, circuit, on, off)
-    unsure_on, unsure_off = _unsure(spells, runs, on, off, explained)
-    unsure_off |= reported & (spells.off[runs.spell] < off) & (spells.off[runs.spell] > next_on)
-    parted_on = reported & spells.parted[runs.spell - 1]
-    parted_off = reported & spells.parted[runs.spell]
-    unsure_off[borrowed] = True
-    unsure_on, unsure_off, parted = (
-        unsure_on | parted_on,
-        unsure_off | parted_off,
-        parted_on | parted_off,
-    )
-    return Logged(
-        on, off, flickered, stuck, parted, unsure_on, unsure_off, handed_on, explained[:-1]
-    )
+    found &= (spells.off[piece] >= soonest) & (spells.off[piece] <= latest)
+    rows, piece = rows[found], piece[found]
+    off[rows] = spells.off[piece]
+    explained[piece[spells.on[piece] >= previous(on, runs.first)[rows]]] = True
+    return rows, piece
 
 
 def _unsure(

@@ -89,8 +89,10 @@ def _handed_over(spells: Spells, brief: Flags, layout: Layout, flicker_s: float)
     second = np.flatnonzero(brief)
     begins, ends = either(joined_on[joined[second]], -np.inf), joined_off[joined[second]]
     gap_from, gap_until = spells.off[second - 1], spells.on[second]
-    votes = (gap_until - gap_from >= QUICKEST_FOLLOWER_S).astype(np.int64)
-    for neighbour in layout.neighbours[spells.circuit[second]].T:
+    circuit, wide = spells.circuit[second], gap_until - gap_from >= QUICKEST_FOLLOWER_S
+    votes = wide.astype(np.int64)
+    sides = votes + (layout.begins_route[circuit] | layout.ends_route[circuit])
+    for neighbour in layout.neighbours[circuit].T:
         latest = spells.latest(neighbour, gap_until)
         # Where the neighbour's entry was lost, its spell comes after the gap.
         for other in (latest, np.minimum(latest + 1, len(brief) - 1)):
@@ -98,9 +100,10 @@ def _handed_over(spells: Spells, brief: Flags, layout: Layout, flicker_s: float)
             whole_on, whole_off = joined_on[joined[other]], joined_off[joined[other]]
             there = (neighbour >= 0) & (spells.circuit[other] == neighbour) & ~(on > gap_until)
             there &= (off >= gap_from) & ~(whole_off - whole_on <= flicker_s)
+            sides += there
             votes += there & ~(on <= begins) & (off < ends)
             votes += there & ~(whole_on <= begins) & (whole_off < ends)
-    return votes >= 2
+    return (votes >= 2) & (sides >= 2)  # the leader is on one side, the follower on the other
 
 
 def _part_at_reversals(spells: Spells, layout: Layout) -> Spells:
