@@ -380,7 +380,8 @@ def _broken_off(log: Log, track: Ways, links: Links, spell: int) -> int:
             if at - left <= log.flicker_s and not track.may_end[links.state[train]]:
                 return earlier
             goes_on = _goes_on(log, track, links, links.state[train], spell, spell) >= 0
-            return earlier if goes_on and at - left <= UNSEEN_S else -1
+            within_s = LONG_FLICKER_S if track.may_end[links.state[train]] else UNSEEN_S
+            return earlier if goes_on and at - left <= within_s else -1
         within = off <= links.off[then]
         return earlier if within and lasts and not at - left > LONG_FLICKER_S else -1
     return -1
