@@ -13,6 +13,7 @@ setup: $(READY)
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev,celery]'
+	$(BIN)/python -m compileall -q src assets pipelines sql
 	touch $@
 
 demo: $(READY)

@@ -70,6 +70,7 @@ def _compute(site: Site, span: Span, days: list[date], tags: dict[str, str]) -> 
 
 def _execute(site: Site, job: str, runs: list[dict[str, str]]) -> None:
     from railcap.pipelines.definitions import definitions
+    from railcap.pipelines.event_log import kept_open
 
     with open_instance(site.folder) as instance:
         if celery := site.project.settings.operations.celery:
@@ -80,8 +81,9 @@ def _execute(site: Site, job: str, runs: list[dict[str, str]]) -> None:
             execute_on_workers(site.project.folder, site.folder, job, runs)
             return
         definition = definitions(site, holds_lock=True).resolve_job_def(job)
-        for tags in runs:
-            definition.execute_in_process(run_config=jobs.QUIET, instance=instance, tags=tags)
+        with kept_open(instance):
+            for tags in runs:
+                definition.execute_in_process(run_config=jobs.QUIET, instance=instance, tags=tags)
 
 
 def _require_logs(site: Site) -> None:

@@ -24,7 +24,7 @@ SELECT
     leader_run_id,
     follower_run_id,
     entered_at,
-    epoch(entered_at - leader_entered_at) AS headway_s
+    seconds(leader_entered_at, entered_at) AS headway_s
 FROM successions
 WHERE service_date = $service_date
     AND entered_at > leader_entered_at

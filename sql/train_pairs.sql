@@ -23,16 +23,16 @@ followers AS MATERIALIZED (
 SELECT
     followers.*,
     leader.departed_at AS leader_departed_at,
-    epoch(set_off_at - leader.departed_at) AS gap_s,
+    seconds(leader.departed_at, set_off_at) AS gap_s,
     t_btp_s - gap_s AS t_bt_s,
-    epoch(followers.arrived_at - leader.departed_at) AS i_da_s,
-    epoch(followers.arrived_at - set_off_at) AS t_r_s
+    seconds(leader.departed_at, followers.arrived_at) AS i_da_s,
+    seconds(set_off_at, followers.arrived_at) AS t_r_s
 FROM followers
 JOIN stops AS leader ON leader.run_id = leader_run_id AND leader.platform = followers.platform
 WHERE leader.well_timed AND leader.departed_at < followers.arrived_at AND set_off_at IS NOT NULL
 -- A route that reverses may call at a platform twice: take the calls nearest to this entry.
 QUALIFY row_number() OVER (
     PARTITION BY entered_at, followers.platform
-    ORDER BY abs(epoch(followers.arrived_at - entered_at)), leader.departed_at DESC
+    ORDER BY abs(seconds(entered_at, followers.arrived_at)), leader.departed_at DESC
 ) = 1
 ORDER BY entered_at, followers.platform

@@ -1,6 +1,8 @@
 """The `railcap` command."""
 
+import atexit
 import errno
+import gc
 import io
 import logging
 import sys
@@ -73,6 +75,9 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
+    # The libraries make millions of lasting objects, which the collector would visit over and over.
+    gc.set_threshold(200_000, 50)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's encoding may lack a station's accents
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.getLogger("railcap").addHandler(_Warnings(logging.WARNING))

@@ -94,9 +94,10 @@ def _pairs(occupations: pl.LazyFrame, points: pl.DataFrame) -> pl.DataFrame:
     same_point = pl.all_horizontal(pl.col(c) == pl.col(c).shift() for c in ("stream", "point"))
     streams = points.select(_STREAM).unique(maintain_order=True).with_row_index("stream")
     return (
-        occupations.select("run_id", "route", "step", "occupied_at")
+        occupations.select(pl.col("run_id").hash(), "route", "step", "occupied_at")
         .join(points.join(streams, on=_STREAM).drop(_STREAM).lazy(), on=("route", "step"))
-        .sort("stream", "point", "occupied_at")
+        .select("stream", "point", "points", "run_id", "occupied_at")
+        .sort(pl.col("stream").cast(pl.Int64) * 2**32 + point, "occupied_at")
         .with_columns(
             leader=pl.when(same_point).then(pl.col("run_id").shift()),
             leader_at=pl.when(same_point).then(at.shift()),
