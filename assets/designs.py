@@ -82,7 +82,11 @@ def simulated_designs(
     )
 
 
-@stage(tables.DESIGN_COMPARISON, DESIGN_CAPACITY)
+@stage(
+    tables.DESIGN_COMPARISON,
+    DESIGN_CAPACITY,
+    headline={"designs compared": pl.col("design").n_unique()},
+)
 def compared_designs(
     designs: pl.DataFrame,
     design_approaches: pl.DataFrame,

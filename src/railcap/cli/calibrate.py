@@ -18,6 +18,16 @@ if TYPE_CHECKING:
     from railcap.railway.track import Track
     from railcap.simulator.calibration.study import Calibration
 
+_HEADINGS = {
+    "from_station": "from",
+    "to_station": "to",
+    "observed_s": "observed, s",
+    "simulated_s": "fitted, s",
+    "error_pct": "error, %",
+    "error_before_pct": "was, %",
+    "stop_to_stop_error_pct": "stop to stop, %",
+}
+
 
 def calibrate(
     project: ProjectArgument,
@@ -122,12 +132,10 @@ def _print(found: "Calibration") -> None:
         if each.value is None:
             typer.echo(f"  {name} ({given:.4g}): {each.remark}")
     days = f"{_span(found.tested_days)}, not fitted" if found.tested_days else "the fitted days"
-    typer.echo(f"\nMedian times of unhindered runs on {days}:\n")
-    columns = {"from_station": "from", "to_station": "to", "observed_s": "observed, s"}
-    columns |= {"calibrated_s": "fitted, s", "error_pct": "error, %", "error_before_pct": "was, %"}
-    shown = found.running_times.select("route", "pattern", "runs", *columns).rename(columns)
-    rows = ([round(v, 1) if isinstance(v, float) else v for v in row] for row in shown.iter_rows())
-    print_table(shown.columns, (tuple(row) for row in rows))
+    typer.echo(f"\nMedian times of unhindered runs between the platforms on {days}:\n")
+    shown = found.running_times.select("route", "pattern", "runs", *_HEADINGS).rename(_HEADINGS)
+    print_table(shown.columns, (tuple(map(_tenths, row)) for row in shown.iter_rows()))
+    typer.echo("The last column rests on estimated arrivals and departures, not on the log alone.")
     if found.passing_errors_s:
         before_s, after_s = found.passing_errors_s
         typer.echo(
@@ -137,3 +145,7 @@ def _print(found: "Calibration") -> None:
 
 def _span(days: Sequence[date]) -> str:
     return f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
+
+
+def _tenths(value: object) -> object:
+    return round(value, 1) + 0.0 if isinstance(value, float) else value

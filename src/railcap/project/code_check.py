@@ -17,7 +17,7 @@ Overspeed = Annotated[float, Field(ge=0, le=30)]
 class CodeCheckSettings(Settings):
     braking_distances_m: dict[Gradient, dict[Speed, PositiveFloat]] = Field(default_factory=dict)
     """The operator's table, by gradient in ‰ and then by km/h; without it, the train's physics."""
-    overspeed_kmh: Overspeed | Annotated[dict[Speed, Overspeed], Field(min_length=1)] = 2
+    overspeed_kmh: Overspeed | Annotated[dict[Speed, Overspeed], Field(min_length=1)] = 2.0
     """How far above a code's ceiling a train may be: one figure, or one for each of some codes."""
     speeds_kmh: tuple[Speed, ...] = ()
     """The speeds that generated codes may use; by default those of today's code table."""

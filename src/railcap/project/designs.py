@@ -151,8 +151,8 @@ class DesignSettings(Settings):
         for occupied, circuit, code in _cells(self.codes, track):
             ahead = [] if occupied == "-" else [occupied]
             subject = f"{circuit} with {ahead[0] + ' occupied' if ahead else 'nothing ahead'}"
-            change = f"{code} instead of {table.code(circuit, ahead) or 'none'}"
-            changes.append(Change("code", subject, change))
+            words = f"{code} instead of {table.code(circuit, ahead) or 'none'}"
+            changes.append(Change("code", subject, words))
             rows.setdefault(occupied, {})[circuit] = code
         return replace(signalling, table=CodeTable(rows.pop("-"), rows)), changes
 

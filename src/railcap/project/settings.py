@@ -80,6 +80,15 @@ class ProjectSettings(Settings):
     """Running unattended: the schedule, alerts and workers."""
 
     @model_validator(mode="after")
+    def _generated_codes_have_speeds(self) -> Self:
+        known = self.signalling.kind == "atp" or self.code_check.speeds_kmh
+        for name, design in self.designs.items():
+            if design.codes == "generated" and not known:
+                cause = f"the design {name} has generated codes, but nothing gives their speeds"
+                raise ValueError(f"{cause}. Add `code_check: {{speeds_kmh: [30, 45, 60]}}`")
+        return self
+
+    @model_validator(mode="after")
     def _peaks_fit_in_the_day(self) -> Self:
         def minute(at: time) -> int:
             turnover = self.day_starts_at

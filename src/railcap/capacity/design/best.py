@@ -47,10 +47,12 @@ def best_design(base: Railway, search: JointSearch, searched_joints: pl.DataFram
     last = searched_joints.filter(pl.col("most_joints") == pl.col("most_joints").max())
     named = {joint.name: joint for joint in search.joints}
     shifts_m = {named[name]: shift_m for name, shift_m in last["joint", "shift_m"].iter_rows()}
+    circuits = (circuit for route in base.track.routes for circuit in route.circuits)
+    station = next(c.station for c in circuits if c.name == search.platform and c.station)
     return Design(
         BEST,
         replace(base, track=move_joints(base.track, shifts_m, base.train.length_m)),
         tuple(Change.of_joint(joint, shift_m) for joint, shift_m in shifts_m.items()),
-        f"The joint search's best layout for {search.platform}.",
+        f"The joint search's best layout for {station}.",
         search.cost_per_joint and search.cost_per_joint * len(shifts_m),
     )

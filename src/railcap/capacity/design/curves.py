@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.simulator.disturbance import DisturbanceCurve, disturbance_curve
 from railcap.warehouse.tables.designs import DESIGN_APPROACHES
@@ -26,10 +27,7 @@ def simulate_design(
             rows.append(ways.row(0, named=True) | named)
             frames.append(today[key].with_columns(design=pl.lit(name)))
             continue
-        simulated = (
-            disturbance_curve(railway, route, same_platform(base, railway, route, step))
-            for route, step in ways.select("route", "step").iter_rows()
-        )
+        simulated = (_curve(name, railway, base, *way) for way in ways["route", "step"].iter_rows())
         if curves := [curve for curve in simulated if curve]:
             first = max(curves, key=lambda curve: round(curve.t_btp_s, 6))
             rows.append(
@@ -39,9 +37,15 @@ def simulate_design(
     return pl.DataFrame(rows, DESIGN_APPROACHES.schema), pl.concat(frames)
 
 
-def same_platform(base: Railway, railway: Railway, route: str, step: int) -> int:
-    """Its step in a design, where split circuits may come before it."""
-    return railway.track.route(route).platforms[base.track.route(route).platforms.index(step)]
+def _curve(
+    name: str, railway: Railway, base: Railway, route: str, step: int
+) -> DisturbanceCurve | None:
+    """`step` is the platform's under `base`; in the design, split circuits may come before it."""
+    own_step = railway.track.route(route).platforms[base.track.route(route).platforms.index(step)]
+    try:
+        return disturbance_curve(railway, route, own_step)
+    except InputError as error:
+        raise InputError(f"design {name}, {error.place}", error.cause, error.remedy) from None
 
 
 def _points(

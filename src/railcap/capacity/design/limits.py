@@ -82,7 +82,7 @@ class _RouteLimits:
     def _watch(self, overruns: Overruns, max_move_m: float) -> None:
         """Only the overruns that end at a free joint, and are not far longer than is needed."""
         _, required_m, available_m = overruns.measure(self._joints_m)
-        free = self.moves.any(axis=0)
+        free = abs(self.moves).sum(axis=0) > 0
         touched = free[overruns.first_joints] | free[overruns.last_joints]
         tight = available_m - 2 * max_move_m < 3 * required_m
         self._overruns, self._cells = overruns, np.flatnonzero(touched & tight).tolist()

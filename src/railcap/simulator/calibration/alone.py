@@ -33,7 +33,7 @@ def run_alone(railway: Railway, patterns: Sequence[Pattern]) -> list[Alone]:
         laid, calls = course(railway, name), np.array([pattern.calls for pattern in group])
         dwells_s = np.where(calls, 0.0, np.nan)[:, None]
         traffic = Line([laid]).run(np.zeros((len(calls), 1)), dwells_s, blocking=True)
-        release_s = np.full(len(laid.route.circuits), signalling.release_s)
+        release_s = np.full(len(laid.route.circuits), float(signalling.release_s))
         release_s[laid.cells["step"][laid.cells["way"] > 0]] += signalling.route_setting_s
         for n in range(len(calls)):
             needed_s = np.full(len(release_s), np.nan)

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
+from railcap.railway.train import KMH
 from railcap.simulator.calibration.intervals import Intervals, errors_s, observed_intervals
 from railcap.simulator.calibration.parameters import Parameter, parameters_of, with_values
 from railcap.simulator.calibration.patterns import Pattern
@@ -18,7 +19,7 @@ from railcap.simulator.records import Floats
 EXPECTED_S, EXPECTED_SHARE = 0.2, 0.02
 FEW_RUNS = 10  # a median of so many has half the weight of a certain one
 _LEAST_SCATTER = 0.25  # of the expected misses: even an exact fit is trusted no further
-_PULL = 0.01  # towards the project's values, which holds only what nothing else does
+_PULL = 0.001  # towards the project's values, which holds only what nothing else does
 _NUDGE = 0.02  # of a parameter's scale, for the Jacobian
 _CANNOT_RUN = 1e3
 
@@ -41,12 +42,12 @@ class Fit:
 def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) -> Fit | None:
     """None without enough unhindered runs. A first fit tells better which runs those are."""
     parameters = parameters_of(railway)
-    values = {parameter: parameter.given for parameter in parameters}
     if not (observed := observed_intervals(railway, patterns, min_runs)):
         return None
-    values = _Problem(railway, observed, parameters).solve(values)
+    problem = _Problem(railway, observed, parameters)
+    values = min(map(problem.solve, _starts(parameters, railway)), key=problem.loss)
     observed = observed_intervals(with_values(railway, values), patterns, min_runs) or observed
-    determined, remarks = _sift(parameters, *_Problem(railway, observed, parameters).slopes(values))
+    determined, remarks = _sift(values, *_Problem(railway, observed, parameters).slopes(values))
     problem = _Problem(railway, observed, determined)
     values = problem.solve(values) if determined else {}
     errors = dict(zip(determined, _standard_errors(*problem.slopes(values)), strict=True))
@@ -59,6 +60,22 @@ def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) ->
     adopted = {each.parameter: each.value for each in estimates if each.value is not None}
     runs = sum(each.unhindered_runs for each in observed)
     return Fit(with_values(railway, adopted), estimates, runs)
+
+
+def _starts(parameters: Sequence[Parameter], railway: Railway) -> list[dict[Parameter, float]]:
+    """The project's values, and a gentler train.
+
+    Braking that begins beyond the last passing, or full power above the line's speed, has no effect
+    that a small change would show. So a fit that begins too high may stay there.
+    """
+    limits_ms = [c.speed_limit_ms for route in railway.track.routes for c in route.circuits]
+    usual_kmh = min(float(np.median(limits_ms)), railway.train.max_speed_ms) / KMH
+    most = {"train.full_power_kmh": usual_kmh / 2, "train.braking_ms2": 0.5}
+    most |= {"train.acceleration_ms2": 0.7, "train.cruising_share": 0.9}
+    return [
+        {each: each.given for each in parameters},
+        {each: min(each.given, most.get(each.key, each.given)) for each in parameters},
+    ]
 
 
 class _Problem:
@@ -76,10 +93,16 @@ class _Problem:
         self._lowest, self._highest = ((each - self._given) / self._scales for each in bounds)
 
     def solve(self, start: dict[Parameter, float]) -> dict[Parameter, float]:
+        def misses(x: Floats) -> Floats:
+            return np.append(self._misses(x), _PULL * x)
+
+        def jacobian(x: Floats) -> Floats:
+            return np.vstack((self._jacobian(x), _PULL * np.eye(len(x))))
+
         found = least_squares(
-            lambda x: np.append(self._misses(x), _PULL * x),
+            misses,
             self._unknowns(start).clip(self._lowest + _NUDGE, self._highest - _NUDGE),
-            lambda x: np.vstack((self._jacobian(x), _PULL * np.eye(len(x)))),
+            jacobian,
             bounds=(self._lowest, self._highest),
             loss="soft_l1",
             ftol=1e-4,
@@ -87,6 +110,9 @@ class _Problem:
             max_nfev=40,
         )
         return self._values(found.x)
+
+    def loss(self, values: dict[Parameter, float]) -> float:
+        return float(np.sqrt(1 + self._misses(self._unknowns(values)) ** 2).sum())
 
     def slopes(self, values: dict[Parameter, float]) -> tuple[Floats, float]:
         """The Jacobian, with outliers weighed down as the loss does; and the misses' scatter."""
@@ -142,14 +168,19 @@ def _standard_errors(jacobian: Floats, scatter: float) -> list[float]:
 
 
 def _sift(
-    parameters: Sequence[Parameter], jacobian: Floats, scatter: float
+    values: dict[Parameter, float], jacobian: Floats, scatter: float
 ) -> tuple[list[Parameter], dict[Parameter, str]]:
-    """Holds the last undetermined parameter at the project's value, until none is left."""
+    """Holds the last undetermined parameter at the project's value, until none is left.
+
+    One that is two standard errors from that value is not held there, however large they are.
+    """
+    parameters = list(values)
+    away = [abs(values[each] - each.given) / each.scale for each in parameters]
     kept, remarks = list(range(len(parameters))), {}
     while loose := [
         n
         for n, error in zip(kept, _standard_errors(jacobian[:, kept], scatter), strict=True)
-        if error > 1
+        if error > max(1, away[n] / 2)
     ]:
         kept.remove(last := loose[-1])
         own = jacobian[:, last]

@@ -117,4 +117,4 @@ def _medians(values: Floats) -> Floats:
     """By column; NaN where it has no value."""
     if not values.size:
         return np.full(values.shape[1], np.nan)
-    return pl.DataFrame(values, orient="row").fill_nan(None).median().to_numpy()[0].copy()
+    return np.array(pl.DataFrame(values, orient="row").fill_nan(None).median().row(0), np.float64)

@@ -70,7 +70,8 @@ def observed_patterns(
     timed = (pl.when("well_timed").then(_seconds(name)) for name in ("arrived_at", "departed_at"))
     stood = stops.select("run_id", "step", *timed, calls=1.0).join(whole.lazy(), "run_id")
     by_route = [
-        frame.partition_by("route", as_dict=True) for frame in pl.collect_all([held, stood])
+        frame.partition_by("route", as_dict=True)
+        for frame in pl.collect_all([held.drop("run_id"), stood.drop("run_id")])
     ]
     counts = dict(whole["route"].value_counts().iter_rows())
     found: list[Pattern] = []
@@ -91,8 +92,9 @@ def _arrays(rows: pl.DataFrame | None, shape: tuple[int, int]) -> Floats:
     arrays = np.full((3, *shape), np.nan)
     if rows is not None:
         rows = rows.filter(pl.col("step") < shape[1])
-        values = rows.drop("run_id", "route", "row", "step").to_numpy().T
-        arrays[:, rows["row"].to_numpy(), rows["step"].to_numpy()] = values
+        cells = rows["row"].to_numpy(), rows["step"].to_numpy()
+        for array, values in zip(arrays, rows.drop("route", "row", "step"), strict=True):
+            array[cells] = values.to_numpy()
     return arrays
 
 

@@ -9,53 +9,61 @@ import polars as pl
 from railcap.railway.railway import Railway
 from railcap.simulator.calibration.alone import Alone, run_alone, unhindered
 from railcap.simulator.calibration.patterns import Pattern
+from railcap.simulator.records import Floats
 from railcap.warehouse.tables.running_times import RUNNING_TIMES
 
-_KEY = ("route", "pattern", "from_step", "from_station", "to_station")
-_SCHEMA = {
-    name: RUNNING_TIMES.schema[name] for name in (*_KEY, "runs", "observed_s", "simulated_s")
-}
+_KEY = ("route", "pattern", "from_step", "from_station", "to_station", "basis")
+_TIMES = ("observed_s", "simulated_s", "observed_stop_to_stop_s", "simulated_stop_to_stop_s")
+_SCHEMA = {name: RUNNING_TIMES.schema[name] for name in (*_KEY, "runs", *_TIMES)}
 
 
 def running_times(railway: Railway, patterns: Sequence[Pattern]) -> pl.DataFrame:
-    """The columns of `running_times` up to `simulated_s`."""
+    """The rows of `running_times`, but for the error and the drift."""
     late_s = railway.detection.occupy_delay_s
     rows = [
         row
         for pattern, alone in zip(patterns, run_alone(railway, patterns), strict=True)
         for row in _rows(pattern, alone, late_s)
     ]
-    return pl.DataFrame(rows, _SCHEMA, orient="row")
+    return pl.DataFrame(rows, _SCHEMA, orient="row").fill_nan(None)
 
 
 def _rows(pattern: Pattern, alone: Alone, late_s: float) -> Iterator[tuple[object, ...]]:
+    """Logged passings come first: in a long platform circuit, the moment of a stop is a guess."""
     route, free, stands = pattern.route, unhindered(pattern, alone), pattern.stands
     platforms, name = list(route.platforms), pattern.name
     passed_s = pattern.occupied_s[:, platforms] - late_s
     left_s = np.where(pattern.calls, pattern.departed_s, passed_s)
     came_s = np.where(pattern.calls, pattern.arrived_s, passed_s)
-    simulated_s = np.where(pattern.calls, alone.stood_s, alone.occupied_s[platforms])
+    there_s = np.where(pattern.calls, alone.stood_s, alone.occupied_s[platforms])
     for n, (start, end) in enumerate(pairwise(platforms)):
         stations = route.circuits[start].station, route.circuits[end].station
         if stations[0] == stations[1] or any(start < step < end for step in stands):
             continue
-        times_s = (came_s[:, n + 1] - left_s[:, n])[free[:, sum(step <= start for step in stands)]]
-        if len(times_s := times_s[times_s > 0]):
-            observed_s, alone_s = np.median(times_s), simulated_s[n + 1] - simulated_s[n]
-            yield route.name, name, start, *stations, len(times_s), observed_s, alone_s
+        counts = free[:, sum(step <= start for step in stands)]
+        runs, stop_to_stop_s = _median((came_s[:, n + 1] - left_s[:, n])[counts])
+        estimated_s = stop_to_stop_s, there_s[n + 1] - there_s[n]
+        basis, times_s = "estimated", estimated_s
+        if end > start + 1:
+            entries_s = pattern.occupied_s[counts]
+            runs, logged_s = _median(entries_s[:, end] - entries_s[:, start + 1])
+            basis = "logged"
+            times_s = logged_s, alone.occupied_s[end] - alone.occupied_s[start + 1]
+        if runs:
+            yield route.name, name, start, *stations, basis, runs, *times_s, *estimated_s
+
+
+def _median(times_s: Floats) -> tuple[int, float]:
+    known_s = times_s[times_s > 0]
+    return len(known_s), float(np.median(known_s)) if len(known_s) else np.nan
 
 
 def over_the_days(daily: pl.DataFrame) -> pl.DataFrame:
-    runs = pl.col("runs")
-    return (
-        daily.sort("observed_s")
-        .group_by(_KEY)
-        .agg(
-            runs.sum(),
-            pl.col("observed_s").filter(2 * runs.cum_sum() >= runs.sum()).first(),
-            pl.col("simulated_s").first(),
-        )
-    )
+    def median(column: str) -> pl.Expr:
+        runs = (pl.col("runs") * pl.col(column).is_not_null()).sort_by(column, nulls_last=True)
+        return pl.col(column).sort(nulls_last=True).filter(2 * runs.cum_sum() >= runs.sum()).first()
+
+    return daily.group_by(_KEY).agg(pl.col("runs").sum(), *map(median, _TIMES))
 
 
 def with_drift(times: pl.DataFrame, limit_pct: float, min_runs: int) -> pl.DataFrame:

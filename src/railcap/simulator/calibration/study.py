@@ -28,7 +28,7 @@ class Calibration:
     runs: int  # unhindered, on the fitted days
     fitted_days: list[date]
     tested_days: list[date]  # empty where the errors are those of the fitted days
-    running_times: pl.DataFrame  # with `simulated_s` as the project stands, and `calibrated_s`
+    running_times: pl.DataFrame  # simulated with the fitted values
     passing_errors_s: tuple[float, float] | None  # median absolute, before and after
 
 
@@ -96,12 +96,19 @@ def _traction_table(railway: Railway) -> list[Estimate]:
 def _running_times(before: Railway, after: Railway, patterns: list[Pattern]) -> pl.DataFrame:
     """The fitted train says which runs were unhindered, for both."""
     key = ["route", "pattern", "from_step"]
-    today = running_times(before, patterns).select(*key, "simulated_s").unique(key, keep="first")
-    fitted = running_times(after, patterns).rename({"simulated_s": "calibrated_s"})
-    return fitted.join(today, key, how="left", maintain_order="left").with_columns(
-        error_before_pct=100 * (pl.col("simulated_s") / pl.col("observed_s") - 1),
-        error_pct=100 * (pl.col("calibrated_s") / pl.col("observed_s") - 1),
+    today = running_times(before, patterns).select(*key, before_s="simulated_s")
+    both = running_times(after, patterns).join(
+        today.unique(key, keep="first"), key, how="left", maintain_order="left"
     )
+    return both.with_columns(
+        error_pct=_error_pct("simulated_s", "observed_s"),
+        error_before_pct=_error_pct("before_s", "observed_s"),
+        stop_to_stop_error_pct=_error_pct("simulated_stop_to_stop_s", "observed_stop_to_stop_s"),
+    ).drop("before_s")
+
+
+def _error_pct(simulated: str, observed: str) -> pl.Expr:
+    return 100 * (pl.col(simulated) / pl.col(observed) - 1)
 
 
 def _passing_errors_s(

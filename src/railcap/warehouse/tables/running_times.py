@@ -6,10 +6,16 @@ _COLUMNS = (
     ROUTE,
     Column("pattern", TEXT, "`all stops`, `non-stop`, or `skips` and the stations passed."),
     Column("from_step", INTEGER, "The first platform's position along the route, counted from 0."),
-    Column("from_station", TEXT, "From the departure here, or from passing the platform's entry."),
-    Column("to_station", TEXT, "To the arrival here, or to passing the platform's entry."),
-    Column("runs", INTEGER, "The unhindered, well-timed runs behind the observed time."),
-    Column("observed_s", NUMBER, "Their median time. Arrivals and departures are estimated."),
+    Column("from_station", TEXT, "The first station."),
+    Column("to_station", TEXT, "The next one on the route."),
+    Column(
+        "basis",
+        TEXT,
+        "`logged`: times run from the head's leaving the first platform's circuit to its entering "
+        "the second. `estimated`: no circuit lies between the two, so they run from stop to stop.",
+    ),
+    Column("runs", INTEGER, "The unhindered runs behind the observed time."),
+    Column("observed_s", NUMBER, "Their median time."),
     Column("simulated_s", NUMBER, "The time of the project's usual train, running alone."),
     Column("error_pct", NUMBER, "100 (simulated - observed) / observed."),
     Column(
@@ -18,6 +24,13 @@ _COLUMNS = (
         "Whether the error is beyond `calibration.drift_limit_pct`; null with fewer runs than "
         "`statistics.min_samples`.",
     ),
+    Column(
+        "observed_stop_to_stop_s",
+        NUMBER,
+        "The median from estimated departure to estimated arrival. At a station that the pattern "
+        "skips, the head's entering the platform's circuit stands for either.",
+    ),
+    Column("simulated_stop_to_stop_s", NUMBER, "The same, simulated."),
 )
 _ORDER = ("route", "pattern", "from_step")
 
