@@ -94,12 +94,15 @@ def _designs(project: "Project", output: Path | None) -> dict[str, "Design"]:
 
 def _generate(project: "Project", design: "Design", path: Path) -> None:
     from railcap.capacity.design.safe_codes import code_table_csv, generate_codes
+    from railcap.simulator.geometry import check_lengths
     from railcap.warehouse.disk import replace_file
 
     if path.exists():
         raise InputError(str(path), "this exists already", "Give a new file, or remove that one.")
     if path.suffix.lower() != ".csv":
         raise InputError(str(path), "the table is written as CSV", "End the name with .csv.")
+    for route in design.railway.track.routes:
+        check_lengths(route)
     table = generate_codes(design.railway, project.braking_rules)
     replace_file(path, code_table_csv(table, design.railway.track).encode())
     typer.echo(

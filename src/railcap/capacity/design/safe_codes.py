@@ -19,7 +19,6 @@ from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Route, Track
 from railcap.railway.train import KMH
-from railcap.simulator.geometry import check_lengths
 
 
 def with_its_codes(design: Design, rules: BrakingRules) -> Design:
@@ -36,6 +35,7 @@ def generate_codes(railway: Railway, rules: BrakingRules) -> CodeTable:
 
     Each ceiling is the highest speed from which a train stops within the overrun, on every route.
     Each target is the next circuit's ceiling, so that no train enters a circuit above its code.
+    A route without lengths gets no rows.
     """
     if not rules.speeds_kmh:
         cause = "there is no code table from which to take the speeds that codes may have"
@@ -44,13 +44,13 @@ def generate_codes(railway: Railway, rules: BrakingRules) -> CodeTable:
     distances = BrakingDistances(rules, railway.train)
     clear = _clear_codes(railway, rules.speeds_kmh)
     ceilings: dict[str, dict[str, float]] = {}
-    for route in railway.track.routes:
-        check_lengths(route)
+    routes = [route for route in railway.track.routes if route.measured]
+    for route in routes:
         for occupied, circuit, kmh in _ceilings(route, clear, rules.speeds_kmh, distances):
             row = ceilings.setdefault(occupied, {})
             row[circuit] = min(row.get(circuit, inf), kmh)
     targets = {occupied: dict(row) for occupied, row in ceilings.items()}
-    for route in railway.track.routes:
+    for route in routes:
         for step, rear in steps_in_rear(route):
             occupied, circuit, then = (route.circuits[n].name for n in (step, rear, rear + 1))
             row = targets[occupied]

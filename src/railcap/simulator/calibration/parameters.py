@@ -26,7 +26,7 @@ def parameters_of(railway: Railway) -> list[Parameter]:
     train, late = railway.train, railway.detection
     traction = [
         _of_train("acceleration_ms2", train.acceleration_ms2, 0.05, 3),
-        _of_train("full_power_kmh", train.full_power_ms / KMH, 5, train.max_speed_ms / KMH),
+        _of_train("full_power_kmh", train.full_power_ms / KMH, 5, train.max_speed_ms / KMH, 0.05),
     ]
     if train.effort_n:
         traction = []
@@ -44,8 +44,10 @@ def parameters_of(railway: Railway) -> list[Parameter]:
     ]
 
 
-def _of_train(name: str, given: float, lowest: float, highest: float) -> Parameter:
-    return Parameter(f"train.{name}", given, min(lowest, given), max(highest, given), 0.15 * given)
+def _of_train(
+    name: str, given: float, lowest: float, highest: float, share: float = 0.15
+) -> Parameter:
+    return Parameter(f"train.{name}", given, min(lowest, given), max(highest, given), share * given)
 
 
 def _stopping_points(railway: Railway) -> Iterator[Parameter]:
