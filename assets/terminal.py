@@ -16,7 +16,7 @@ from railcap.warehouse.tables import terminal as tables
 Studies = Mapping[str, TerminalStudy]
 
 
-@stage(tables.TERMINAL_INTERVALS)
+@stage(tables.TERMINAL_INTERVALS, headline={"longest, s": pl.col("interval_s").max()})
 def terminal_intervals(terminals: Studies) -> pl.DataFrame:
     """The minimum intervals between each terminal's routes."""
     found = []
@@ -28,7 +28,11 @@ def terminal_intervals(terminals: Studies) -> pl.DataFrame:
     return pl.DataFrame(found, tables.TERMINAL_INTERVALS.schema)
 
 
-@stage(tables.TERMINAL_SERVICES, tables.TERMINAL_OBSERVATIONS)
+@stage(
+    tables.TERMINAL_SERVICES,
+    tables.TERMINAL_OBSERVATIONS,
+    headline={"trains a period": pl.col("trains").sum()},
+)
 def terminal_services(
     stops: pl.LazyFrame, terminals: Studies, periods: Periods
 ) -> tuple[pl.DataFrame, ...]:

@@ -1,5 +1,6 @@
 """Dagster's own state, and the lock that lets one run at a time write an output folder."""
 
+import errno
 import logging
 import os
 import shutil
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 HERE = Path(__file__).parent
+FULL_DISK = ("No space left on device", "disk is full", "disk I/O error")
 
 
 @contextmanager
@@ -33,8 +35,23 @@ def sole_run(folder: OutputFolder) -> Iterator[None]:
     try:
         Store(folder).sweep()
         yield
+    except Exception as error:
+        if _is_lack_of_space(error):
+            raise OSError(errno.ENOSPC, "The disk takes no more", str(folder.root)) from error
+        raise
     finally:
         lock.release()
+
+
+def _is_lack_of_space(error: BaseException | None) -> bool:
+    """Each library has an error of its own for it, and Dagster may wrap that in another."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return True
+        if any(words in str(error) for words in FULL_DISK):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def is_running(folder: OutputFolder) -> bool:

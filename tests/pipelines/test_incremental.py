@@ -176,7 +176,7 @@ def test_trains_that_cross_midnight_or_the_turnover_stay_one_run(tmp_path, first
     refresh(project)
     runs, clock = table(project, "runs"), Site.open(project, None).project.clock
     assert runs.height == truth(project, first, **options).stops["run_id"].n_unique()
-    assert runs["whole"].all()
+    assert runs["whole"].all() and table(project, "day_quality")["passed"].all()
     turnover = clock.day(day(first)).end
     assert runs.filter(pl.col("started_at") < turnover, pl.col("ended_at") > turnover).height
     window = table(project, "occupancy").filter(window_kind="day", service_date=day(first))

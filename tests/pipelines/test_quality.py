@@ -1,3 +1,5 @@
+from datetime import UTC, datetime
+
 import polars as pl
 import pytest
 
@@ -6,6 +8,8 @@ from railcap.project.operations import QualitySettings
 from tests.small_line import day, log_rows, refresh, table, write_log
 
 GOOD = {
+    "first_at": datetime(2026, 3, 2, 6, tzinfo=UTC),
+    "last_at": datetime(2026, 3, 2, 23, tzinfo=UTC),
     "events": 1000,
     "unreadable_rows": 0,
     "runs": 40,

@@ -121,3 +121,10 @@ def test_names_that_look_alike_get_pages_of_their_own():
     }
     assert len(paths) == 5
     assert all(re.fullmatch(r"stations/[a-z0-9-]+\.html", path) for path in paths)
+
+
+def test_a_log_that_ends_at_dawn_is_judged_on_the_day_before(project):
+    write_log(project, "dawn.csv", log_rows(project, 3, traffic={"03:30": 6, "04:30": 0}))
+    refresh(project)
+    text = text_of(report(project) / "index.html")
+    assert "On Wednesday 4 March 2026 the line" in text and "Thu 5 Mar 2026 has only begun" in text

@@ -31,6 +31,12 @@ def _percent(part: pl.Expr, whole: pl.Expr) -> pl.Expr:
     return pl.when(whole > 0).then(100 * part / whole)
 
 
+# A log that ends just after the turnover, or begins just before it, leaves a day with a few
+# minutes of another day's trains. Nothing is wrong with that day for having none of its own.
+_SLIVER = (pl.col("last_at") - pl.col("first_at") < timedelta(minutes=30)) & (
+    pl.col("silent_circuits") < pl.col("circuits")
+)
+
 EXPECTATIONS = (
     Expectation(
         "events",
@@ -46,7 +52,7 @@ EXPECTATIONS = (
         pl.col("outage_s") / 60,
         "max_outage_min",
     ),
-    Expectation("runs", "trains_ran", "runs", pl.col("runs"), "min_runs"),
+    Expectation("runs", "trains_ran", "runs", pl.when(~_SLIVER).then("runs"), "min_runs"),
     Expectation(
         "runs",
         "trains_are_followed_throughout",
@@ -72,7 +78,7 @@ EXPECTATIONS = (
         "occupations",
         "circuits_report",
         "silent circuits, %",
-        _percent(pl.col("silent_circuits"), pl.col("circuits")),
+        pl.when(~_SLIVER).then(_percent(pl.col("silent_circuits"), pl.col("circuits"))),
         "max_silent_circuits_pct",
     ),
     Expectation(

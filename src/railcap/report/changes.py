@@ -53,7 +53,7 @@ def _comparable(results: Results, day: date) -> tuple[list[date], str]:
 def what_changed(results: Results) -> Answer | None:
     if not results.days:
         return None
-    day, question = results.days[-1], "What changed"
+    day, question = results.latest, "What changed"
     earlier, against = _comparable(results, day)
     if day not in results.passed or not earlier:
         why = "has no comparable day before it" if day in results.passed else "failed its checks"

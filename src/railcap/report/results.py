@@ -1,7 +1,7 @@
 """The published tables, as the pages read them."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 
 import polars as pl
@@ -38,6 +38,14 @@ class Results:
     def days(self) -> list[date]:
         """Those with a log, in order."""
         return self["day_quality"]["service_date"].to_list()
+
+    @cached_property
+    def latest(self) -> date:
+        """The day to judge: not one that has only begun, as when an export is made at dawn."""
+        logs = self.on("day_rows", self.days[-2:]).select("service_date", "last_at").rows()
+        ends = [last_at - self.project.clock.day(day).start for day, last_at in logs if last_at]
+        begun = len(ends) == 2 and ends[1] < min(timedelta(hours=12), ends[0] / 2)
+        return self.days[-2] if begun else self.days[-1]
 
     @cached_property
     def passed(self) -> list[date]:

@@ -110,7 +110,11 @@ def _with_the_days_before(results: Results, verdict: Verdict) -> Verdict:
 def line_verdict(results: Results) -> Verdict:
     """Of the latest day; without logs, of the timetable or of the formulas."""
     if results.days:
-        return _with_the_days_before(results, day_verdict(results, results.days[-1]))
+        verdict = _with_the_days_before(results, day_verdict(results, results.latest))
+        if results.latest == results.days[-1]:
+            return verdict
+        begun = f"The log of {words.short_day(results.days[-1])} has only begun."
+        return replace(verdict, detail=f"{verdict.detail} {begun}")
     planned = _judged(results["occupancy"], "The timetable", "is")
     if planned:
         return planned

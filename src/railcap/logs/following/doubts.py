@@ -14,6 +14,7 @@ from railcap.railway.calendar import Window
 # A train that leaves within these seconds of the block ahead clearing was waiting for it.
 RELEASED_S = (-2.0, 6.0)
 LONGEST_BLOCK = 6  # circuits
+SHORTEST_SAMPLE_S = 600  # one train alone may fill a shorter log
 
 
 def log_edges(spells: Spells, logged: Logged, runs: Runs) -> tuple[Flags, Flags]:
@@ -62,8 +63,10 @@ def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
     if not today.any():
         return np.zeros(len(layout.rear))
     start, end = spells.at[today].min(), min(np.fmax(spells.on, spells.off)[today].max(), end)
+    if not end - start >= SHORTEST_SAMPLE_S:
+        return np.zeros(len(layout.rear))
     held_s = np.nan_to_num(np.clip(spells.off, start, end) - np.clip(spells.on, start, end))
-    return np.asarray(np.bincount(spells.circuit, held_s, len(layout.rear)) / max(end - start, 1.0))
+    return np.asarray(np.bincount(spells.circuit, held_s, len(layout.rear)) / (end - start))
 
 
 def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> bool:

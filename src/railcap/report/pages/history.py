@@ -92,7 +92,7 @@ def _trend(
 
 
 def trends_page(results: Results) -> Page:
-    days = [day for day in results.passed if (results.days[-1] - day).days < TREND_DAYS]
+    days = [day for day in results.passed if 0 <= (results.latest - day).days < TREND_DAYS]
     if len(days) < 2:
         text = Text("Trends need at least two days that passed their checks.")
         return Page("trends.html", "Trends", [Part("", [text])])

@@ -31,7 +31,7 @@ def first_screen(results: Results) -> Verdict:
 def _line_part(results: Results) -> Part:
     if not results.days:
         return Part("The line", [schematic(results), capacity_by_formula(results)])
-    latest = results.days[-1]
+    latest = results.latest
     heat = day_heat_map(results, latest) if latest in results.passed else None
     return Part("The line", [schematic(results), heat, Text("More on", links=[day_link(latest)])])
 
