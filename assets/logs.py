@@ -10,7 +10,12 @@ from railcap.warehouse.tables.logs import EVENTS, REPEATED_ROWS, UNREADABLE_ROWS
 from railcap.warehouse.tables.quality import DAY_ROWS, LOG_FILES
 
 
-@stage(EVENTS, REPEATED_ROWS, DAY_ROWS, headline={"elements": pl.col("element").n_unique()})
+@stage(
+    EVENTS,
+    REPEATED_ROWS,
+    DAY_ROWS,
+    headline={"last event": pl.col("logged_at").max().dt.to_string("iso:strict")},
+)
 def events(archive: DayRows) -> tuple[pl.DataFrame, ...]:
     """The day's rows of all log files in time order, each once."""
     merged, repeats = merge_day(archive)

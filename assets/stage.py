@@ -7,6 +7,7 @@ so it runs again exactly when one of them changes:
   stage gets that day, and a rolling stage the days of the rolling window that passed their checks.
 - `service_date`, in a daily stage: the day.
 - `archive`: the logs as they were read; in a daily stage, the part that holds the day's rows.
+- `memo`: a folder of the stage's own, for dear partial results named by a digest of their inputs.
 - any other: the attribute of that name of the `Project`, or else of its settings.
 
 It returns one frame for each table that it writes; `service_date` is filled in for it.

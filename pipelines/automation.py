@@ -1,7 +1,7 @@
 """The nightly schedule, and the sensor for new logs."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from time import time
 from typing import Any
 
@@ -10,7 +10,7 @@ import dagster as dg
 from railcap.logs.ingest import file_stamp, unread
 from railcap.pipelines.engine import DAY, Engine, Site, Span, log_source
 from railcap.pipelines.instance import is_running
-from railcap.pipelines.jobs import NIGHTLY, READ_LOGS, span_tags
+from railcap.pipelines.jobs import CATCH_UP, NIGHTLY, READ_LOGS, span_tags
 from railcap.project.project import load_project
 from railcap.warehouse.disk import digest
 
@@ -20,10 +20,12 @@ def _engine(site: Site) -> Engine:
     return Engine(load_project(site.project.folder), site.folder)
 
 
-def _within(span: Span, days: dg.DailyPartitionsDefinition) -> dict[str, str]:
-    """Days older than the loaded definitions know of wait for a reload, or for `railcap run`."""
-    first = days.start.date()
-    return span_tags(Span(max(span.first, first), max(span.last, first)))
+def _catching_up(span: Span, days: dg.DailyPartitionsDefinition) -> dict[str, str]:
+    """The tags of a run that leaves no day stale, even one that the partitions do not reach."""
+    ends = (days.get_first_partition_key(), days.get_last_partition_key())
+    first, last = (date.fromisoformat(str(key)) for key in ends)
+    known = Span(*(min(max(day, first), last) for day in (span.first, span.last)))
+    return span_tags(known) | {CATCH_UP: "true"}
 
 
 def nightly_schedule(site: Site, days: dg.DailyPartitionsDefinition) -> dg.ScheduleDefinition:
@@ -42,7 +44,7 @@ def nightly_schedule(site: Site, days: dg.DailyPartitionsDefinition) -> dg.Sched
         # New events change the runs of the day before, and those the pairs of the day before that.
         resume = max(engine.days, default=today) - 2 * DAY
         first = min([resume, today, *engine.stale_days(Span())])
-        return dg.RunRequest(tags=_within(Span(first, today), days))
+        return dg.RunRequest(tags=_catching_up(Span(first, today), days))
 
     return every_night
 
@@ -71,7 +73,7 @@ def new_logs_sensor(
         if stale := engine.stale_days(Span()):
             key = digest(repr((engine.archive, engine.project, stale)))
             return dg.RunRequest(
-                key, job_name=NIGHTLY, tags=_within(Span(stale[0], stale[-1]), days)
+                key, job_name=NIGHTLY, tags=_catching_up(Span(stale[0], stale[-1]), days)
             )
         return dg.SkipReason("Waiting for logs to stop growing." if files else "No new logs.")
 

@@ -14,7 +14,7 @@ from railcap.logs.quality import EXPECTATIONS
 from railcap.pipelines import graph
 from railcap.pipelines.alerts import send_alerts
 from railcap.pipelines.engine import Site, Span, log_source
-from railcap.pipelines.jobs import SKIP_REPORTS
+from railcap.pipelines.jobs import CATCH_UP, SKIP_REPORTS
 from railcap.pipelines.publishing import publish, write_reports
 from railcap.warehouse.archive import Archive
 from railcap.warehouse.dictionary import sql_type
@@ -72,7 +72,8 @@ def stage_assets(
         engine, span = site.engine(), Span()
         if stage.daily:
             span = Span(*map(date.fromisoformat, context.partition_key_range))
-        headlines = engine.refresh(stage, span, site.watcher.advance)
+        reach = Span() if CATCH_UP in context.run.tags else span
+        headlines = engine.refresh(stage, reach, site.watcher.advance)
         for day in [day for day in engine.days if day in span] if stage.daily else [None]:
             unit = Unit(stage.name, day)
             receipt = engine.store.receipt(unit)

@@ -7,8 +7,8 @@ from typing import Any
 
 import dagster as dg
 
+from railcap import sample_data
 from railcap.assets.stage import Stage
-from railcap.errors import InputError
 from railcap.pipelines import graph
 from railcap.pipelines.automation import new_logs_sensor, nightly_schedule
 from railcap.pipelines.dagster_assets import (
@@ -21,6 +21,7 @@ from railcap.pipelines.dagster_assets import (
 from railcap.pipelines.engine import Site
 from railcap.pipelines.instance import sole_run
 from railcap.pipelines.jobs import BACKFILL, NIGHTLY, READ_LOGS, SUMMARISE
+from railcap.project.project import PROJECT_FILE
 
 
 def _jobs(retries: dg.RetryPolicy | None) -> dict[str, Any]:
@@ -94,12 +95,11 @@ def no_values() -> dg.IOManager:
 @dg.definitions
 def from_environment() -> dg.Definitions:
     """What workspace.yaml loads."""
-    project = os.environ.get("RAILCAP_PROJECT")
-    if not project:
-        remedy = "Set it to a project's folder, or start Dagster with `railcap ui PROJECT`."
-        raise InputError("RAILCAP_PROJECT", "this variable is not set", remedy)
-    output = os.environ.get("RAILCAP_OUTPUT")
-    return definitions(Site.open(Path(project), Path(output) if output else None), holds_lock=False)
+    project, output = os.environ.get("RAILCAP_PROJECT"), os.environ.get("RAILCAP_OUTPUT")
+    if not project and not Path(PROJECT_FILE).exists():
+        project, output = str(sample_data.VALLES), output or "output"
+    site = Site.open(Path(project or "."), Path(output) if output else None)
+    return definitions(site, holds_lock=False)
 
 
 def job_for_workers(project: str, output: str, name: str) -> dg.JobDefinition:

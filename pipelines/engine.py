@@ -143,7 +143,7 @@ class Engine:
                 inputs[name] = digest(" ".join(self._digests(stage, name, day)))
             elif name in ("archive", "service_date"):
                 inputs[name] = digest(repr(self._value(name, day)))
-            else:
+            elif name != "memo":
                 inputs[name] = self._setting_digest(name)
         return inputs
 
@@ -169,6 +169,8 @@ class Engine:
         return scan_files(table, files)
 
     def _argument(self, stage: Stage, name: str, day: date | None) -> object:
+        if name == "memo":
+            return self.folder.state / "memo" / stage.name / _computing_code()
         if name not in stage.reads:
             return self._value(name, day)
         table = next(table for table in graph.writers()[name].writes if table.name == name)

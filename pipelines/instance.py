@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from filelock import FileLock, Timeout
 
+from railcap.pipelines.jobs import LAUNCHED_FOR
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.store import Store
 
@@ -85,3 +86,12 @@ def open_instance(folder: OutputFolder) -> "DagsterInstance":
     from dagster import DagsterInstance
 
     return DagsterInstance.from_config(str(dagster_home(folder)))
+
+
+def close_abandoned_runs(instance: "DagsterInstance", folder: OutputFolder) -> None:
+    """Call with the lock held: a `railcap run` that still shows as started was then killed."""
+    from dagster import DagsterRunStatus, RunsFilter
+
+    started = RunsFilter(statuses=[DagsterRunStatus.STARTED], tags={LAUNCHED_FOR: str(folder.root)})
+    for run in instance.get_runs(started):
+        instance.report_run_failed(run, "Its process ended before it did.")

@@ -7,7 +7,12 @@ from itertools import pairwise
 from railcap.pipelines.engine import Span
 
 READ_LOGS, BACKFILL, SUMMARISE, NIGHTLY = "read_logs", "backfill", "summarise", "nightly"
-SKIP_REPORTS = "railcap/skip_reports"  # a run's tag
+
+# The tags of a run.
+SKIP_REPORTS = "railcap/skip_reports"
+CATCH_UP = "railcap/catch_up"  # it also computes stale days outside its partitions
+LAUNCHED_FOR = "railcap/output"  # `railcap run` launched it, for this folder
+
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 # Dagster records every day of a run's span. Past this many idle days, a second run is cheaper.

@@ -9,7 +9,7 @@ from railcap.logs.ingest import is_in_step, unread
 from railcap.pipelines import graph, jobs
 from railcap.pipelines.alerts import send_alerts
 from railcap.pipelines.engine import Site, Span, log_source
-from railcap.pipelines.instance import open_instance, sole_run
+from railcap.pipelines.instance import close_abandoned_runs, open_instance, sole_run
 from railcap.pipelines.publishing import is_published, reports_are_current
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse import catalogue
@@ -72,7 +72,9 @@ def _execute(site: Site, job: str, runs: list[dict[str, str]]) -> None:
     from railcap.pipelines.definitions import definitions
     from railcap.pipelines.event_log import kept_open
 
+    runs = [tags | {jobs.LAUNCHED_FOR: str(site.folder.root)} for tags in runs]
     with open_instance(site.folder) as instance:
+        close_abandoned_runs(instance, site.folder)
         if celery := site.project.settings.operations.celery:
             from railcap.pipelines.workers import execute_on_workers, require_workers
 

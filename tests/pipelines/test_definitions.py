@@ -12,8 +12,9 @@ from railcap.logs.ingest import ingest
 from railcap.pipelines import automation, graph
 from railcap.pipelines.definitions import definitions, from_environment
 from railcap.pipelines.engine import Site, Span, log_source
+from railcap.pipelines.event_log import kept_open
 from railcap.pipelines.instance import is_running, open_instance
-from railcap.pipelines.jobs import QUIET, SKIP_REPORTS, span_tags
+from railcap.pipelines.jobs import CATCH_UP, QUIET, SKIP_REPORTS, span_tags
 from railcap.warehouse.registry import stored
 from tests.small_line import day, log_rows, table, write_log
 
@@ -49,17 +50,21 @@ def test_the_packaged_workspace_is_the_checkouts():
 
 def test_the_schedule_catches_up_on_missed_nights_and_checks_show_a_bad_one(project):
     write_log(project, "day3.csv", log_rows(project, 3).with_columns(pl.col("circuit") + "x"))
+    write_log(project, "older.csv", log_rows(project, -9))
     write_log(project, "day5.csv", log_rows(project, 5))
     defs, folder = loaded(project), Site.open(project, None).folder
     at = datetime(2026, 3, 9, 4, tzinfo=ZoneInfo("Europe/Madrid"))
     request = defs.schedules[0](dg.build_schedule_context(scheduled_execution_time=at))
-    assert request.tags == span_tags(Span(day(0), day(7)))
-    with open_instance(folder) as instance:
+    assert request.tags == span_tags(Span(day(0), day(7))) | {CATCH_UP: "true"}
+    with open_instance(folder) as instance, kept_open(instance):
         result = defs.resolve_job_def("nightly").execute_in_process(
             QUIET, instance, tags={**request.tags, SKIP_REPORTS: "true"}
         )
+        assert str(day(5)) in instance.get_materialized_partitions(dg.AssetKey("stops"))
     assert not is_running(folder)
-    assert table(project, "day_quality")["service_date"].to_list() == [*map(day, (0, 1, 2, 3, 5))]
+    assert table(project, "day_quality")["service_date"].to_list() == [
+        *map(day, (-9, 0, 1, 2, 3, 5))
+    ]
     failed = {
         check.check_name for check in result.get_asset_check_evaluations() if not check.passed
     }
@@ -94,7 +99,10 @@ def test_the_sensor_waits_until_a_file_has_stopped_growing(project, monkeypatch)
     assert tick(100).job_name == "read_logs"
     ingest(site.engine().archive, log_source(site.project), lambda: None)
     request = tick(60)
-    assert (request.job_name, request.tags) == ("nightly", span_tags(Span(day(1), day(3))))
+    assert (request.job_name, request.tags) == (
+        "nightly",
+        span_tags(Span(day(1), day(3))) | {CATCH_UP: "true"},
+    )
 
 
 def test_the_python_api_runs_a_span_and_refuses_an_empty_one(project):

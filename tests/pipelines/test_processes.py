@@ -14,6 +14,8 @@ import pytest
 
 from railcap.pipelines import publishing
 from railcap.pipelines.engine import Site
+from railcap.pipelines.instance import open_instance
+from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.store import Store
 from tests.small_line import RAILCAP, all_tables, log_rows, railcap, refresh, table, write_log
 
@@ -53,6 +55,8 @@ def test_killed_runs_leave_the_last_results_and_the_next_ends_as_an_unbroken_one
         assert all_tables(project) == before
     assert railcap("run", project, "--skip-reports").returncode == 0
     assert all_tables(project) == unbroken
+    with open_instance(OutputFolder.of(project)) as instance:
+        assert {run.status.value for run in instance.get_runs()} == {"SUCCESS", "FAILURE"}
 
 
 @pytest.mark.parametrize("renames", [0, 1, 7, 30])

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from railcap import sample_data
 from railcap.cli.options import ATTENTION, FromOption, OutputOption, ProjectArgument, ToOption
 from railcap.errors import InputError, choose_from
 
@@ -51,23 +52,21 @@ def demo(
     ] = Path("railcap-demo"),
 ) -> None:
     """Copy the sample project to a folder, and run it."""
-    from railcap import sample_data
-
-    sample = Path(sample_data.__path__[0])
     if not (folder / "railcap.yaml").exists():
         if folder.exists() and (folder.is_file() or any(folder.iterdir())):
             raise InputError(str(folder), "this is not an empty folder", "Give a new or empty one.")
-        # The project file comes last, as it is the sign that the copy is whole.
-        skipped = shutil.ignore_patterns("output", "railcap.yaml")
-        for source, target in (
-            (sample / "valles", folder),
-            (sample / "studies", folder / "studies"),
-        ):
-            shutil.copytree(
-                source, target, ignore=skipped, copy_function=shutil.copyfile, dirs_exist_ok=True
-            )
-        shutil.copyfile(sample / "valles" / "railcap.yaml", folder / "railcap.yaml")
+        _copy(sample_data.STUDIES, folder / "studies")
+        _copy(sample_data.VALLES, folder)
     run(folder)
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Contents alone, as the installed files may be read-only. The project file comes last."""
+    files = (f.relative_to(source) for f in source.rglob("*") if f.is_file())
+    for file in sorted(files, key=lambda file: file.name == "railcap.yaml"):
+        if file.parts[0] != "output":
+            (target / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source / file, target / file)
 
 
 def forget(

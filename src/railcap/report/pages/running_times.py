@@ -25,8 +25,9 @@ def running_times_part(results: Results) -> Part:
         verdict = Text(f"Every simulated running time lies within {limit} of the log's.", "good")
     figure = Figure(
         "Running times, the furthest apart first",
+        "Each runs from leaving one platform's circuit to entering the next. "
         "The observed time is the median of the unhindered trains.",
-        f"simulated, and estimated from {results.log}",
+        f"simulated, and observed in {results.log}",
         results.over_window(int(times["runs"].sum()), "run"),
     )
     columns: dict[str, Source] = {
