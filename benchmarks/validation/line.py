@@ -16,10 +16,11 @@ from benchmarks.validation.comparison import Comparison
 from railcap.assets.occupancy import planned_occupancy
 from railcap.capacity.fuzzy.dwells import Dwells
 from railcap.capacity.fuzzy.model import Model, models_by_section
-from railcap.capacity.fuzzy.study import FuzzyStudy, answer
+from railcap.capacity.fuzzy.study import answer
 from railcap.capacity.uic406.compression import compress
 from railcap.files.documents import read_document
 from railcap.files.gtfs import Feed
+from railcap.project.fuzzy import FuzzyStudy
 from railcap.project.project import Project, load_project
 from railcap.warehouse.tables.occupancy import SECTION_TRAINS
 from railcap.warehouse.tables.statistics import DWELL_DISTRIBUTION, FUZZY_DWELL
@@ -41,8 +42,9 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
 
 
 def _papers_answers() -> Iterator[Comparison]:
-    study = read_document(SAMPLES / "studies" / "fuzzy.yaml", FuzzyStudy)
-    found, at_22 = answer(study), answer(study.model_copy(update={"operative_tph": 22}))
+    file = SAMPLES / "studies" / "fuzzy.yaml"
+    study = read_document(file, FuzzyStudy)
+    found, at_22 = answer(study, file), answer(study.model_copy(update={"operative_tph": 22}), file)
     hopeful_tph, careful_tph = found.highest_operative_tph
     for figure, ours, published in (
         ("Crisp capacity, trains/h", found.crisp_tph, 24.91),

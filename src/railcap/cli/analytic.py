@@ -1,14 +1,12 @@
 """`railcap analytic`."""
 
-import json
 from dataclasses import asdict
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
-
-import typer
+from typing import TYPE_CHECKING
 
 from railcap.cli.sql import print_table
+from railcap.cli.studies import JsonOption, StudyArgument, print_json, print_rows, rounded
 from railcap.errors import InputError
+from railcap.files.names import shown
 
 if TYPE_CHECKING:
     from railcap.capacity.analytic.study import Results
@@ -18,12 +16,10 @@ _SECTION_COLUMNS = (
     *("section", "scenario", "speed_kmh", "braking_distance_m", "travel_s", "braking_s"),
     *("release_s", "headway_s", "capacity_tph", "energy_kwh"),
 )
+_SINGLE_TRACK_COLUMNS = ("section", "scenario", "occupation_s", "headway_s", "capacity_tph")
 
 
-def analytic(
-    study: Annotated[Path, typer.Argument(help="The study's YAML file.", metavar="STUDY.yaml")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
-) -> None:
+def analytic(study: StudyArgument, as_json: JsonOption = False) -> None:
     """Work out a line's headways, capacity and energy by formula."""
     from railcap.capacity.analytic.lines import line_of_study
     from railcap.capacity.analytic.study import analyse
@@ -36,7 +32,7 @@ def analytic(
     results = analyse([line_of_study(settings, train)], train, settings)
     spread = _heterogeneity(study.name, settings.timetable) if settings.timetable else None
     if as_json:
-        print(json.dumps(asdict(results) | {"heterogeneity": spread}, indent=2))
+        print_json(asdict(results) | {"heterogeneity": spread})
     else:
         _print(results, spread)
 
@@ -58,36 +54,15 @@ def _heterogeneity(file: str, timetable: "CycleSettings") -> dict[str, float]:
 
 def _print(results: "Results", spread: dict[str, float] | None) -> None:
     cases = results.capacity
-    figures = [name for name in cases[0] if name not in ("route", "scenario")]
-    print_table(
-        [
-            cases[0]["route"] if cases[0]["route"].isprintable() else "",
-            *(c["scenario"] for c in cases),
-        ],
-        (
-            [name, *(_tenths(case[name]) for case in cases)]
-            for name in figures
-            if any(case[name] is not None for case in cases)
-        ),
+    figures = (
+        [name, *(rounded(case[name], 1) for case in cases)]
+        for name in cases[0]
+        if name not in ("route", "scenario") and any(case[name] is not None for case in cases)
     )
-    _table(_SECTION_COLUMNS, results.sections)
-    _table(
-        ("section", "scenario", "occupation_s", "headway_s", "capacity_tph"), results.single_track
-    )
-    best = [
-        row | {"best_kmh": row["speed_kmh"]} for row in results.headway_against_speed if row["best"]
-    ]
-    _table(("atc", "block_m", "best_kmh", "headway_s", "buffer_s"), best)
+    print_table([shown(cases[0]["route"]), *(case["scenario"] for case in cases)], figures)
+    print_rows(_SECTION_COLUMNS, results.sections, digits=1)
+    print_rows(_SINGLE_TRACK_COLUMNS, results.single_track, digits=1)
+    best = (r | {"best_kmh": r["speed_kmh"]} for r in results.headway_against_speed if r["best"])
+    print_rows(("atc", "block_m", "best_kmh", "headway_s", "buffer_s"), best, digits=1)
     if spread:
-        print()
-        print_table(list(spread), [list(spread.values())])
-
-
-def _table(columns: tuple[str, ...], rows: list[dict[str, Any]]) -> None:
-    if rows:
-        print()
-        print_table(columns, ([_tenths(row[column]) for column in columns] for row in rows))
-
-
-def _tenths(value: object) -> object:
-    return round(value, 1) if isinstance(value, float) else value
+        print_rows(list(spread), [spread], digits=3)

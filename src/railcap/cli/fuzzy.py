@@ -1,36 +1,33 @@
 """`railcap fuzzy`."""
 
-import json
 import sys
 from dataclasses import asdict
-from itertools import groupby
-from operator import attrgetter
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+from railcap.cli.studies import JsonOption, StudyArgument, print_json, print_rows
 
 if TYPE_CHECKING:
     from railcap.capacity.fuzzy.questions import Degrees
-    from railcap.capacity.fuzzy.study import Answers, FuzzyStudy
+    from railcap.capacity.fuzzy.study import Answers
+    from railcap.project.fuzzy import FuzzyStudy
 
 
-def fuzzy(
-    study: Annotated[Path, typer.Argument(help="The study's YAML file.", metavar="STUDY.yaml")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the answers as JSON.")] = False,
-) -> None:
+def fuzzy(study: StudyArgument, as_json: JsonOption = False) -> None:
     """Say whether a timetable fits, and with what margin, when dwells are uncertain."""
-    from railcap.capacity.fuzzy.study import FuzzyStudy, answer
+    from railcap.capacity.fuzzy.study import answer
     from railcap.files.documents import read_document
+    from railcap.project.fuzzy import FuzzyStudy
 
     settings = read_document(study, FuzzyStudy)
-    answers = answer(settings)
+    answers = answer(settings, study)
     if "sensitivity" in settings.model_fields_set:
         _warn_of_variants_left_out(settings, answers)
     if as_json:
-        print(json.dumps(asdict(answers), indent=2))
-    else:
-        print("\n".join([*_verdicts(settings, answers), *_cuts(answers), *_sensitivity(answers)]))
+        print_json(asdict(answers))
+        return
+    print("\n".join(_verdicts(settings, answers)))
+    print_rows(list(vars(answers.cuts[0])), map(vars, answers.cuts[::2]), digits=2)
+    _print_sensitivity(answers)
 
 
 def _warn_of_variants_left_out(study: "FuzzyStudy", answers: "Answers") -> None:
@@ -74,31 +71,10 @@ def _in_words(degrees: "Degrees") -> str:
     return f"{verdict} (possibility {degrees.possibility:.3f}, necessity {degrees.necessity:.3f})."
 
 
-def _cuts(answers: "Answers") -> list[str]:
-    return [
-        "",
-        "alpha  capacity, trains/h   occupancy rate, %",
-        *(
-            f"{cut.alpha:5.1f}  {cut.lower_tph:7.2f} to {cut.upper_tph:7.2f}   "
-            f"{cut.lower_rate_pct:7.1f} to {cut.upper_rate_pct:6.1f}"
-            for cut in answers.cuts[::2]
-        ),
-    ]
-
-
-def _sensitivity(answers: "Answers") -> list[str]:
-    shapes = [
-        list(group) for _, group in groupby(answers.sensitivity, attrgetter("core_s", "support_s"))
-    ]
-    if not shapes:
-        return []
-    return [
-        "",
-        "Most trains/h within the limit, with other triangular dwells",
-        "core, s  support, s" + "".join(f"{f'{v.measure} {v.level:g}':>19}" for v in shapes[0]),
-        *(
-            f"{variants[0].core_s:7g}  {variants[0].support_s:10g}"
-            + "".join(f"{variant.highest_operative_tph:19.2f}" for variant in variants)
-            for variants in shapes
-        ),
-    ]
+def _print_sensitivity(answers: "Answers") -> None:
+    rows: dict[tuple[float, float], dict[str, float]] = {}
+    for variant in answers.sensitivity:
+        shape = {"core_s": variant.core_s, "support_s": variant.support_s}
+        row = rows.setdefault((variant.core_s, variant.support_s), shape)
+        row[f"tph at {variant.measure} {variant.level:g}"] = variant.highest_operative_tph
+    print_rows(list(next(iter(rows.values()), ())), rows.values(), digits=2)

@@ -4,13 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from railcap.errors import InputError, choose_from
+
 _INVISIBLE = re.compile("[\0\x1a\u200b\ufeff]")
+_KEPT_AS_TEXT = re.compile('="([^"]*)"')  # how exports keep Excel from making 12 of 0012
 _WHOLE_NUMBER = re.compile(r"0*([0-9]+?)(?:\.0+)?")
 
 
 def tidy(text: str) -> str:
     """Without stray spaces, and with each accent joined to its letter."""
-    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    text = " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+    kept = _KEPT_AS_TEXT.fullmatch(text)
+    return kept[1] if kept else text
 
 
 def fold(text: str) -> str:
@@ -62,3 +67,13 @@ def listed(names: Iterable[object], most: int = 12) -> str:
     every = list(names)
     more = f" and {len(every) - most} more" if len(every) > most else ""
     return ", ".join(shown(name) for name in every[:most]) + more
+
+
+def require_known(
+    place: str, kind: str, names: Iterable[str], known: Iterable[str], where: str = ""
+) -> None:
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            cause = f"there is no {kind} {shown(name)} {where}".rstrip()
+            raise InputError(place, cause, choose_from(name, choices))

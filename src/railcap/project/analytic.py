@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from railcap.errors import InputError, choose_from
+from railcap.errors import choose_from
 from railcap.files.documents import Settings
-from railcap.files.names import shown
+from railcap.files.names import require_known, shown
 from railcap.project.train import TrainSettings
 
 Seconds = Annotated[float, Field(ge=0, le=86_400)]
@@ -122,10 +122,8 @@ class AnalyticSettings(Settings):
     """The power that a train draws for everything but traction."""
 
     def check_routes(self, place: str, routes: list[str]) -> None:
-        for name in (name for track in self.single_track for name in track.routes):
-            if name not in routes:
-                cause = f"there is no route {shown(name)}"
-                raise InputError(f"{place}, single_track", cause, choose_from(name, routes))
+        for track in self.single_track:
+            require_known(f"{place}, single_track", "route", track.routes, routes)
 
 
 class LinkSettings(Settings):

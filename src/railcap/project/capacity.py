@@ -1,6 +1,5 @@
 """The `capacity` key."""
 
-from collections.abc import Iterable
 from itertools import pairwise, product
 from typing import Annotated, Literal, Self
 
@@ -15,7 +14,7 @@ from pydantic import (
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings
-from railcap.files.names import shown
+from railcap.files.names import require_known
 from railcap.railway.sections import LineType, Section
 from railcap.railway.track import Route, Track
 
@@ -169,16 +168,6 @@ class CapacitySettings(Settings):
                 )
             )
         return tuple(sections)
-
-
-def require_known(
-    place: str, kind: str, names: Iterable[str], known: Iterable[str], where: str = ""
-) -> None:
-    choices = list(known)
-    for name in names:
-        if name not in choices:
-            cause = f"there is no {kind} {shown(name)} {where}".rstrip()
-            raise InputError(place, cause, choose_from(name, choices))
 
 
 def _steps(place: str, route: Route, name: str | None) -> list[int]:

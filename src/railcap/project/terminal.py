@@ -10,8 +10,7 @@ from pydantic import Field, model_validator
 
 from railcap.errors import InputError
 from railcap.files.documents import Settings
-from railcap.files.names import listed, loose, shown
-from railcap.project.capacity import require_known
+from railcap.files.names import listed, loose, require_known, shown
 from railcap.project.signalling import SignallingSettings
 from railcap.project.terminal_files import LONGEST_S, read_intervals, read_layout
 from railcap.project.train import TrainSettings
@@ -89,7 +88,7 @@ class _Terminal(Settings):
     method: Literal["exact", "genetic"] = "exact"
     """The optimiser with proof, or the paper's genetic algorithm."""
     time_limit_s: float = Field(60, gt=0, le=86_400)
-    """The longest that the search may take, the sweep included."""
+    """The longest that solving may take, the sweep included."""
     seed: int = Field(1, ge=0)
     """Seeds the search, so that a rerun gives the same plan."""
     generations: int = Field(75, ge=1, le=1_000_000)
@@ -143,7 +142,9 @@ class _Terminal(Settings):
             terminal = Terminal(platforms, services, ())
         else:
             file = folder / str(self.intervals)
-            platforms, intervals = read_intervals(file, self.platforms, [*types, *trains])
+            platforms, intervals = read_intervals(
+                file, self.platforms, [*types, *trains], len(services)
+            )
             terminal = Terminal(platforms, services, intervals)
         for service in services:
             where = f"{place}, service {shown(service.name)}"

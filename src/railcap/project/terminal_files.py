@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 def read_intervals(
-    path: Path, platforms: tuple[str, ...], trains: Collection[str]
+    path: Path, platforms: tuple[str, ...], trains: Collection[str], services: int
 ) -> tuple[tuple[str, ...], tuple[Interval, ...]]:
     """The platforms, which the table's events name if none are given, and the intervals."""
     optional = ("first_train", "second_train", "circuit", "route_setting_s")
@@ -36,7 +36,7 @@ def read_intervals(
         remedy = "Add a row for each two events that conflict, like D1,A2,120."
         raise InputError(path.name, "there are no intervals", remedy)
     events = [(row.place, row.text(end)) for row in sheet.rows for end in ("first", "second")]
-    platforms = platforms or _platforms_named(events)
+    platforms = platforms or _platforms_named(events, services)
     found: dict[tuple[Move, Move], Interval] = {}
     for row in sheet.rows:
         interval = _interval(row, platforms, trains)
@@ -57,8 +57,11 @@ def _parse(place: str, text: str) -> tuple[Kind, str]:
     return KINDS[match[1][0].lower() == "d"], match[2]
 
 
-def _platforms_named(events: Iterable[tuple[str, str]]) -> tuple[str, ...]:
-    """A slip of the finger must not make a platform that conflicts with almost nothing."""
+def _platforms_named(events: Iterable[tuple[str, str]], services: int) -> tuple[str, ...]:
+    """A slip of the finger must not make a platform that conflicts with almost nothing.
+
+    Where the services need every platform that is named, none of them is likely to be a slip.
+    """
     seen: dict[str, dict[Kind, tuple[str, str, str]]] = {}
     for place, text in events:
         kind, name = _parse(place, text)
@@ -68,10 +71,11 @@ def _platforms_named(events: Iterable[tuple[str, str]]) -> tuple[str, ...]:
             ((kind, (place, text, name)),) = kinds.items()
             lacking = KINDS[kind == "arrival"]
             cause = f"event {shown(text)} is unknown: no row has platform {shown(name)}'s {lacking}"
-            raise InputError(
-                place, cause, "Correct the event, or list all `platforms` in the study."
-            )
-    return _in_natural_order(kinds["departure"][2] for kinds in seen.values())
+            if len(seen) > services:
+                remedy = "Correct the event, or list all `platforms` in the study."
+                raise InputError(place, cause, remedy)
+            logger.warning(f"{place}: no row has platform {shown(name)}'s {lacking}; it is free.")
+    return _in_natural_order(name for (_, _, name), *_ in map(dict.values, seen.values()))
 
 
 def _in_natural_order(names: Iterable[str]) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from railcap.capacity.fuzzy.tabulated import TabulatedCycle
 from railcap.cli.fuzzy import fuzzy
 from railcap.errors import InputError
 from railcap.railway.dwell import FuzzyDwell
+from tests.capacity.planned_line import pattern, project, rolling_tables
 
 SAMPLE = files("railcap.sample_data") / "studies" / "fuzzy.yaml"
 
@@ -94,3 +95,37 @@ def test_study_that_cannot_be_answered_says_why(study, changes, cause):
 def test_answers_are_also_given_in_words(capsys):
     fuzzy(SAMPLE)
     assert "Most within 85% occupancy at necessity 0.42: 19.74 trains/h" in capsys.readouterr().out
+
+
+@pytest.fixture
+def simulated(study, tmp_path):
+    def answers(*trains, section="up", **changes):
+        project(tmp_path)
+        given = {"project": ".", "section": section, "trains": list(trains)}
+        return study(**{"cycle_time": None, "trains_per_cycle": None, "pattern": given} | changes)
+
+    return answers
+
+
+def test_simulated_pattern_has_the_capacity_of_its_compressed_timetable(simulated, tmp_path):
+    trains = {"route": "up"}, {"route": "up", "skips": ["Brisa"]}
+    widest = simulated(*trains)["cuts"][0]
+    for dwell_s, tph in ((17.5, widest["upper_tph"]), (42.5, widest["lower_tph"])):
+        timetable = pattern(600, trains[0], trains[1] | {"offset_s": 300}) | {"dwell_s": dwell_s}
+        planned = rolling_tables(project(tmp_path, timetable=timetable))["section_capacity"]
+        assert tph == pytest.approx(planned["theoretical_tph"].item())
+
+
+@pytest.mark.parametrize(
+    ("train", "changes", "cause"),
+    [
+        ({"route": "up"}, {"section": "upp"}, "no section upp"),
+        ({"route": "up", "skips": ["Brissa"]}, {}, r"trains\[1\].skips: .*no station Brissa"),
+        ({"route": "down"}, {}, "route down does not enter section up"),
+        ({"route": "up"}, {"trains_per_cycle": 2}, "Remove trains_per_cycle"),
+        ({"route": "up"}, {"pattern": None}, "either cycle_time or pattern"),
+    ],
+)
+def test_pattern_that_cannot_be_simulated_says_why(simulated, train, changes, cause):
+    with pytest.raises(InputError, match=cause):
+        simulated(train, **changes)

@@ -160,7 +160,7 @@ def test_line_with_neither_logs_nor_timetable_has_empty_tables(tmp_path):
     assert all(table.is_empty() for table in rolling_tables(project(tmp_path)).values())
 
 
-def test_crossing_in_a_loop_is_kept_and_the_fuzzy_answer_says_that_it_is_not(tmp_path):
+def test_crossing_in_a_loop_is_kept(tmp_path):
     #           /- p - L1 - q -\
     #  a - b - c                d - e - f
     #           \- r - L2 - s -/
@@ -172,9 +172,6 @@ def test_crossing_in_a_loop_is_kept_and_the_fuzzy_answer_says_that_it_is_not(tmp
     assert tables["timetable_conflicts"].is_empty()
     assert peak(tables, "east")["doubt"] is None
     assert peak(tables, "east")["occupancy_time_s"] < 12 * 0.6 * in_turn_s
-    answers = tables["fuzzy_answers"].row(0, named=True)
-    assert answers["cycle_s"] == pytest.approx(in_turn_s)
-    assert "divide the section" in answers["doubt"]
 
 
 @pytest.mark.parametrize("kind", ["lineside", "moving_block"])

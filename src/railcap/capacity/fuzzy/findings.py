@@ -17,9 +17,13 @@ from railcap.railway.railway import Railway
 
 Row = dict[str, object]
 
+CROSSING_DOUBT = (
+    "opposing trains are taken to cross in every loop, and to lose only the time that they wait "
+    "there; for the Monte Carlo check, divide the section at its loops"
+)
 LOOP_DOUBT = (
-    "its trains are taken one after another, so the capacity is too low if they cross or overtake "
-    "in it; divide the section at its loops"
+    "its trains are taken one after another, so the capacity is too low if they overtake in it; "
+    "divide the section at its loops"
 )
 
 
@@ -50,7 +54,7 @@ def answers(model: Model) -> Row:
         "within_uic_possibility": within.possibility,
         "within_uic_necessity": within.necessity,
         "ends_suffice": np.allclose(corners_tph, [capacity.lower_tph(0), capacity.upper_tph(0)]),
-        "doubt": LOOP_DOUBT if model.has_loop else None,
+        "doubt": CROSSING_DOUBT if model.cycle.crosses else LOOP_DOUBT if model.has_loop else None,
     }
 
 
@@ -63,7 +67,7 @@ def targets(model: Model, settings: CapacitySettings) -> Iterator[Row]:
 def sensitivity(model: Model, settings: CapacitySettings) -> Iterator[Row]:
     levels = list(dict.fromkeys(target.build() for target in settings.targets))
     shapes_s = settings.sensitivity.shapes_s if model.felt else []
-    for variant in vary_dwells(model.cycle, len(model.dwells), shapes_s, levels, model.limit_pct):
+    for variant in vary_dwells(model.capacity, shapes_s, levels, model.limit_pct):
         yield _about(model) | asdict(variant)
 
 
@@ -94,7 +98,8 @@ def delays(
     model: Model, railway: Railway, dwells: Dwells, settings: CapacitySettings, seed: int
 ) -> Iterator[Row]:
     """The Monte Carlo check, with the fuzzy answer for the same traffic beside it."""
-    if not settings.monte_carlo.hours:
+    # The simulator runs one whole train after another, and so cannot let two cross.
+    if not settings.monte_carlo.hours or model.cycle.crosses:
         return
     crisp_tph = model.capacity.crisp_tph()
     rates_tph = {crisp_tph * load / 100 for load in settings.monte_carlo.loads_pct}

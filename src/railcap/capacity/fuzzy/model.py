@@ -1,6 +1,7 @@
 """One section in one period: its trains, their dwells, and the cycle time that follows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import groupby, permutations
@@ -8,10 +9,11 @@ from itertools import groupby, permutations
 import numpy as np
 import polars as pl
 
+from railcap.capacity.fuzzy.crossings import crossing_legs
 from railcap.capacity.fuzzy.dwells import Dwells, PlatformDwell
 from railcap.capacity.fuzzy.mix import mix_of
 from railcap.capacity.fuzzy.passages import Passages, observed_passages, planned_passages
-from railcap.capacity.fuzzy.pattern_cycle import PatternCycle
+from railcap.capacity.fuzzy.pattern_cycle import Deadlock, PatternCycle
 from railcap.capacity.fuzzy.questions import FuzzyCapacity
 from railcap.capacity.fuzzy.services import MovingStairway, Service, moving_stairway
 from railcap.capacity.uic406.cycle_time import Floats, Integers
@@ -38,7 +40,7 @@ class Model:
     sequence: Integers
     dwells: Sequence[PlatformDwell]
     cycle: PatternCycle
-    has_loop: bool  # in which its trains could cross or overtake, as the cycle does not let them
+    has_loop: bool  # in which its trains could cross or overtake
 
     @property
     def limit_pct(self) -> float:
@@ -98,12 +100,7 @@ def _models_of(
     min_samples: int,
 ) -> Iterator[Model]:
     """One for each period that has trains."""
-    inside = frozenset(section.circuits)
-
-    @cache
-    def stairway(service: Service) -> MovingStairway:
-        laid_out = course_of(railway, service.route, service.train, service.calls)
-        return moving_stairway(laid_out, service, inside)
+    inside, cycle_of = frozenset(section.circuits), cycle_through(section, railway)
 
     def circuits(service: Service) -> set[str]:
         route = railway.track.route(service.route)
@@ -117,10 +114,7 @@ def _models_of(
         mix = mix_of(passages.service, passages.passed_s, during, reach, MOST_TRAINS)
         used, sequence = np.unique(mix.sequence, return_inverse=True)
         services = [passages.services[n] for n in used]
-        called = _dwells_of(services, railway.track, dwells, period)
-        stairways = [
-            by_platform(stairway(s), s, railway.track.route(s.route), called) for s in services
-        ]
+        called = dwells_of(services, railway.track, dwells, period)
         yield Model(
             section=section,
             period=period,
@@ -130,9 +124,35 @@ def _models_of(
             services=services,
             sequence=sequence,
             dwells=called,
-            cycle=PatternCycle.of(stairways, sequence, railway.signalling.route_setting_s),
+            cycle=cycle_of(services, sequence, called),
             has_loop=_has_loop({service.route for service in services}, railway.track, inside),
         )
+
+
+def cycle_through(
+    section: Section, railway: Railway
+) -> Callable[[Sequence[Service], Integers, Sequence[PlatformDwell]], PatternCycle]:
+    """Gives the cycle of any sequence of services, and simulates each service only once."""
+
+    @cache
+    def stairway(service: Service) -> MovingStairway:
+        laid_out = course_of(railway, service.route, service.train, service.calls)
+        return moving_stairway(laid_out, service, frozenset(section.circuits))
+
+    def cycle_of(
+        services: Sequence[Service], sequence: Integers, dwells: Sequence[PlatformDwell]
+    ) -> PatternCycle:
+        """Opposing trains cross in the loops, where that is quicker at the core dwells."""
+        route, setting_s = railway.track.route, railway.signalling.route_setting_s
+        stairways = [_by_platform(stairway(s), s, route(s.route), dwells) for s in services]
+        cycles = [PatternCycle.of(stairways, sequence, setting_s)]
+        if legs := crossing_legs(stairways, sequence):
+            with suppress(Deadlock):
+                cycles.append(PatternCycle.of(stairways, sequence, setting_s, legs))
+        cores_s = np.array([dwell.fuzzy.core_s for dwell in dwells])
+        return min(cycles, key=lambda cycle: round(cycle.at(cores_s).time_s, 3))
+
+    return cycle_of
 
 
 def _source_for(period: str, sources: Sequence[Passages], min_samples: int) -> Passages | None:
@@ -152,7 +172,7 @@ def _has_loop(routes: set[str], track: Track, inside: frozenset[str]) -> bool:
     return False
 
 
-def _dwells_of(
+def dwells_of(
     services: Sequence[Service], track: Track, dwells: Dwells, period: str
 ) -> list[PlatformDwell]:
     timetabled_s: dict[tuple[str, str], list[float]] = {}
@@ -179,7 +199,7 @@ def calls_among(
     return columns, extra_s
 
 
-def by_platform(
+def _by_platform(
     stairway: MovingStairway, service: Service, route: Route, dwells: Sequence[PlatformDwell]
 ) -> MovingStairway:
     """The stairway as a function of `dwells`. One that moves all of it alike is left out."""

@@ -19,8 +19,6 @@ from railcap.warehouse.periods import period_of
 
 @dataclass(frozen=True)
 class Passages:
-    """The trains through a section, in order."""
-
     basis: str
     services: Sequence[Service]
     service: Integers

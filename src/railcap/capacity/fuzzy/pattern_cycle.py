@@ -11,6 +11,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from railcap.capacity.fuzzy.crossings import Legs, whole_runs
 from railcap.capacity.fuzzy.services import MovingStairway
 from railcap.capacity.uic406.compression import circuit_order, link
 from railcap.capacity.uic406.cycle_time import Cycle, Floats, Integers, Links, shortest_cycle
@@ -21,54 +22,70 @@ CLOSE_ENOUGH_S = 1e-6
 _UNBOUNDED_S = 1e6
 
 
+class Deadlock(Exception):
+    """The trains would wait for each other for ever, in the order that they were given."""
+
+
 @dataclass(frozen=True)
 class PatternCycle:
     """Links between the same two blocking times are of one kind, and are worked out once."""
 
     trains: int
-    links: Links
+    legs: int  # more than the trains, where they cross in loops
+    links: Links  # between legs
     kind: Integers  # of each link
     need_s: Floats  # of each kind, with no dwell
     need_by_dwell: Floats  # (kind, dwell)
-    circuits: tuple[str, ...]  # of each kind
+    circuits: tuple[str, ...]  # of each kind but the last, which joins the legs of one train
     _bounds_s: dict[tuple[bytes, bytes, bool], float] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, stairways: Sequence[MovingStairway], sequence: Integers, route_setting_s: float
+        cls,
+        stairways: Sequence[MovingStairway],
+        sequence: Integers,
+        route_setting_s: float,
+        legs: Legs | None = None,
     ) -> "PatternCycle":
-        """The stairways' calls must be the same dwells. Each train waits for all before it."""
+        """The stairways' calls must be the same dwells. Raises Deadlock, only if given `legs`."""
+        legs = legs or whole_runs(stairways, sequence)
         sizes = np.array([len(stairway.cells) for stairway in stairways])
         _, cell = np.unique([cell for s in stairways for cell in s.cells], return_inverse=True)
-        train = np.repeat(np.arange(len(sequence)), sizes[sequence])
-        starts = (sizes.cumsum() - sizes)[sequence] - (sizes[sequence].cumsum() - sizes[sequence])
-        block = np.arange(len(train)) + starts[train]
-        ahead, links = link(train, cell[block], circuit_order(cell[block], np.arange(len(train))))
-        real = links.wraps | (links.leader != train)  # a reversing train does not hold itself
-        pairs, kind = np.unique((block[ahead] * len(cell) + block)[real], return_inverse=True)
-        held, holds = np.divmod(pairs, len(cell))[::-1]
+        firsts = sizes.cumsum() - sizes
+        block = np.concatenate([firsts[n] + np.arange(sizes[n]) for n in sequence])
+        ahead, behind, links = _links(cell[block], legs, len(sequence))
+        pairs, kind = np.unique(block[ahead] * len(cell) + block[behind], return_inverse=True)
+        holds, held = np.divmod(pairs, len(cell))
 
         def joined(name: str) -> Floats:
             return np.concatenate([getattr(stairway, name) for stairway in stairways])
 
         ways = joined("ways")
         moves = (ways[holds] != ways[held]) & (ways[holds] != 0) & (ways[held] != 0)
+        need_s = joined("until_s")[holds] - joined("from_s")[held] + route_setting_s * moves
+        need_by_dwell = joined("until_by_call")[holds] - joined("from_by_call")[held]
         circuits = [circuit for stairway in stairways for circuit in stairway.circuits]
         return cls(
             len(sequence),
-            Links(links.leader[real], train[real], links.wraps[real]),
-            kind,
-            joined("until_s")[holds] - joined("from_s")[held] + route_setting_s * moves,
-            joined("until_by_call")[holds] - joined("from_by_call")[held],
+            len(legs.place),
+            links,
+            np.append(kind, np.full(len(legs.after_loop), len(pairs))),
+            np.append(need_s, 0.0),
+            np.pad(need_by_dwell, ((0, 1), (0, 0))),
             tuple(circuits[block] for block in held),
         )
+
+    @property
+    def crosses(self) -> bool:
+        return self.legs > self.trains
 
     def at(self, dwells_s: Floats) -> Cycle:
         """The first train starts at 0, and each of the others as early as it can."""
         return self._solve(self.need_s + self.need_by_dwell @ dwells_s)
 
     def critical_circuit(self, dwells_s: Floats) -> str:
-        circuits: list[str] = [self.circuits[kind] for kind in self.kind[self.at(dwells_s).chain]]
+        kinds = self.kind[self.at(dwells_s).chain]
+        circuits: list[str] = [self.circuits[kind] for kind in kinds if kind < len(self.circuits)]
         return max(dict.fromkeys(circuits), key=circuits.count)
 
     def shortest_s(self, low_s: Floats, high_s: Floats) -> float:
@@ -124,9 +141,27 @@ class PatternCycle:
         return float(bound_s)
 
     def _solve(self, need_s: Floats) -> Cycle:
-        floor_s = np.full(self.trains, -_UNBOUNDED_S)
+        floor_s = np.full(self.legs, -_UNBOUNDED_S)
         floor_s[0] = 0.0
         return shortest_cycle(self.links, need_s[self.kind], floor_s)
+
+
+def _links(cell: Integers, legs: Legs, trains: int) -> tuple[Integers, Integers, Links]:
+    """The blocking times that follow each other on a cell; their links, and then the loops'."""
+    lap, position = np.divmod(legs.place, trains)
+    order = circuit_order(cell, np.argsort(position[legs.needs], kind="stable"))
+    ahead, on_cells = link(legs.needs, cell, order)
+    # A reversing train does not hold itself.
+    behind = np.flatnonzero(on_cells.wraps | (on_cells.leader != on_cells.follower))
+    ahead = ahead[behind]
+    leader, follower = legs.releases[ahead], legs.needs[behind]
+    laps = on_cells.wraps[behind] - (lap[leader] - lap[legs.needs[ahead]])
+    advance = position[follower] - position[leader] + trains * laps
+    laps = np.append(laps, lap[legs.after_loop] - lap[legs.before_loop])
+    if (advance <= 0).any() or not np.isin(laps, (0, 1)).all():
+        raise Deadlock
+    leader, follower = np.append(leader, legs.before_loop), np.append(follower, legs.after_loop)
+    return ahead, behind, Links(leader, follower, laps == 1)
 
 
 def _lowest_point(

@@ -11,8 +11,7 @@ from pydantic import Field
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings
-from railcap.files.names import fold
-from railcap.project.capacity import require_known
+from railcap.files.names import fold, require_known
 from railcap.project.timetable.trips import Match, Planning, Stop, match_routes
 from railcap.railway.timetable import Trip
 from railcap.railway.track import Track

@@ -10,43 +10,52 @@ from pydantic import Field, NonNegativeFloat
 
 from railcap.errors import InputError
 from railcap.files.documents import Settings
-from railcap.project.capacity import require_known
+from railcap.files.names import require_known
 from railcap.project.statistics import TimeOfDay
 from railcap.project.timetable.trips import Planning
+from railcap.railway.railway import Railway
 from railcap.railway.timetable import Call, Trip
 
 
-class PatternTrainSettings(Settings):
+class StoppingPatternSettings(Settings):
     route: str
     """The route that it runs over, from end to end."""
+    skips: tuple[str, ...] = ()
+    """The stations that it runs through."""
+    train: str | None = None
+    """Its type, from `trains`; by default the usual train."""
+
+    def stations(self, place: str, railway: Railway) -> dict[int, str]:
+        """Those at which it calls, by their steps along the route."""
+        track = railway.track
+        require_known(f"{place}.route", "route", [self.route], [r.name for r in track.routes])
+        if self.train is not None:
+            require_known(f"{place}.train", "train type", [self.train], railway.trains)
+        route = track.route(self.route)
+        every = {step: route.circuits[step].station or "" for step in route.platforms}
+        require_known(f"{place}.skips", "station", self.skips, every.values(), f"on {route.name}")
+        return {step: station for step, station in every.items() if station not in self.skips}
+
+
+class PatternTrainSettings(StoppingPatternSettings):
     name: str | None = None
     """What to call it; by default its route. Each train's time is added to this."""
     offset_s: NonNegativeFloat = 0
     """When, in each cycle, it leaves its first stop, or enters the route if it has none."""
-    skips: tuple[str, ...] = ()
-    """The stations that it runs through."""
     dwell_s: dict[str, NonNegativeFloat] = Field(default_factory=dict)
     """Its dwells by station, where they differ from `timetable.dwell_s`."""
-    train: str | None = None
-    """Its type, from `trains`; by default the usual train."""
 
     def build(self, place: str, planning: Planning) -> Trip:
         """The trip, yet to be given its time."""
-        track = planning.railway.track
-        require_known(f"{place}.route", "route", [self.route], [r.name for r in track.routes])
-        if self.train is not None:
-            require_known(f"{place}.train", "train type", [self.train], planning.railway.trains)
-        route = track.route(self.route)
-        stations = {step: route.circuits[step].station or "" for step in route.platforms}
-        for key, names in (("skips", self.skips), ("dwell_s", self.dwell_s)):
-            require_known(f"{place}.{key}", "station", names, stations.values(), f"on {route.name}")
+        stations = self.stations(place, planning.railway)
+        known = [*stations.values(), *self.skips]
+        require_known(f"{place}.dwell_s", "station", self.dwell_s, known, f"on {self.route}")
         calls = tuple(
             Call(step, self.dwell_s.get(station, planning.dwell_s))
             for step, station in stations.items()
-            if station not in self.skips
         )
-        name = self.name or route.name
-        return Trip(name, route.name, 0, len(route.circuits) - 1, calls, self.train)
+        last_step = len(planning.railway.track.route(self.route).circuits) - 1
+        return Trip(self.name or self.route, self.route, 0, last_step, calls, self.train)
 
 
 class PatternSettings(Settings):

@@ -6,9 +6,8 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from railcap.errors import InputError
-from railcap.files.names import respell, shown
+from railcap.files.names import require_known, respell, shown
 from railcap.files.sheets import Row, read_sheet
-from railcap.project.capacity import require_known
 from railcap.project.timetable.trips import (
     DAY_S,
     Match,
