@@ -1,7 +1,8 @@
-"""Terminals. The search reads only settings and two small tables, and reruns if those change."""
+"""Terminals. Each is searched again only if its own settings, intervals or services change."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import polars as pl
 
@@ -10,10 +11,12 @@ from railcap.capacity.terminal import rows
 from railcap.capacity.terminal.observed import observe, rounded_figures_s
 from railcap.capacity.terminal.simulated import simulate_intervals
 from railcap.railway.calendar import Periods
-from railcap.railway.terminal import Terminal, TerminalStudy
+from railcap.railway.terminal import Search, Terminal, TerminalStudy
+from railcap.warehouse.disk import digest, read_json, write_json
 from railcap.warehouse.tables import terminal as tables
 
 Studies = Mapping[str, TerminalStudy]
+PLANS = tables.TERMINAL_PLANS, tables.TERMINAL_EVENTS, tables.TERMINAL_CAPACITY
 
 
 @stage(tables.TERMINAL_INTERVALS, headline={"longest, s": pl.col("interval_s").max()})
@@ -63,33 +66,41 @@ def terminal_services(
     )
 
 
-@stage(
-    tables.TERMINAL_PLANS,
-    tables.TERMINAL_EVENTS,
-    tables.TERMINAL_CAPACITY,
-    headline={"lowest capacity, trains/h": pl.col("trains_per_hour").min()},
-)
+@stage(*PLANS, headline={"lowest capacity, trains/h": pl.col("trains_per_hour").min()})
 def terminal_plans(
-    terminal_intervals: pl.DataFrame, terminal_services: pl.DataFrame, terminals: Studies
+    terminal_intervals: pl.DataFrame,
+    terminal_services: pl.DataFrame,
+    terminals: Studies,
+    memo: Path,
 ) -> tuple[pl.DataFrame, ...]:
     """Each terminal's shortest timetable and platforms, and its capacity against necessity."""
-    plans, events, capacity = [], [], []
+    found: dict[str, list[rows.Row]] = {table.name: [] for table in PLANS}
+    kept = set()
     for name, study in terminals.items():
-        from railcap.capacity.terminal.solving import critical_chain, solve
-
         own = (table.filter(terminal=name) for table in (terminal_intervals, terminal_services))
-        terminal, key = _with_inputs(study.terminal, *own), {"terminal": name}
-        outcomes = solve(terminal, study.search)
-        capacity += [key | {"necessity": n} | rows.outcome_row(o) for n, o in outcomes.items()]
-        chosen = outcomes[terminal.necessity]
-        plans.append(key | _rules(terminal, study) | rows.outcome_row(chosen))
-        chain = critical_chain(terminal, chosen.plan)
-        events += [key | row for row in rows.event_rows(chosen.plan, chain)]
-    return (
-        pl.DataFrame(plans, tables.TERMINAL_PLANS.schema),
-        pl.DataFrame(events, tables.TERMINAL_EVENTS.schema),
-        pl.DataFrame(capacity, tables.TERMINAL_CAPACITY.schema),
-    )
+        terminal = _with_inputs(study.terminal, *own)
+        kept.add(file := memo / f"{digest(repr((terminal, study.search)))}.json")
+        if not isinstance(solved := read_json(file), dict):
+            memo.mkdir(parents=True, exist_ok=True)
+            write_json(file, solved := _solved(terminal, study.search))
+        for table, table_rows in solved.items():
+            found[table] += [{"terminal": name} | row for row in table_rows]
+    for file in set(memo.parent.glob("*/*.json")) - kept:
+        file.unlink(missing_ok=True)
+    return tuple(pl.DataFrame(found[table.name], table.schema) for table in PLANS)
+
+
+def _solved(terminal: Terminal, search: Search) -> dict[str, list[rows.Row]]:
+    """By table."""
+    from railcap.capacity.terminal.solving import critical_chain, solve
+
+    outcomes = solve(terminal, search)
+    chosen = outcomes[terminal.necessity]
+    plans = [_rules(terminal, search) | rows.outcome_row(chosen)]
+    events = rows.event_rows(chosen.plan, critical_chain(terminal, chosen.plan))
+    return {
+        t.name: r for t, r in zip(PLANS, (plans, events, rows.sweep_rows(outcomes)), strict=True)
+    }
 
 
 def _with_inputs(terminal: Terminal, intervals: pl.DataFrame, services: pl.DataFrame) -> Terminal:
@@ -103,9 +114,9 @@ def _with_inputs(terminal: Terminal, intervals: pl.DataFrame, services: pl.DataF
     )
 
 
-def _rules(terminal: Terminal, study: TerminalStudy) -> rows.Row:
+def _rules(terminal: Terminal, search: Search) -> rows.Row:
     return {
-        "method": study.search.method,
+        "method": search.method,
         "arrivals": "flexible" if terminal.flexible else "fixed",
         "regular": terminal.regular,
         "necessity": terminal.necessity,

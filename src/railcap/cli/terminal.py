@@ -1,5 +1,6 @@
 """`railcap terminal`."""
 
+import time
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from railcap.cli.studies import JsonOption, StudyArgument
 from railcap.errors import InputError
 
 
@@ -16,8 +18,8 @@ class Method(StrEnum):
 
 
 def terminal(
-    study: Annotated[Path, typer.Argument(help="The study's YAML file.", metavar="STUDY.yaml")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    study: StudyArgument,
+    as_json: JsonOption = False,
     method: Annotated[Method | None, typer.Option(help="In place of the study's.")] = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="In place of the study's, or 60.")
@@ -36,6 +38,7 @@ def terminal(
     ] = False,
 ) -> None:
     """Find a terminal's shortest repeating timetable and its platforms, with proof."""
+    began = time.monotonic()
     from railcap.cli import terminal_output as output
     from railcap.files.documents import read_document
     from railcap.project.terminal import TerminalStudySettings
@@ -64,4 +67,4 @@ def terminal(
         search = replace(search, time_limit_s=time_limit or search.time_limit_s)
         if method:
             search = replace(search, method="genetic" if method is Method.GENETIC else "exact")
-        output.print_best_plan(study.name, settings, station, search, as_json)
+        output.print_best_plan(study.name, settings, station, search, began, as_json)

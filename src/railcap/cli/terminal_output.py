@@ -1,7 +1,6 @@
 """What `railcap terminal` prints."""
 
 import csv
-import json
 import sys
 import time
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from railcap.capacity.terminal import rows
 from railcap.capacity.terminal.search import Outcome, Progress
 from railcap.capacity.terminal.solving import critical_chain, evaluate, solve
 from railcap.cli.options import ATTENTION
-from railcap.cli.sql import print_table
+from railcap.cli.studies import print_json, print_rows
 from railcap.errors import InputError
 from railcap.files.names import shown
 from railcap.project.terminal import TerminalStudySettings
@@ -21,13 +20,14 @@ from railcap.railway.terminal import Plan, Search, Terminal
 
 _QUIET_S = 2
 _EVENT_COLUMNS = ("time_s", "service", "kind", "platform", "held_by")
+_SWEEP_COLUMNS = ("necessity", "period_s", "trains_per_hour", "bound_s", "optimal")
 
 
 def print_intervals(terminal: Terminal, as_json: bool) -> None:
     """The CSV serves as a study's `intervals`."""
     found = [rows.interval_row(interval) for interval in terminal.intervals]
     if as_json:
-        print(json.dumps(found, indent=2))
+        print_json(found)
     elif found:
         writer = csv.DictWriter(sys.stdout, list(found[0]), lineterminator="\n")
         writer.writeheader()
@@ -35,28 +35,33 @@ def print_intervals(terminal: Terminal, as_json: bool) -> None:
 
 
 def print_best_plan(
-    file: str, settings: TerminalStudySettings, terminal: Terminal, search: Search, as_json: bool
+    file: str,
+    settings: TerminalStudySettings,
+    terminal: Terminal,
+    search: Search,
+    began: float,
+    as_json: bool,
 ) -> None:
-    outcomes = solve(terminal, search, _progress_lines())
+    outcomes = solve(terminal, search, _progress_lines(began), began)
     best = outcomes[terminal.necessity]
     if any(outcome.ended_by == "clock" for outcome in outcomes.values()):
         print("The clock cut the search short, so another run may differ.", file=sys.stderr)
     if settings.max_period_s and best.plan.period_s > settings.max_period_s + 1e-6:
         raise _does_not_fit(file, terminal, best, settings.max_period_s)
     events = rows.event_rows(best.plan, critical_chain(terminal, best.plan))
-    sweep = [{"necessity": level} | rows.outcome_row(found) for level, found in outcomes.items()]
+    sweep = rows.sweep_rows(outcomes)
     platforms = {e.service: e.platform for e in best.plan.events if e.kind == "departure"}
     platforms = {service.name: platforms[service.name] for service in terminal.services}
     if as_json:
         extras = {"method": search.method, "platforms": platforms, "events": events, "sweep": sweep}
-        print(json.dumps(rows.outcome_row(best) | extras, indent=2))
+        print_json(rows.outcome_row(best) | extras)
         return
     print(f"{shown(settings.name)}: {_figures(best.plan)}, at necessity {terminal.necessity:g}.")
     print(_verdict(best))
     print("Departures:", ", ".join(f"{shown(s)} from {shown(p)}" for s, p in platforms.items()))
-    _table(_EVENT_COLUMNS, events)
+    print_rows(_EVENT_COLUMNS, events, digits=3)
     if len(sweep) > 1:
-        _table(("necessity", "period_s", "trains_per_hour", "bound_s", "optimal"), sweep)
+        print_rows(_SWEEP_COLUMNS, sweep, digits=3)
 
 
 def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
@@ -71,7 +76,7 @@ def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
             "highest_necessity": found.highest_necessity,
             "shortest_period_s": closed and closed.period_s,
         }
-        print(json.dumps(result, indent=2))
+        print_json(result)
     else:
         verdict = "breaks the rules" if found.faults else "keeps every rule"
         print(f"The plan {verdict} at necessity {terminal.necessity:g}: {_figures(plan)}.")
@@ -94,12 +99,6 @@ def _verdict(outcome: Outcome) -> str:
         return "Proved optimal."
     bound_s = floor(outcome.bound_s * 100) / 100
     return f"Not proved optimal: no period is below {bound_s:.2f} s ({outcome.gap_pct:.2f}% less)."
-
-
-def _table(columns: tuple[str, ...], found: list[rows.Row]) -> None:
-    print()
-    cells = ([row[column] for column in columns] for row in found)
-    print_table(columns, cells)
 
 
 def _does_not_fit(file: str, terminal: Terminal, best: Outcome, limit_s: float) -> InputError:
@@ -127,9 +126,8 @@ def _does_not_fit(file: str, terminal: Terminal, best: Outcome, limit_s: float) 
     )
 
 
-def _progress_lines() -> Callable[[float], Progress]:
+def _progress_lines(began: float) -> Callable[[float], Progress]:
     """A line on standard error when the figures have moved, at most every two seconds."""
-    began = time.monotonic()
     last_s, last = -inf, ""
 
     def at(necessity: float) -> Progress:

@@ -110,3 +110,8 @@ def test_a_faulty_layout_says_what_is_wrong(tmp_path, file, old, new, words):
     (folder / file).write_text((folder / file).read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         load(folder / "five_platforms.yaml")
+
+
+def test_a_platform_that_the_services_need_may_have_a_route_with_no_conflict(study):
+    sparse = "first,second,interval_s\nD1,A1,90\nD1,A2,100\n"
+    assert load(study(intervals=sparse)).terminal.platforms == ("1", "2")

@@ -90,3 +90,12 @@ def test_a_search_with_no_time_still_gives_a_valid_plan_and_a_true_bound():
 def test_capacity_falls_as_necessity_rises():
     outcomes = solve(ONE_PLATFORM, Search(sweep=(1, 0)))
     assert {n: o.plan.period_s for n, o in outcomes.items()} == {0: 300, 0.5: 380, 1: 460}
+
+
+@pytest.mark.parametrize("regular", [True, False])
+def test_last_service_confined_to_the_first_of_many_platforms_is_housed_there(regular):
+    platforms = tuple(map(str, range(1, 15)))
+    services = [Service(f"S{k}", 1, 60 + k) for k in range(13)]
+    services.append(Service("Shuttle", 1, 60, platforms=("1",)))
+    terminal = Terminal(platforms, tuple(services), table(D1_A1=90), regular=regular)
+    assert solve_exactly(terminal).plan.period_s == pytest.approx(150)

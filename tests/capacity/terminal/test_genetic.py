@@ -1,13 +1,17 @@
+import time
 from dataclasses import replace
 
 import pytest
 
+from benchmarks.terminal import fan
 from railcap.capacity.terminal.checker import faults
 from railcap.capacity.terminal.exact import solve_exactly
 from railcap.capacity.terminal.genetic import solve_genetically
 from railcap.capacity.terminal.problem import ARRIVAL, DEPARTURE, Call, Problem
+from railcap.capacity.terminal.solving import solve
 from railcap.capacity.terminal.timing import shortest_timing
-from tests.capacity.terminal.terminals import random_terminal
+from railcap.railway.terminal import Search
+from tests.capacity.terminal.terminals import papers, random_terminal
 
 
 @pytest.mark.parametrize(("flexible", "regular"), [(False, True), (True, True), (True, False)])
@@ -37,3 +41,13 @@ def test_an_order_that_bunches_a_service_is_less_fit_than_one_that_spreads_it():
     (spread, even), (bunched, uneven) = timing(0, 1, 0, 1), timing(0, 0, 1, 1)
     assert even.period_s == spread < bunched
     assert uneven is None
+
+
+def test_breeding_does_as_well_as_the_paper_on_its_own_case():
+    assert solve_genetically(papers(), 3600, generations=25).plan.period_s <= 2026.5
+
+
+def test_a_large_terminal_is_searched_from_a_bred_plan():
+    terminal = replace(fan((3,) * 13), flexible=True)
+    warm = solve(terminal, Search(time_limit_s=1), began=time.monotonic() + 3600)[0.25]
+    assert warm.plan.period_s < 0.9 * solve_exactly(terminal, 0).plan.period_s

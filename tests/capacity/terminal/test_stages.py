@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 
 import numpy as np
@@ -5,6 +6,7 @@ import polars as pl
 import pytest
 
 from railcap.assets.terminal import terminal_intervals, terminal_plans, terminal_services
+from railcap.capacity.terminal import solving
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.terminal import Observation, Search, Service, Terminal, TerminalStudy
 from railcap.warehouse.tables.runs import STOPS
@@ -77,10 +79,12 @@ def test_too_few_trains_leave_the_typed_figures(frame):
     assert observed["late_s"].to_list() == [None]
 
 
-def test_the_plan_rests_on_the_observed_figures():
+def test_the_plan_rests_on_the_observed_figures(tmp_path):
     services, _ = inputs(stops([38 * (n % 10 == 5) for n in range(150)]))
     intervals = terminal_intervals.compute(TERMINALS)
-    plans, events, capacity = terminal_plans.compute(intervals, services, TERMINALS)
+    plans, events, capacity = terminal_plans.compute(
+        intervals, services, TERMINALS, tmp_path / "memo"
+    )
     margin_s = services["late_s"].item() + services["early_s"].item()
     assert plans["period_s"].item() == 65 + 90 + 2 * margin_s
     assert capacity["period_s"].to_list() == [65 + 90, plans["period_s"].item()]
@@ -88,7 +92,28 @@ def test_the_plan_rests_on_the_observed_figures():
     assert stays_s.to_list() == [65 + margin_s] * 2
 
 
-def test_a_project_with_no_terminal_has_empty_tables():
+def test_a_project_with_no_terminal_has_empty_tables(tmp_path):
     services, _ = terminal_services.compute(STOPS.empty().lazy(), {}, PERIODS)
-    found = terminal_plans.compute(terminal_intervals.compute({}), services, {})
+    found = terminal_plans.compute(terminal_intervals.compute({}), services, {}, tmp_path / "memo")
     assert [frame.height for frame in found] == [0, 0, 0]
+
+
+def test_only_the_terminal_that_changed_is_solved_again(tmp_path, monkeypatch):
+    solved, solve = [], solving.solve
+    monkeypatch.setattr(solving, "solve", lambda t, s: solved.append(t.necessity) or solve(t, s))
+
+    def plans(necessity):
+        end = TERMINALS["End"]
+        both = TERMINALS | {
+            "Far": replace(end, terminal=replace(end.terminal, necessity=necessity))
+        }
+        services, _ = terminal_services.compute(STOPS.empty().lazy(), both, PERIODS)
+        intervals = terminal_intervals.compute(both)
+        return terminal_plans.compute(intervals, services, both, tmp_path / "memo")
+
+    before, after = plans(0.5), plans(0.25)
+    assert solved == [1, 0.5, 0.25]
+    assert after[0]["period_s"].to_list() == [290 + 2 * 100, 290 + 2 * 25]
+    for old, new in zip(before, after, strict=True):
+        assert old.filter(terminal="End").equals(new.filter(terminal="End"))
+    assert len(list(tmp_path.glob("memo/*"))) == 2

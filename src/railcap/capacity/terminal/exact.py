@@ -8,7 +8,6 @@ once more with four times the effort.
 
 import time
 from dataclasses import replace
-from itertools import islice
 from math import floor, inf
 from random import Random
 from typing import Literal
@@ -74,8 +73,7 @@ def _simplest_equivalent(terminal: Terminal) -> Terminal:
 
 def _parts(problem: Problem) -> list[Choices]:
     """Free headways are proved sooner one platform assignment at a time; even ones all at once."""
-    assignments = list(islice(problem.assignments(), _MOST_PARTS + 1))
-    if problem.regular or len(assignments) > _MOST_PARTS:
+    if problem.regular or (assignments := problem.assignments(_MOST_PARTS)) is None:
         return [problem.choices]
     return [tuple((platform,) for platform in platforms) for platforms in assignments]
 

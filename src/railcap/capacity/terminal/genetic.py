@@ -1,6 +1,7 @@
 """The paper's two-level method (its section V): a genetic algorithm above a linear program."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from math import floor
 from random import Random
@@ -8,13 +9,16 @@ from random import Random
 import numpy as np
 
 from railcap.capacity.terminal.bounds import least_period_s
-from railcap.capacity.terminal.problem import ARRIVAL, Call, Problem
+from railcap.capacity.terminal.problem import ARRIVAL, DEPARTURE, Call, Problem, Timed
 from railcap.capacity.terminal.search import Ending, Outcome, Progress, silent
 from railcap.capacity.terminal.timing import plain_timing, shortest_timing
 from railcap.railway.terminal import Terminal
 
 # Table 3. Its survivors and offspring make 38 of 40; the other two are drawn afresh.
 POPULATION, SURVIVORS, MUTATIONS, CROSSOVERS, GENERATIONS = 40, 8, 20, 10, 75
+# A population settles early, often on the wrong platforms. After so many generations with no gain
+# a new one is drawn.
+PATIENCE = 12
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,16 @@ class _Genome:
     openings: tuple[int, ...]  # for each service, the kind of the first event at its platform
     arrivals: tuple[tuple[int, ...], ...]  # for each service, what its trains arrived as
     platforms: tuple[int, ...]
+
+    @classmethod
+    def of(cls, calls: Sequence[Call], platforms: tuple[int, ...]) -> "_Genome":
+        hosted = [[call for call in calls if call.platform == p] for p in platforms]
+        return cls(
+            tuple(platforms.index(call.platform) for call in calls),
+            tuple(own[0].kind for own in hosted),
+            tuple(tuple(call.service for call in own if call.kind == ARRIVAL) for own in hosted),
+            platforms,
+        )
 
     def calls(self) -> list[Call]:
         seen = [0] * len(self.platforms)
@@ -49,27 +63,34 @@ def solve_genetically(
     problem = Problem(terminal)
     bound_s = floor(least_period_s(problem, problem.choices) * 1e4) / 1e4
     breeder = _Breeder(problem, Random(seed))
-    population = [breeder.draw() for _ in range(POPULATION)]
-    fitness: dict[_Genome, float] = {}
+    population = breeder.first_generation()
     best = plain_timing(problem, population[0].platforms)
     ended_by: Ending = "effort"
     for _ in range(generations):
         for genome in population:
-            if genome not in fitness and time.monotonic() < deadline:
-                fitness[genome], timed = shortest_timing(problem, genome.calls())
-                if timed and timed.period_s < best.period_s:
-                    best = timed
+            timed = breeder.judge(genome) if time.monotonic() < deadline else None
+            if timed and timed.period_s < best.period_s:
+                best = timed
         progress(best.period_s, bound_s)
         if time.monotonic() >= deadline:
             ended_by = "clock"
             break
-        population = breeder.next_generation(population, fitness)
+        population = breeder.next_generation(population)
     return Outcome(problem.plan(best), bound_s, ended_by)
 
 
 class _Breeder:
     def __init__(self, problem: Problem, random: Random) -> None:
         self.problem, self.random = problem, random
+        self.fitness: dict[_Genome, float] = {}
+        self.timings: dict[_Genome, Timed | None] = {}
+        self.records: list[float] = []  # the best fitness in each generation of this population
+
+    def judge(self, genome: _Genome) -> Timed | None:
+        if genome not in self.fitness:
+            timing = shortest_timing(self.problem, genome.calls())
+            self.fitness[genome], self.timings[genome] = timing
+        return self.timings[genome]
 
     def draw(self) -> _Genome:
         """With even headways, the order of some even timetable: hardly any other allows them."""
@@ -89,28 +110,47 @@ class _Breeder:
             tuple(problem.an_assignment(problem.choices, np.array(costs))),
         )
 
-    def next_generation(
-        self, population: list[_Genome], fitness: dict[_Genome, float]
-    ) -> list[_Genome]:
-        survivors = self._tournament(population, fitness)
+    def first_generation(self) -> list[_Genome]:
+        self.records = []
+        return [self.draw() for _ in range(POPULATION)]
+
+    def next_generation(self, population: list[_Genome]) -> list[_Genome]:
+        self.records.append(round(min(self.fitness[genome] for genome in population), 6))
+        if self.records.count(self.records[-1]) > PATIENCE:
+            return self.first_generation()
+        survivors = self._tournament(population)
         mutants = [self._mutate(self.random.choice(survivors)) for _ in range(MUTATIONS)]
-        couples = (self.random.sample(survivors, 2) for _ in range(CROSSOVERS))
+        couples = (self.random.choices(survivors, k=2) for _ in range(CROSSOVERS))
         children = [self._if_allowed(replace(a, platforms=b.platforms), a) for a, b in couples]
         bred = survivors + mutants + children
         return bred + [self.draw() for _ in range(POPULATION - len(bred))]
 
-    def _tournament(self, entrants: list[_Genome], fitness: dict[_Genome, float]) -> list[_Genome]:
-        """Pairs meet and the less fit drops out, so the fittest of all always survives."""
-        entrants = list(entrants)
+    def _tournament(self, population: list[_Genome]) -> list[_Genome]:
+        """Pairs meet and the less fit drops out, so the fittest of all always survives.
+
+        Of equally fit genomes only the youngest enters, or copies of one plan would fill the field.
+        """
+        entrants = list({round(self.fitness[genome], 6): genome for genome in population}.values())
         while len(entrants) > SURVIVORS:
-            entrants.remove(max(self.random.sample(entrants, 2), key=fitness.__getitem__))
+            entrants.remove(max(self.random.sample(entrants, 2), key=self.fitness.__getitem__))
         return entrants
 
     def _mutate(self, genome: _Genome) -> _Genome:
-        mutations = [self._swap_events, self._swap_platforms]
+        mutations = [self._swap_events, self._swap_platforms, self._shift_platform]
         if self.problem.flexible:
             mutations.append(self._swap_arrivals)
         return self._if_allowed(self.random.choice(mutations)(genome), genome)
+
+    def _shift_platform(self, genome: _Genome) -> _Genome:
+        """Moves a platform's arrivals, departures or both. Unlike a swap, that keeps them even."""
+        if (timed := self.timings[genome]) is None:
+            return self._swap_events(genome)
+        platform, by_s = self.random.choice(genome.platforms), self.random.random() * timed.period_s
+        kinds = self.random.choice(([ARRIVAL], [DEPARTURE], [ARRIVAL, DEPARTURE]))
+        moves = [call.platform == platform and call.kind in kinds for call in timed.calls]
+        order = np.argsort((timed.times_s + by_s * np.array(moves)) % timed.period_s, kind="stable")
+        shifted = _Genome.of([timed.calls[n] for n in order], genome.platforms)
+        return self._swap_platforms(shifted) if self.random.random() < 0.3 else shifted
 
     def _swap_events(self, genome: _Genome) -> _Genome:
         """Where both are at one platform, its arrivals and departures change places."""

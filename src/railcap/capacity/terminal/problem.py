@@ -1,6 +1,6 @@
 """A terminal in numbers, as the searches see it: services and platforms by their positions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import lcm
@@ -127,16 +127,23 @@ class Problem:
         unnamed = [replace(service, name="") for service in self.terminal.services]
         return {k: j for k in self.services for j in range(k) if unnamed[j] == unnamed[k]}
 
-    def assignments(self, given: tuple[int, ...] = ()) -> Iterator[tuple[int, ...]]:
-        """Every way to give each service a platform, but for swaps between twins."""
-        service = len(given)
-        if service == len(self.trains):
-            yield given
-            return
-        lowest = given[self.twins[service]] if service in self.twins else 0
-        for platform in self.choices[service]:
-            if platform >= lowest and platform not in given:
-                yield from self.assignments((*given, platform))
+    def assignments(self, most: int) -> list[tuple[int, ...]] | None:
+        """Every way to give each service a platform, but for swaps between twins; None if too many.
+
+        Beginnings that lead nowhere can outnumber the ways by far, so those are limited too.
+        """
+        ways: list[tuple[int, ...]] = [()]
+        for service in self.services:
+            twin = self.twins.get(service)
+            ways = [
+                (*given, platform)
+                for given in ways
+                for platform in self.choices[service]
+                if platform not in given and (twin is None or platform > given[twin])
+            ]
+            if len(ways) > 10 * most:
+                return None
+        return ways if len(ways) <= most else None
 
     def an_assignment(
         self, choices: Choices, prefer: NDArray[np.float64] | None = None

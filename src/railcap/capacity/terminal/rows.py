@@ -42,6 +42,10 @@ def outcome_row(outcome: Outcome) -> Row:
     }
 
 
+def sweep_rows(outcomes: Mapping[float, Outcome]) -> list[Row]:
+    return [{"necessity": level} | outcome_row(outcome) for level, outcome in outcomes.items()]
+
+
 def event_rows(plan: Plan, chain: Iterable[Separation]) -> list[Row]:
     held_by = {pair.second: pair.reason for pair in chain}
     rows = []

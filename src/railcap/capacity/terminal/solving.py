@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from railcap.capacity.terminal import checker
 from railcap.capacity.terminal.checker import Separation
-from railcap.capacity.terminal.exact import solve_exactly
+from railcap.capacity.terminal.exact import EFFORT_PER_SECOND, solve_exactly
 from railcap.capacity.terminal.genetic import solve_genetically
 from railcap.capacity.terminal.problem import Problem
 from railcap.capacity.terminal.search import Outcome, Progress, silent
@@ -16,22 +16,31 @@ from railcap.railway.terminal import Plan, Search, Terminal
 # People type times to the hundredth of a second, so two of them may be this much too close.
 TYPED_ROUNDING_S = 0.011
 
+# The parts of a time limit that go to loading the solver, and to checking and printing the plan.
+_STARTING_S, _FINISHING_S = 1.5, 1.5
+# With more trains than this, the exact search is slow to find its first good plan.
+_WARM_START_ABOVE = 36
+
 
 def solve(
     terminal: Terminal,
     search: Search,
     progress_at: Callable[[float], Progress] = lambda necessity: silent,
+    began: float | None = None,
 ) -> dict[float, Outcome]:
     """By rising necessity, the terminal's own among them.
 
     With a sweep, the terminal's own necessity has half of the time limit and the others share the
     rest. A plan holds at every lower necessity and a bound at every higher one, which keeps the
-    curve from crossing itself where the searches were cut short.
+    curve from crossing itself where the searches were cut short. The limit runs from `began`, on
+    `time.monotonic`, or else from now.
     """
-    deadline = time.monotonic() + search.time_limit_s
+    now, whole_s = time.monotonic(), search.time_limit_s
+    searching_s = max(whole_s - _STARTING_S - _FINISHING_S, whole_s / 2)
+    deadline = max((began or now) + whole_s - _FINISHING_S, now + whole_s / 4)
     others = sorted(set(search.sweep) - {terminal.necessity}, reverse=True)
-    limits_s = {terminal.necessity: search.time_limit_s / (2 if others else 1)}
-    limits_s |= {necessity: search.time_limit_s / 2 / len(others) for necessity in others}
+    limits_s = {terminal.necessity: searching_s / (2 if others else 1)}
+    limits_s |= {necessity: searching_s / 2 / len(others) for necessity in others}
     found: dict[float, Outcome] = {}
     for necessity, limit_s in limits_s.items():
         variant, progress = replace(terminal, necessity=necessity), progress_at(necessity)
@@ -41,9 +50,19 @@ def solve(
         else:
             nearest = min(found, key=lambda other: abs(other - necessity), default=None)
             plan = None if nearest is None else found[nearest].plan
+            if plan is None and terminal.trains > _WARM_START_ABOVE:
+                plan = _warm_start(variant, limit_s / 2, search.seed, deadline)
+                limit_s /= 2
             outcome = solve_exactly(variant, limit_s, search.seed, progress, plan, deadline)
         found[necessity] = outcome
     return {necessity: _best_known(terminal, necessity, found) for necessity in sorted(found)}
+
+
+def _warm_start(terminal: Terminal, limit_s: float, seed: int, deadline: float) -> Plan:
+    """Bred for the generations that the limit should allow, so that a rerun gives the same."""
+    generation_s = 0.08 + 0.0008 * terminal.trains**2  # as measured on one core
+    generations = max(int(EFFORT_PER_SECOND * limit_s / generation_s), 1)
+    return solve_genetically(terminal, deadline - time.monotonic(), seed, silent, generations).plan
 
 
 def _best_known(terminal: Terminal, necessity: float, found: dict[float, Outcome]) -> Outcome:
