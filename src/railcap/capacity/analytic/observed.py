@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from railcap.railway.calendar import ALL, Periods
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
 from railcap.warehouse.periods import period_of
+from railcap.warehouse.schema import INSTANT
 
 # A longer wait is a break in the service, and says nothing of how its trains are spread.
 LONGEST_HEADWAY_S = 3600
@@ -17,6 +20,13 @@ _STREAM = ("section", "direction")
 _POINTS = pl.Schema(
     {"section": pl.String, "direction": pl.String, "route": pl.String}
     | {"step": pl.Int64, "point": pl.Int64, "points": pl.Int64}
+)
+_PAIRS = pl.Schema(
+    [
+        *((name, pl.String) for name in _STREAM),
+        *((name, INSTANT) for name in ("entered_at", "left_at", "leader_at")),
+        *((name, pl.Float64) for name in ("shortest_s", "entry_s", "arrival_s")),
+    ]
 )
 
 
@@ -90,30 +100,38 @@ def _steps_along(way: tuple[str, ...], circuits: dict[int, str]) -> list[int]:
 
 def _pairs(occupations: pl.LazyFrame, points: pl.DataFrame) -> pl.DataFrame:
     """Each train with the one that entered before it, if both were seen all the way, in order."""
-    at, point = pl.col("occupied_at"), pl.col("point")
-    same_point = pl.all_horizontal(pl.col(c) == pl.col(c).shift() for c in ("stream", "point"))
-    streams = points.select(_STREAM).unique(maintain_order=True).with_row_index("stream")
-    return (
+    streams = points.select(*_STREAM, "points").unique(maintain_order=True).with_row_index("stream")
+    numbered = points.join(streams, on=_STREAM).select("stream", "route", "step", "point")
+    passings = (
         occupations.select(pl.col("run_id").hash(), "route", "step", "occupied_at")
-        .join(points.join(streams, on=_STREAM).drop(_STREAM).lazy(), on=("route", "step"))
-        .select("stream", "point", "points", "run_id", "occupied_at")
-        .sort(pl.col("stream").cast(pl.Int64) * 2**32 + point, "occupied_at")
-        .with_columns(
-            leader=pl.when(same_point).then(pl.col("run_id").shift()),
-            leader_at=pl.when(same_point).then(at.shift()),
-        )
-        .with_columns(gap_s=(at - pl.col("leader_at")).dt.total_microseconds() / 1e6)
-        .group_by("stream", "run_id", "leader")
-        .agg(
-            whole=pl.len() == pl.col("points").first(),
-            entered_at=at.min(),
-            left_at=at.max(),
-            leader_at=pl.col("leader_at").min(),
-            shortest_s=pl.col("gap_s").min(),
-            entry_s=pl.col("gap_s").get(point.arg_min()),
-            arrival_s=pl.col("gap_s").get(point.arg_max()),
-        )
-        .filter("whole", pl.col("shortest_s") > 0, pl.col("entry_s") <= LONGEST_HEADWAY_S)
-        .join(streams.lazy(), on="stream")
+        .join(numbered.lazy(), on=("route", "step"))
+        .select("stream", "run_id", "point", at_us=pl.col("occupied_at").dt.epoch("us"))
         .collect()
     )
+    found = [pl.DataFrame(schema=_PAIRS)]
+    for stream, section, direction, count in streams.iter_rows():
+        own = passings.filter(stream=stream)
+        runs, run = np.unique(own["run_id"].to_numpy(), return_inverse=True)
+        at_us = np.full((count, len(runs)), np.nan)
+        at_us[own["point"].to_numpy(), run] = own["at_us"].to_numpy()
+        about = {"section": section, "direction": direction}
+        found.append(pl.DataFrame(about | _in_succession(at_us)).cast(_PAIRS))
+    return pl.concat(found).filter(pl.col("shortest_s") > 0, pl.col("entry_s") <= LONGEST_HEADWAY_S)
+
+
+def _in_succession(at_us: NDArray[np.float64]) -> dict[str, NDArray[np.generic]]:
+    """From the times by point and train, which are NaN where a train was not seen."""
+    order = np.argsort(at_us, axis=1, kind="stable")
+    ahead = np.full(order.shape, -1)
+    np.put_along_axis(ahead, order[:, 1:], order[:, :-1], axis=1)
+    paired = (ahead == ahead[0]).all(axis=0) & (ahead[0] >= 0) & ~np.isnan(at_us).any(axis=0)
+    follower_us, leader_us = at_us[:, paired], at_us[:, ahead[0, paired]]
+    headways_s = (follower_us - leader_us) / 1e6
+    return {
+        "entered_at": follower_us.min(axis=0).astype(np.int64),
+        "left_at": follower_us.max(axis=0).astype(np.int64),
+        "leader_at": leader_us.min(axis=0).astype(np.int64),
+        "shortest_s": headways_s.min(axis=0),
+        "entry_s": headways_s[0],
+        "arrival_s": headways_s[-1],
+    }

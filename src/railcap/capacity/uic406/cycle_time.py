@@ -10,8 +10,9 @@ time to the ratio of each chain that Bellman-Ford relaxation shows to be too lon
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from railcap.compiled import cached_kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -53,7 +54,7 @@ def shortest_cycle(links: Links, need_s: Floats, floor_s: Floats) -> Cycle:
     return Cycle(time_s, shift_s, chain, work[3])
 
 
-@njit(cache=True)
+@cached_kernel()
 def _relax(
     leader: Integers,
     follower: Integers,

@@ -55,6 +55,7 @@ def skipped_platforms(blocking: pl.DataFrame, stops: pl.LazyFrame, track: Track)
     return (
         blocking.lazy()
         .select("run_id", "route", "step")
+        .filter(pl.col("step").is_in(platforms["step"].implode()))  # far cheaper than the join
         .join(platforms.lazy(), on=["route", "step"], how="semi")
         .join(stops.select("run_id", "step"), on=["run_id", "step"], how="anti")
         .group_by("run_id")

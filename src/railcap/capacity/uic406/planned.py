@@ -150,11 +150,11 @@ def conflicts(traffic: Traffic) -> pl.DataFrame:
     pairs = np.concatenate(found, axis=1)
     leader, follower = np.take_along_axis(pairs, traffic.until_s[pairs].argsort(axis=0), axis=0)
     runs = pl.col("leader_run_id"), pl.col("follower_run_id")
-    followers: pl.DataFrame = traffic.blocking[follower]
     return (
-        followers.select(
+        traffic.blocking(follower)
+        .select(
             "circuit",
-            leader_run_id=traffic.blocking["run_id"][leader],
+            leader_run_id=traffic.blocking(leader)["run_id"],
             follower_run_id="run_id",
             conflict_at="blocked_from",
             overlap_s=traffic.until_s[leader] - traffic.from_s[follower],

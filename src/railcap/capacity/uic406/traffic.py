@@ -21,7 +21,7 @@ class SectionTraffic:
     section: Section
     traffic: "Traffic"
     stairways: Stairways
-    rows: Integers  # of each blocking time: where it is in `traffic.blocking`
+    rows: Integers  # of each blocking time: where it is in `traffic`'s arrays
 
     def window_s(self, window: Window) -> tuple[float, float]:
         start_s = (window.start - self.traffic.origin).total_seconds()
@@ -38,7 +38,7 @@ class SectionTraffic:
         train, blocking = self.stairways.train, self.traffic.blocking
         firsts = np.searchsorted(train, np.arange(self.stairways.trains))
         step = self.traffic.step[self.rows]
-        trains = blocking[self.rows[firsts]].select("run_id", "route", entered_at="occupied_at")
+        trains = blocking(self.rows[firsts]).select("run_id", "route", entered_at="occupied_at")
         if trains.is_empty():
             return trains.with_columns(passed_at="entered_at")
         ways = _ways_through(self.section, track)
@@ -47,7 +47,7 @@ class SectionTraffic:
         # A run that lacks the meeting circuit is timed at its own nearest.
         before = np.add.reduceat(step < meeting[train], firsts, dtype=np.int64)
         lasts = np.append(firsts[1:], len(train)) - 1
-        passed_at = blocking["occupied_at"][self.rows[np.minimum(firsts + before, lasts)]]
+        passed_at = blocking(self.rows[np.minimum(firsts + before, lasts)])["occupied_at"]
         through = pl.Series(2 * (step[lasts] - step[firsts] + 1) > length)
         return trains.with_columns(passed_at=pl.when(through).then(passed_at))
 
@@ -60,11 +60,16 @@ class Traffic:
         run, _ = codes(blocking["run_id"])
         step = blocking["step"].to_numpy()
         order = np.argsort(run * (step.max(initial=0) + 1) + step, kind="stable")
-        self.blocking, self.origin = blocking[order], origin
+        self._blocking, self._order, self.origin = blocking, order, origin
         self.step, self._run = step[order], run[order]
-        self._circuit, self._circuits = codes(self.blocking["circuit"])
-        self.cell = codes(self.blocking["cell"])[0] if "cell" in blocking else self._circuit
+        circuit, self._circuits = codes(blocking["circuit"])
+        self._circuit = circuit[order]
+        self.cell = codes(blocking["cell"])[0][order] if "cell" in blocking else self._circuit
         self.head_s, self.from_s, self.until_s = map(self._seconds, BLOCKING_INSTANTS)
+
+    def blocking(self, rows: Integers) -> pl.DataFrame:
+        """Those blocking times, numbered as in the arrays: by run, and then along its route."""
+        return self._blocking[self._order[rows]]
 
     def through(self, section: Section) -> SectionTraffic:
         inside = self._circuits.is_in(section.circuits).to_numpy()
@@ -86,7 +91,7 @@ class Traffic:
         return str(self._circuits[cell])
 
     def _seconds(self, column: str) -> Floats:
-        microseconds = self.blocking[column].dt.epoch("us").to_numpy()
+        microseconds = self._blocking[column].dt.epoch("us").to_numpy()[self._order]
         return np.asarray((microseconds - round(self.origin.timestamp() * 1e6)) / 1e6)
 
 
