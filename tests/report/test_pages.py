@@ -123,6 +123,13 @@ def test_names_that_look_alike_get_pages_of_their_own():
     assert all(re.fullmatch(r"stations/[a-z0-9-]+\.html", path) for path in paths)
 
 
+def test_a_few_disturbed_trains_give_no_figure_on_the_first_screen(project):
+    with (project / "railcap.yaml").open("a") as file:
+        file.write("statistics: {min_samples: 500}\n")
+    refresh(project)
+    assert "too few to say what queueing costs" in text_of(report(project) / "index.html")
+
+
 def test_a_log_that_ends_at_dawn_is_judged_on_the_day_before(project):
     write_log(project, "dawn.csv", log_rows(project, 3, traffic={"03:30": 6, "04:30": 0}))
     refresh(project)

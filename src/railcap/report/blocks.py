@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any, Literal
 
@@ -87,6 +87,7 @@ class Grid:
     rows: Sequence[Sequence[str | Link]]
     numeric: Sequence[bool]
     left_out: int
+    wide: bool = True
 
 
 def grid(
@@ -104,6 +105,10 @@ def grid(
     ]
     lines = list(zip(*shown.values(), strict=True))
     return Grid(figure, list(shown), lines, numeric, frame.height - len(rows))
+
+
+def beside_a_chart(table: Grid | None) -> Grid | None:
+    return table and replace(table, wide=False)
 
 
 def _cell(row: Row, source: Source) -> str | Link:
@@ -158,6 +163,7 @@ class Drawing:
     figure: Figure
     template: str
     content: object
+    wide: bool = True
 
 
 Block = Text | Chart | Grid | Drawing

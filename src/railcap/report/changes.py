@@ -93,7 +93,7 @@ def trust(results: Results) -> Answer:
         )
     if totals["stops"]:
         sound_pct = words.number(100 - 100 * totals["doubtful_stops"] / totals["stops"], 1, "%")
-        sentences.append(f"{sound_pct} of stops count.")
+        sentences.append(f"{sound_pct} of stops are sound.")
     warnings = _warnings(
         results, totals["outage_s"], (recent[-1] - recent[0]).days + 1 - len(recent)
     )
@@ -136,7 +136,7 @@ def _best_design(results: Results) -> tuple[str, str, Link] | None:
         return None
     row = gains.row(0, named=True)
     detail = (
-        f"Design {row['design']} adds {words.number(row['gain_tph'], 2)} trains an hour to "
+        f"The design “{row['design']}” adds {words.number(row['gain_tph'], 2)} trains an hour to "
         f"{row['station']}'s disturbed capacity."
     )
     return f"New signalling at {row['station']}", detail, Link("Designs", "designs.html")
@@ -166,5 +166,5 @@ def what_would_help(results: Results) -> Answer | None:
     if not found:
         return None
     value, _, link = found[0]
-    detail = "Simulated: " + " ".join(detail for _, detail, _ in found)
+    detail = " ".join(detail for _, detail, _ in found) + " (Simulated.)"
     return Answer("What would help", value, detail, link=link)

@@ -74,7 +74,7 @@ def _strip(results: Results, corridor: Corridor, hours: list[Row]) -> Strip:
     ]
     calls = places.drop_nulls("station").unique("station", keep="first").sort("stop_m")
     return Strip(
-        words.listed(routes),
+        "" if routes == list(sections) else f"on {words.listed(routes)}",
         pieces,
         [(row["stop_m"], link_to("stations", row["station"])) for row in calls.to_dicts()],
         [

@@ -160,9 +160,9 @@ def room(results: Results) -> Answer | None:
     hour = hours.row(0, named=True)
     spare = floor(hour["available_tph"] + 1e-9)
     if spare < 0:
-        value = f"None: {words.number(-hour['available_tph'])} trains an hour too many"
+        value = f"{words.number(-hour['available_tph'])} trains an hour too many"
     else:
-        value = f"{words.count(spare, 'more train')} an hour" if spare else "None"
+        value = f"{words.count(spare, 'more train')} an hour" if spare else "No room"
     detail = (
         f"{hour['section']} ran {hour['used_tph']:.0f} in that hour. Within the margin it takes "
         f"{words.number(hour['practical_tph'])}, "
@@ -180,6 +180,12 @@ def queueing(results: Results) -> Answer | None:
     if not row["disturbed_pairs"]:
         detail = "No train left a station close enough behind another to be restricted."
         return Answer("Where trains queue", "Nowhere", detail, "good")
+    if row["disturbed_pairs"] < results.project.settings.statistics.min_samples:
+        detail = (
+            f"At most {words.count(row['disturbed_pairs'], 'train')} came too close at any station "
+            f"({row['station']}), which is too few to say what queueing costs."
+        )
+        return Answer("Where trains queue", "Hardly anywhere", detail, "good")
     lost_s = row["t_rd_s"] - row["t_r_free_s"]
     return Answer(
         "Where trains queue",

@@ -51,7 +51,8 @@ def series(field: str, order: Sequence[str], title: str | None = None) -> Spec:
     """Colour and dash together, under one legend."""
 
     def channel(choices: Sequence[object]) -> Spec:
-        return names(field, title, scale={"domain": list(order), "range": choices})
+        scale = {"domain": list(order), "range": choices}
+        return names(field, title, scale=scale, legend={"symbolType": "stroke"})
 
     return {"color": channel(COLOURS), "strokeDash": channel(DASHES)}
 

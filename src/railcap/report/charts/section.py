@@ -40,9 +40,11 @@ def heat_map(figure: Figure, hours: pl.DataFrame, row: str) -> Chart:
         over=over.fill_null(False),
         label=pl.concat_str(rate.round().cast(pl.Int64), mark, ignore_nulls=True),
     )
-    order = cells.sort("turn", "hour")["hour"].unique(maintain_order=True).to_list()
+    # Hours without traffic keep their place.
+    idle = {(turn, f"{turn % 24:02}") for turn in range(min(cells["turn"]), max(cells["turn"]))}
+    order = [name for _, name in sorted(idle | set(cells.select("turn", "hour").rows()))]
     place = {
-        "x": names("hour", "Hour beginning", sort=order, axis={"labelAngle": 0}),
+        "x": names("hour", "Hour beginning", scale={"domain": order}, axis={"labelAngle": 0}),
         "y": names("row", axis={"labelLimit": 130}),
     }
     shade = axis(

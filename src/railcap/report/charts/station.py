@@ -86,7 +86,7 @@ def t_bt_chart(figure: Figure, bins: pl.DataFrame, until_s: float) -> Chart:
         y=axis(
             "pairs",
             "Train pairs",
-            scale={"domain": [0, 1.12 * max(rows["pairs"])]},
+            scale={"domain": [0, 1.12 * max(5, *rows["pairs"])]},
             axis={"tickMinStep": 1, "format": "d"},
         ),
         y2={"datum": 0},

@@ -105,8 +105,8 @@ def trend_chart(figure: Figure, rows: pl.DataFrame, title: str, limits: list[flo
         layer("points", "line", x=x, y=y, **styles) | dated,
         layer(
             "points",
-            "circle",
-            {"size": 24, "opacity": 1},
+            "point",
+            {"size": 10, "opacity": 1, "filled": False},
             x=x,
             y=y,
             tooltip=tooltip,

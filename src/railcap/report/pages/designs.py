@@ -20,6 +20,8 @@ ABOUT = (
 
 
 def _check(row: Row) -> str | None:
+    if (row["design"], row["code_check"]) == ("base", "as base"):
+        return "has findings"
     return f"! {row['code_check']}" if row["code_check"] in UNBUILDABLE else row["code_check"]
 
 
@@ -66,8 +68,13 @@ def _platform_part(results: Results, station: str, platform: str) -> Part:
         .join(results["disturbed_capacity"].filter(**key), "design", maintain_order="left")
         .join(gains, "design", "left", maintain_order="left")
     )
+    outcome = pl.struct(pl.col("t_btp_s", "i_da_lowest_s", "i_dap_s", "t_r_free_s").round(3))
+    rows = rows.filter((pl.col("design") == "base") | outcome.ne_missing(outcome.first()))
+    if rows.height < 2:
+        return Part("", [])
     figure = Figure(
         "Side by side, all day",
+        "Designs that change nothing here are left out. "
         "In brackets are 95% bootstrap intervals. "
         "! marks a design that cannot be built as it stands.",
         _origin(results),

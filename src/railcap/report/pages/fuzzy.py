@@ -11,6 +11,7 @@ from railcap.report.blocks import (
     Part,
     Row,
     Source,
+    beside_a_chart,
     grid,
     link_to,
     period_order,
@@ -133,7 +134,10 @@ def knock_on_part(results: Results, section: str) -> Part:
             "Fits: necessity": ("necessity", 2),
         }
         beside = replace(figure, title="Beside the fuzzy answer", reading="")
-        blocks += [charts.knock_on_chart(figure, delays), grid(beside, delays, columns)]
+        blocks += [
+            charts.knock_on_chart(figure, delays),
+            beside_a_chart(grid(beside, delays, columns)),
+        ]
     ranking = grid(
         _figure(f"Where a shorter dwell gains most, {words.period(answer['period'])}", "", answer),
         results["station_ranking"].filter(section=section, period=answer["period"]),

@@ -13,6 +13,7 @@ from railcap.report.blocks import (
     Row,
     Source,
     Verdict,
+    beside_a_chart,
     grid,
     link_to,
     page_path,
@@ -84,7 +85,9 @@ def _plan_blocks(results: Results, plan: Row) -> list[Block | None]:
         line_chart(levels, curve, "Necessity", "Trains an hour", zero=True)
         if sweep.height
         else None,
-        grid(replace(levels, title="The plans behind it", reading=""), sweep, OUTCOME),
+        beside_a_chart(
+            grid(replace(levels, title="The plans behind it", reading=""), sweep, OUTCOME)
+        ),
         grid(timetable, events, columns, events.height),
     ]
 

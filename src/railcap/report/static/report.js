@@ -13,7 +13,13 @@ const config = {
     domainColor: "#8a94a3",
     tickColor: "#8a94a3",
   },
-  legend: { orient: "top", labelFontSize: 11, symbolStrokeWidth: 2, symbolSize: 500, offset: 6 },
+  legend: {
+    orient: "top",
+    labelFontSize: 11,
+    symbolStrokeWidth: 2,
+    symbolSize: 500,
+    offset: 6,
+  },
   text: { color: ink, fontSize: 11 },
   aria: false,
 };
