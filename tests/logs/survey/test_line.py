@@ -1,9 +1,12 @@
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from railcap.logs.reading import find_logs
 from railcap.logs.survey.line import first_states, survey_line
 from railcap.project.project import load_project
+from tests.logs.following.faults import dump
 from tests.logs.survey.traffic import as_events, passings, traffic
 
 UP = "k f P1 x s1 s2 b m P2 c s3 w e P3 q z"
@@ -105,3 +108,17 @@ def test_outside_lines_are_recovered_from_their_logs(shared, name, log):
     (route,) = project.track.routes
     assert survey.routes == [tuple(circuit.name for circuit in route.circuits)]
     assert survey.platforms == {circuit.name for circuit in route.circuits if circuit.station}
+
+
+def test_restarts_that_dump_every_state_break_no_route():
+    events = logged = as_events(traffic(LAYOUTS["one line"]))
+    for at in events["logged_at"][::40]:
+        events = dump(events, at + timedelta(milliseconds=1), logged)
+    assert_recovered(survey_line(events), [UP])
+
+
+@pytest.mark.parametrize("rows", [1200, 3000, 5000])
+def test_a_follower_that_enters_as_its_leader_leaves_is_no_train_the_other_way(shared, rows):
+    project = load_project(shared / "data" / "metro_sumo")
+    events = first_states([project.folder / "log_clean.csv"], project.settings.logs, "UTC")
+    assert survey_line(events.head(rows)).routes == [tuple(project.track.circuit_names)]

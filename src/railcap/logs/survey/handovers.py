@@ -35,7 +35,16 @@ class _Pair:
     later: Indices  # those of the circuit ahead that they fit
     gain: float  # how much more closely the two are timed than chance would have them
     coupled: bool  # the headways vary, yet the two circuits keep time with each other
-    reverse_fits: int = 0
+    reverse: "_Pair | None" = None  # where trains may run both ways
+
+    def reverses(self, other: "_Pair") -> bool:
+        """In a queue, a follower enters as its leader leaves, which looks like a move backwards.
+
+        But both its occupations then serve the forward moves as well.
+        """
+        shared = np.isin(self.earlier, other.later) & np.isin(self.later, other.earlier)
+        timed = all(one.coupled or one.gain > _CLOSE_GAIN for one in (self, other))
+        return timed and bool(shared.mean() <= 0.5)
 
 
 class _Links:
@@ -56,7 +65,11 @@ class _Links:
 
     def misses(self, pair: _Pair) -> int:
         """On a single track, trains the other way are no evidence against a joint."""
-        return max(0, self.room(pair) - int(self.open_fits(pair).sum()) - pair.reverse_fits)
+        other_way = 0
+        if back := pair.reverse:
+            exits, entries = self.following[back.later] < 0, self.preceding[back.earlier] < 0
+            other_way = int(min(exits.sum(), entries.sum()))
+        return max(0, self.room(pair) - int(self.open_fits(pair).sum()) - other_way)
 
     def merit(self, pair: _Pair) -> float:
         missed = self.misses(pair) / self.room(pair)
@@ -70,7 +83,8 @@ class _Links:
     def is_frequent(self, pair: _Pair) -> bool:
         trains = min(self.counts[pair.rear], self.counts[pair.ahead])
         share = _LEAST_SHARE if pair.coupled else 4 * _LEAST_SHARE
-        least = max(1 if self.counts.max() < 4 else 2, share * trains, self.faults(pair))
+        fewest = 1 if self.counts.max() < 4 else 2 if trains < 20 else 3
+        least = max(fewest, share * trains, self.faults(pair))
         return bool(self.open_fits(pair).sum() >= least)
 
     def is_sound(self, pair: _Pair) -> bool:
@@ -82,7 +96,8 @@ class _Links:
         """A pair that fits each train to the next leaves out the first, and the last."""
         rear, ahead = self.holds_of[pair.rear], self.holds_of[pair.ahead]
         rear, ahead = rear[self.following[rear] < 0], ahead[self.preceding[ahead] < 0]
-        if pair.reverse_fits > len(pair.earlier) / 4 or not (len(rear) and len(ahead)):
+        both_ways = pair.reverse and len(pair.reverse.earlier) > len(pair.earlier) / 4
+        if both_ways or not (len(rear) and len(ahead)):
             return False
         return (rear[0] not in pair.earlier and ahead[-1] not in pair.later) or (
             rear[-1] not in pair.earlier and ahead[0] not in pair.later
@@ -190,8 +205,8 @@ def _pairs(fits: pl.DataFrame, counts: Indices, names: list[str]) -> list[_Pair]
         pairs[rear, ahead] = _Pair(rear, ahead, earlier, later, gain + kinship, coupled)
     for (rear, ahead), pair in pairs.items():
         reverse = pairs.get((ahead, rear))
-        if reverse and all(one.coupled or one.gain > _CLOSE_GAIN for one in (pair, reverse)):
-            pair.reverse_fits = len(reverse.earlier)
+        if reverse and pair.reverses(reverse):
+            pair.reverse = reverse
     return list(pairs.values())
 
 

@@ -3,6 +3,7 @@
 import polars as pl
 
 FLICKER_S = 3.0  # no train follows another so closely
+FEWEST_DUMPED = 3  # so many states given again in one second are a restart, not lost rows
 
 
 def find_holds(events: pl.DataFrame) -> pl.DataFrame:
@@ -22,6 +23,10 @@ def find_holds(events: pl.DataFrame) -> pl.DataFrame:
     def near(name: str, rows: int) -> pl.Expr:
         return pl.col(name).shift(-rows).over("circuit")
 
+    restates = occupied == near("occupied", -1).fill_null(False)
+    states = states.with_columns(restates=restates).filter(
+        ~pl.col("restates") | (pl.col("restates").sum().over(at.round()) < FEWEST_DUMPED)
+    )
     drops_out = ~occupied & near("occupied", 1) & (near("at_s", 1) - at < FLICKER_S)
     drops_out &= near("occupied", -1)
     steady = states.with_columns(drops_out=drops_out.fill_null(False)).filter(
