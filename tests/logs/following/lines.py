@@ -114,9 +114,9 @@ def traffic_on(layout, seed=0):
 
 def as_logged(events):
     """Rows in any order, as the `events` table has them."""
-    if "train_number" not in events.columns:
-        events = events.with_columns(train_number=pl.lit(None, pl.String))
-    events = events.select("logged_at", "element", "kind", "value", "train_number")
+    absent = (name for name in ("code", "train_number") if name not in events.columns)
+    events = events.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
+    events = events.select("logged_at", "element", "kind", "value", "code", "train_number")
     events = events.with_columns(source_file=pl.lit("log.csv"), source_line=pl.int_range(pl.len()))
     return events.sort("logged_at", maintain_order=True)
 

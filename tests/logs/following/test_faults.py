@@ -222,3 +222,40 @@ def test_any_events_at_all_give_orderly_tables(layout, measured, kept, noise, se
         events.height,
         day.occupations.height,
     )
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_restart_that_restates_only_the_occupied_circuits_breaks_no_run(layout):
+    traffic = traffic_on(layout)
+    events = traffic.events
+    for at in traffic.stops["arrived_at"].sort()[5::17]:
+        dumped = faults.dump(events, at)
+        events = dumped.filter((pl.col("logged_at") != at) | (pl.col("value") == "occupied"))
+    day, clean = follow(events, traffic.track), follow(traffic.events, traffic.track)
+
+    assert_frame_equal(day.runs, clean.runs)
+    shifts = day.occupations["occupied_at"] - clean.occupations["occupied_at"]
+    assert shifts.abs().max() < timedelta(seconds=1)
+
+
+def test_a_train_that_an_outage_cuts_in_two_is_two_runs_but_one_train():
+    traffic = traffic_on("plain")
+    start = traffic.stops.filter(station="Birch")["arrived_at"][20] - timedelta(seconds=14)
+    end = start + timedelta(seconds=25)
+    events = faults.dump(faults.silence(traffic.events, start, end), end, traffic.events)
+    coverage = follow(events, traffic.track).coverage
+
+    assert coverage["trains"].item() == traffic.trains < coverage["runs"].item()
+
+
+@pytest.mark.parametrize("circuit", ["a", "e", "q"])
+def test_a_circuit_that_sticks_for_good_is_named_and_cuts_no_run_short(circuit):
+    traffic = traffic_on("plain")
+    since = traffic.occupations.filter(circuit=circuit)["occupied_at"][20]
+    events = traffic.events.filter((pl.col("element") != circuit) | (pl.col("logged_at") <= since))
+    day = follow(events, traffic.track)
+
+    assert whole_trains(day, traffic) == day.runs.height == traffic.trains
+    assert day.circuit_health.filter("suspect")["circuit", "finding"].rows() == [
+        (circuit, "stuck at occupied")
+    ]

@@ -20,6 +20,7 @@ def test_a_sound_day_has_no_findings_and_full_coverage():
     assert findings(day) == {}
     assert day.coverage.drop("service_date").row(0, named=True) == {
         "events": traffic.events.height,
+        "trains": traffic.trains,
         "runs": traffic.trains,
         "whole_runs": traffic.trains,
         "occupations": traffic.occupations.height,
@@ -131,3 +132,12 @@ def test_half_the_circuits_missing_shows_in_the_coverage(missing):
     repaired = coverage["inferred_occupations"] + coverage["unexplained_occupations"]
     assert coverage["whole_runs"] == 0 or repaired > 0.4 * coverage["occupations"]
     assert_sound_stops_are_right(day, traffic)
+
+
+@pytest.mark.parametrize("circuit", ["a", "q"])
+def test_a_dead_circuit_at_either_end_of_a_route_is_suspect(circuit):
+    traffic = traffic_on("plain")
+    day = follow(traffic.events.filter(pl.col("element") != circuit), traffic.track)
+
+    assert findings(day) == {circuit: "reported nothing, so runs begin or end one circuit short"}
+    assert day.coverage["suspect_circuits"].item() == 1

@@ -3,9 +3,18 @@ import polars as pl
 import pytest
 
 from benchmarks.validation.following import comparisons
+from railcap.logs.reading import read_log
 from railcap.project.project import load_project
+from railcap.railway.track import Detection
 from tests.logs.following import faults
-from tests.logs.following.lines import Traffic, as_logged, follow, swapped_runs, whole_trains
+from tests.logs.following.lines import (
+    Traffic,
+    as_logged,
+    changed,
+    follow,
+    swapped_runs,
+    whole_trains,
+)
 
 
 def test_the_real_log_and_the_sumo_metro_give_back_their_trains_and_stops(shared):
@@ -32,3 +41,19 @@ def test_trains_that_follow_within_seconds_keep_their_identity_under_other_fault
     assert whole_trains(day, traffic) >= traffic.trains - 1
     assert swapped_runs(day, traffic) == 0
     assert day.runs.height <= traffic.trains + 1
+
+
+def test_stops_in_long_circuits_are_found_wherever_the_stopping_point_is_put(shared):
+    project = load_project(shared / "data" / "centrix")
+    (batch,) = read_log(project.folder / "logs/raw_centrix.csv", project.settings.logs, "UTC")
+    events = as_logged(batch.events).head(30_000)
+    track = project.track
+    for circuit, stop_m in (("TA-2", 150.0), ("TD", 334.0), ("TF-1", 359.0)):
+        track = changed(track, [circuit], stop_m=stop_m)
+    plain = follow(events, project.track, train_m=100, clock=project.clock).stops
+    moved = follow(events, track, Detection(clear_delay_s=6), 126, project.clock).stops
+
+    assert moved.height >= 0.98 * plain.height
+    assert "too far from the joints to be timed" in moved["doubt"]
+    assert plain["doubt"].count() < 0.02 * plain.height
+    assert (plain["basis"] == "distant passings").mean() > 0.9

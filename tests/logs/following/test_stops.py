@@ -67,8 +67,10 @@ def test_an_unknown_stopping_point_is_fitted_to_the_days_trains(stop_m):
 def test_trains_still_at_full_speed_on_a_long_platform_circuit_are_timed():
     track = changed(track_of(up=PLAIN), PLATFORMS, length_m=420.0, stop_m=260.0)
     traffic = simulate(track, per_hour=15)
+    day = follow(traffic.events, track)
 
-    assert mean_error_s(follow(traffic.events, track), traffic) < 1.5
+    assert mean_error_s(day, traffic) < 1.5
+    assert set(day.stops["basis"]) == {"distant passings"}
 
 
 def test_a_train_longer_than_its_platform_circuit_is_timed():

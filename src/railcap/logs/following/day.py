@@ -116,7 +116,8 @@ def follow_day(
     misplaced = (health["finding"] == OUT_OF_TURN).fill_null(False).to_numpy()
     stops = _stops(followed, run_table, misplaced, train_length_m, detection, following)
     run_table = run_table.filter(followed.ours)
-    summary = coverage(end - first, run_table, occupations, stops, silences, health)
+    cut_in_two = min(int(cut[followed.ours].sum()) for cut in followed.cut)
+    summary = coverage(end - first, run_table, cut_in_two, occupations, stops, silences, health)
     return Day(run_table, occupations, stops, silences, health, summary)
 
 
@@ -235,6 +236,7 @@ def _mistimed(followed: _Followed, visits: Visits, misplaced: Flags) -> pl.Serie
         (visits.passing_lost, "a passing was not logged"),
         (near(wrong), "a circuit nearby reports out of turn"),
         (visits.overlong, "far longer than the usual train"),
+        (visits.rates_assumed, "too far from the joints to be timed"),
         (visits.crawled_in, "held on the approach"),
         (visits.crawled_out, "held on leaving"),
     )
@@ -257,6 +259,11 @@ def _stops(
     times = visits.arrived, visits.departed
     held = doubts.held_at_platform(place, *times, followed.spells, layout, late)
     one_side = (at_start & ~followed.taken_over[rows]) | (at_end & ~handed_on)
+    basis = labels(
+        (np.isnan(visits.stop_m), "no lengths"),
+        (one_side, "one side"),
+        (visits.distant, "distant passings"),
+    )
     stations = pl.Series([circuit.station for circuit in layout.places], dtype=pl.String)
     table = _placed(followed, run_table, rows).with_columns(
         station=stations.gather(place),
@@ -265,9 +272,7 @@ def _stops(
         dwell_s=pl.Series(np.where(handed_on, np.nan, visits.dwell_s), nan_to_null=True).round(3),
         doubt=mistimed.fill_null(labels((held, HELD))),
         well_timed=mistimed.is_null(),
-        basis=labels((np.isnan(visits.stop_m), "no lengths"), (one_side, "one side")).fill_null(
-            "passings"
-        ),
+        basis=basis.fill_null("passings"),
         stop_m=pl.Series(visits.stop_m, nan_to_null=True).round(1),
         train_length_m=pl.Series(visits.train_m, nan_to_null=True).round(1),
         fitted_clear_delay_s=pl.Series(visits.delay_s, nan_to_null=True).round(1),
@@ -278,10 +283,13 @@ def _stops(
 
 def _faults(followed: _Followed) -> dict[str, Ints]:
     """The circuit of each of the day's occupations, and of each that needed repair."""
-    logged, rows = followed.logged, followed.rows
-    circuit = followed.layout.circuit[followed.runs.place]
+    layout, runs, logged, rows = followed.layout, followed.runs, followed.logged, followed.rows
+    circuit = layout.circuit[runs.place]
     missed = np.isnan(logged.on) | (np.isnan(logged.off) & ~np.isnan(followed.times[1]))
+    first, last = runs.first_place[followed.ours], runs.last_place[followed.ours]
+    unreached = [first[layout.step[first] == 1] - 1, last[layout.steps_left[last] == 1] + 1]
     return {
+        "runs_ending_beside": layout.circuit[np.concatenate(unreached)],
         "trains": circuit[rows],
         "flickers": circuit[rows & logged.flickered],
         "missed": circuit[rows & missed],

@@ -45,10 +45,12 @@ def circuit_health(
         2 * pl.col("missed") > pl.col("trains")
     )
     silent = pl.col("events") == 0
+    dead_end = silent & (pl.col("runs_ending_beside") >= FEWEST_FAULTS)
     backwards = pl.lit(swapped) | (missed & talkative & (pl.col("share") > 0.6))
     cases = (
         (~pl.col("in_track"), "is in the log, but not in the track file"),
         (silent & (pl.col("trains") > 0), "reported nothing, though trains ran over it"),
+        (dead_end, "reported nothing, so runs begin or end one circuit short"),
         (silent, "reported nothing"),
         (backwards, SWAPPED),
         (stuck, "stuck at occupied"),
@@ -57,7 +59,7 @@ def circuit_health(
         (unexplained, "occupied with no train to explain it"),
         (flickers, "flickers under trains"),
     )
-    faulty = backwards | stuck | missed | unexplained | flickers
+    faulty = backwards | dead_end | stuck | missed | unexplained | flickers
     table = table.with_columns(
         finding=pl.coalesce(pl.when(case).then(pl.lit(text)) for case, text in cases),
         suspect=(faulty | (silent & (pl.col("trains") > 0))).fill_null(False) & pl.col("in_track"),
@@ -68,6 +70,7 @@ def circuit_health(
 def coverage(
     events: int,
     runs: pl.DataFrame,
+    cut_in_two: int,
     occupations: pl.DataFrame,
     stops: pl.DataFrame,
     outages: pl.DataFrame,
@@ -77,6 +80,7 @@ def coverage(
     circuits = health.filter("in_track")
     row = {
         "events": events,
+        "trains": runs.height - cut_in_two,
         "runs": runs.height,
         "whole_runs": runs["whole"].sum(),
         "occupations": occupations.height,

@@ -164,7 +164,7 @@ def _free_stuck(spells: Spells, runs: Runs, circuit: Ints, on: Floats, off: Floa
     rows = np.flatnonzero(runs.spell < 0)
     at = either(previous(off, runs.first), following(on, runs.last))[rows]
     spell = spells.latest(circuit[rows], at)
-    held = (spell >= 0) & (spells.off[spell] >= at) & (spells.on[spell] < at) & np.isnan(on[rows])
+    held = (spell >= 0) & ~(spells.off[spell] < at) & (spells.on[spell] < at) & np.isnan(on[rows])
     off[np.isin(runs.spell, spell[held])] = np.nan
     stuck = np.zeros(len(on), dtype=np.bool_)
     stuck[rows[held]] = True

@@ -58,9 +58,9 @@ def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
 
     # A route's end circuit that was stuck has no circuit beyond it to show that a train passed.
     begun, left = spells.at[train], links.off[ends]
-    first = first - ((layout.step[first] == 1) & _stuck(spells, links, layout, first - 1, begun))
-    beyond = np.minimum(last + 1, len(layout.step) - 1)
-    last = last + ((layout.steps_left[last] == 1) & _stuck(spells, links, layout, beyond, left))
+    before, beyond = layout.circuit[first - 1], np.roll(layout.circuit, -1)[last]
+    first = first - ((layout.step[first] == 1) & _stuck(spells, links, train, before, begun))
+    last = last + ((layout.steps_left[last] == 1) & _stuck(spells, links, train, beyond, left))
 
     sizes = last - first + 1
     run = np.repeat(np.arange(len(train)), sizes)
@@ -84,7 +84,8 @@ def _handovers(spells: Spells, links: Links) -> Ints:
     return np.bincount(links.train[spell[prompt]], minlength=len(links.train))
 
 
-def _stuck(spells: Spells, links: Links, layout: Layout, place: Ints, at: Floats) -> Flags:
-    """Whether a place's circuit showed occupied then, with a clear still to come."""
-    spell = spells.latest(layout.circuit[place], at)
-    return (spell >= 0) & (links.off[spell] >= at)
+def _stuck(spells: Spells, links: Links, train: Ints, circuit: Ints, at: Floats) -> Flags:
+    """Whether each circuit showed occupied then, by a row since the last outage."""
+    spell = spells.latest(circuit, at)
+    same_recording = spells.recording[spell] == spells.recording[train]
+    return np.asarray((spell >= 0) & same_recording & ~(links.off[spell] < at))

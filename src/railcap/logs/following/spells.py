@@ -12,6 +12,8 @@ from railcap.logs.following.timeline import Timeline
 
 SHORTEST_TURNROUND_S = 15.0
 QUICKEST_FOLLOWER_S = 1.0  # from a circuit clearing to the next train entering it
+RESTATED_WITHIN_S = 600.0  # a later row that says occupied again is taken for another train
+SAME_DUMP_S = 1.5  # quicker than a train passes a joint
 
 
 @dataclass(frozen=True)
@@ -44,10 +46,12 @@ class Spells:
 
 
 def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s: float) -> Spells:
-    echoes = ~opens(changes.circuit, changes.occupied)
-    if echoes.any():  # rows that were sent again a moment later
-        changes = changes.only(~echoes | (changes.at - np.roll(changes.at, 1) > flicker_s))
     recording = np.searchsorted(resumed_at, changes.at, side="right")
+    echoes = ~opens(changes.circuit, changes.occupied)
+    if echoes.any():
+        again = echoes & (changes.at - np.roll(changes.at, 1) <= flicker_s)  # sent twice
+        again[_still_occupied(changes, echoes, recording, layout)] = True
+        changes, recording = changes.only(~again), recording[~again]
     occupied = changes.occupied
     paired = occupied & ~np.roll(occupied, -1) & ~closes(changes.circuit, recording)
     begins = np.flatnonzero(~np.roll(paired, 1))
@@ -58,6 +62,33 @@ def find_spells(changes: Changes, resumed_at: Floats, layout: Layout, flicker_s:
         changes.circuit[begins], on, off, recording[begins], changes.row[begins], steady, steady
     )
     return _part_at_reversals(_join_flicker(spells, layout, flicker_s), layout)
+
+
+def _still_occupied(changes: Changes, echoes: Flags, recording: Ints, layout: Layout) -> Ints:
+    """The rows that say occupied once more of the same train, as a partial dump does.
+
+    Had a clear been lost between two trains, a neighbour would have been occupied and cleared
+    between the first row and the circuit's next clear, or would lack a row of its own.
+    """
+    circuit, at = changes.circuit, changes.at
+    rows = np.flatnonzero(echoes & changes.occupied)
+    if not len(rows):
+        return rows
+    starts = np.append(np.flatnonzero(~echoes), len(at) - 1)
+    stretch = np.searchsorted(starts[:-1], rows)
+    first, clear = starts[stretch - 1], starts[stretch]
+    same = (circuit[clear] == circuit[rows]) & ~changes.occupied[clear]
+    same &= (recording[first] == recording[clear]) & (at[rows] - at[first] < RESTATED_WITHIN_S)
+    timeline = Timeline(circuit, at)
+    for neighbour in layout.neighbours[circuit[rows]].T:
+        latest = timeline.latest(neighbour, at[clear])
+        for row in (np.maximum(latest - back, 1) for back in range(3)):
+            meanwhile = (latest >= 0) & (circuit[row - 1] == neighbour) & (at[row] > at[first])
+            passed = ~(changes.occupied[row] | echoes[row] | echoes[row - 1])
+            passed &= at[row - 1] > at[first]
+            lost_a_row = echoes[row] & (np.abs(at[row] - at[rows]) > SAME_DUMP_S)
+            same &= ~(meanwhile & (passed | lost_a_row))
+    return np.asarray(rows[same])
 
 
 def _join_flicker(spells: Spells, layout: Layout, flicker_s: float) -> Spells:

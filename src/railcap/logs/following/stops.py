@@ -24,6 +24,8 @@ from railcap.logs.following.series import either, fill_forward, following, media
 
 CRAWL_S = 3.0  # this much more crawling than is usual, and the train may have stood on the way
 OVERLONG = 3.0  # times the usual train
+DISTANT_M = 200.0  # between the nearest passings: the model, not the log, then sets the dwell
+SURE_STOP_S = 5.0  # of standing, at ordinary rates
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Visits:
     crawled_out: Flags
     passing_lost: Flags
     overlong: Flags
+    distant: Flags  # the passings lie far from the stopping point
+    rates_assumed: Flags  # since those that the passings show leave no time to stand
     train_m: Floats
     delay_s: Floats  # of clearing, where it had to be estimated
 
@@ -66,10 +70,9 @@ def time_visits(passed: Passed, runs: Runs, layout: Layout, train_length_m: floa
     measured = np.array([route.measured for route in layout.track.routes])[layout.route]
     rows = np.flatnonzero(platforms[runs.place] & passed.usual)
     arrived, departed, stop_m, train_m, delay_s = np.full((5, len(rows)), np.nan)
-    slow_in, slow_out, lost, overlong = np.zeros((4, len(rows)), dtype=np.bool_)
-    visits = Visits(
-        rows, arrived, departed, stop_m, slow_in, slow_out, lost, overlong, train_m, delay_s
-    )
+    slow_in, slow_out, lost, overlong, distant, assumed = np.zeros((6, len(rows)), dtype=np.bool_)
+    flags = slow_in, slow_out, lost, overlong, distant, assumed
+    visits = Visits(rows, arrived, departed, stop_m, *flags, train_m, delay_s)
     known = measured[runs.place[rows]]
     if known.any():
         found = _from_passings(rows[known], passed, runs, layout, train_length_m)
@@ -94,7 +97,7 @@ def _from_passings(
     place, run = runs.place[rows], runs.run[rows]
     platform = _platform_numbers(layout)[place]
     sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
-    stopped = _surely_stopped(*sides)
+    stopped = _standing_s(_at_ordinary_rates(*sides)) > SURE_STOP_S
     if not geometry.marked[place].all():
         typical = stopped & (np.abs(train_m[run] / median(train_m[run[stopped]], 1) - 1) < 0.1)
         geometry = _fit_stopping_points(geometry, sides, place, typical)
@@ -107,15 +110,22 @@ def _from_passings(
         times.append(side.at[:, 0] + sign * time_s)
         # Trains draw up to a starting signal and wait there, but do not stop short on arriving.
         crawled.append((crawl_s > CRAWL_S + 2 * either(usual_s, 0)) | (from_rest & (sign < 0)))
+    # Over a long circuit, a small error in a rate can use up the whole dwell.
+    distant = sides[0].distance_m[:, 0] + sides[1].distance_m[:, 0] > DISTANT_M
+    ordinary = _at_ordinary_rates(*sides)
+    assumed = distant & (_standing_s(times) < SURE_STOP_S) & (_standing_s(ordinary) > SURE_STOP_S)
+    arrived, departed = np.where(assumed, ordinary, times)
     return Visits(
         row=rows,
-        arrived=times[0],
-        departed=times[1],
+        arrived=arrived,
+        departed=departed,
         stop_m=geometry.stop_m[place],
         crawled_in=crawled[0],
         crawled_out=crawled[1],
         passing_lost=sides[0].nearest_lost | sides[1].nearest_lost,
         overlong=train_m[run] > OVERLONG * max(train_length_m, median(train_m[run], 0)),
+        distant=distant,
+        rates_assumed=assumed,
         train_m=train_m[run],
         delay_s=np.full(len(rows), delay_s or np.nan),
     )
@@ -131,13 +141,17 @@ def _legs(side: Side) -> Legs:
     return Legs(side.distance_m, np.abs(side.at - side.at[:, :1]))
 
 
-def _surely_stopped(approach: Side, departure: Side) -> Flags:
-    """Whether there was time to stop, at an ordinary rate and the speeds on either side."""
-    spare_s = departure.at[:, 0] - approach.at[:, 0]
-    for side in (approach, departure):
-        speed_ms = _legs(side).speed_ms(0)
-        spare_s = spare_s - time_from_rest_s(side.distance_m[:, 0], ASSUMED_RATE_MS2, speed_ms)
-    return np.asarray(spare_s > 5)
+def _at_ordinary_rates(approach: Side, departure: Side) -> list[Floats]:
+    """Arrival and departure, at an ordinary rate and the speeds on either side."""
+    return [
+        side.at[:, 0]
+        + sign * time_from_rest_s(side.distance_m[:, 0], ASSUMED_RATE_MS2, _legs(side).speed_ms(0))
+        for sign, side in ((1, approach), (-1, departure))
+    ]
+
+
+def _standing_s(times: list[Floats]) -> Floats:
+    return times[1] - times[0]
 
 
 def _fit_stopping_points(

@@ -86,9 +86,10 @@ STOPS = Table(
         Column(
             "basis",
             TEXT,
-            "`passings`: from the joints on both sides; `one side`: the route begins or ends "
-            "here, so one time rests on the other trains' rates; `no lengths`: rough, since the "
-            "track file lacks lengths.",
+            "`passings`: from the joints on both sides; `distant passings`: rough, since the "
+            "nearest two lie over 200 m apart, and the dwell may be tens of seconds out; `one "
+            "side`: the route begins or ends here, so one time rests on the other trains' rates; "
+            "`no lengths`: rough, since the track file lacks lengths.",
         ),
         Column(
             "stop_m",
@@ -148,7 +149,13 @@ COVERAGE = Table(
     (
         SERVICE_DATE,
         Column("events", INTEGER, "The day's events of every kind."),
-        Column("runs", INTEGER, "Trains followed."),
+        Column(
+            "trains",
+            INTEGER,
+            "Trains seen: the runs, with one that an outage ended and one that began after it "
+            "counted once. With an outage, this is a lower bound.",
+        ),
+        Column("runs", INTEGER, "Runs followed. A train that an outage cut in two makes two."),
         Column("whole_runs", INTEGER, "Those followed from their route's start to its end."),
         Column("occupations", INTEGER, "All occupations of the track's circuits."),
         Column("unexplained_occupations", INTEGER, "Those that no train explains."),
