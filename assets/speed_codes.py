@@ -7,6 +7,7 @@ import polars as pl
 from railcap.assets.stage import stage
 from railcap.logs.codes.contradictions import find_contradictions
 from railcap.logs.codes.hindrances import find_hindrances
+from railcap.logs.codes.timelines import logged_codes
 from railcap.railway.calendar import Clock
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Detection, Track
@@ -31,7 +32,7 @@ def codes_at_work(
     detection: Detection,
 ) -> tuple[pl.DataFrame, ...]:
     """The runs that logged codes hindered, and the codes that contradict the code table."""
-    codes = events.filter(kind="code").collect()
+    codes = logged_codes(events).collect()
     if codes.is_empty():
         return HINDRANCES.empty(), CODE_CONTRADICTIONS.empty()
     held = occupations.collect()

@@ -72,7 +72,7 @@ def _check_logs(project: "Project", every: bool) -> list[InputError]:
     if settings is None:
         typer.echo("There is no `logs` key, so all results are simulated.")
         return []
-    paths = find_logs(project.folder, settings, project.tables)
+    paths = among = find_logs(project.folder, settings, project.tables)
     if not paths:
         cause = f"no log file matches {listed(settings.files)}"
         return [InputError("railcap.yaml, logs.files", cause, "Put the logs there, or correct it.")]
@@ -85,7 +85,7 @@ def _check_logs(project: "Project", every: bool) -> list[InputError]:
     sound: list[pl.DataFrame] = []
     for path in paths:
         try:
-            preview = preview_log(path, settings, timezone)
+            preview = preview_log(path, settings, timezone, among)
         except InputError as error:
             errors.append(error)
             continue

@@ -54,7 +54,10 @@ def unread(archive: Archive, source: LogSource) -> dict[str, Path]:
         if reading.method == source.method and reading.state in ("present", "unreadable")
     }
     files = source.files()
-    return {name: path for name, path in files.items() if (name, file_stamp(path)) not in seen}
+    names = {name for name, path in files.items() if (name, file_stamp(path)) not in seen}
+    if names:  # a new file may show in which order its neighbours write their dates
+        names |= {r.name for r in archive.readings if r.problem and "date_order" in r.problem[2]}
+    return {name: path for name, path in files.items() if name in names}
 
 
 def is_in_step(archive: Archive, source: LogSource) -> bool:
@@ -67,8 +70,8 @@ def ingest(archive: Archive, source: LogSource, advance: Callable[[], None]) -> 
     readings = list(archive.readings)
     # Two threads, so that one file is hashed and stored while the next is parsed.
     with ThreadPoolExecutor(2) as pool:
-        files = unread(archive, source).items()
-        for new in pool.map(lambda file: _read(archive, source, *file), files):
+        files, among = unread(archive, source), list(source.files().values())
+        for new in pool.map(lambda name: _read(archive, source, name, files[name], among), files):
             earlier = [reading for reading in readings if reading.name == new.name]
             readings = [reading for reading in readings if reading.name != new.name]
             kept = (_history(archive, source.clock, old, new) for old in earlier)
@@ -91,7 +94,7 @@ def _checksum(path: Path) -> str:
     return checksum.hexdigest()
 
 
-def _read(archive: Archive, source: LogSource, name: str, path: Path) -> Reading:
+def _read(archive: Archive, source: LogSource, name: str, path: Path, among: list[Path]) -> Reading:
     assert source.settings is not None
     stamp = file_stamp(path)  # taken first, so that a file which grows meanwhile is read again
     try:
@@ -106,7 +109,7 @@ def _read(archive: Archive, source: LogSource, name: str, path: Path) -> Reading
     fragments: list[Fragment] = []
     reject_files, rejects = [], 0
     try:
-        for batch in read_log(path, source.settings, source.clock.timezone):
+        for batch in read_log(path, source.settings, source.clock.timezone, among):
             fragments += _fragments(archive, source.clock, batch.events, batch.rejects)
             if batch.rejects.height:
                 reject_files.append(archive.put(batch.rejects))

@@ -116,6 +116,7 @@ def test_one_wrong_code_is_the_one_contradiction(was, logged):
 
     columns = ("source_line", "circuit", "logged_code", "expected_code", "permissive")
     assert found[columns].rows() == [(line, "f", logged, was, was != "60/60")]
+    assert not found["may_be_lost_row"].item()
 
 
 def test_a_code_that_fails_to_fall_behind_a_train_is_permissive():
@@ -143,3 +144,34 @@ def test_a_log_without_codes_gives_empty_tables():
 
     assert hindrances.is_empty()
     assert contradictions.is_empty()
+
+
+def test_rows_lost_between_two_equal_codes_are_no_contradiction():
+    events = coded_traffic().events
+    first, last = events.filter(element="f", value="60/60")["source_line"][5:7]
+    between = pl.col("source_line").is_between(first, last, "none")
+    kept = events.remove(between, element="f", kind="code")
+
+    assert kept.height < events.height
+    assert at_work(kept)[2].is_empty()
+
+
+def test_a_code_logged_beside_a_state_hinders_like_any_other():
+    events = coded_traffic().events
+    is_code = pl.col("kind") == "code"
+    beside = events.with_columns(
+        code=pl.when(is_code).then("value"),
+        kind=pl.when(is_code).then(pl.lit("")).otherwise("kind"),
+    )
+
+    assert at_work(beside)[1].equals(at_work(events)[1])
+
+
+def test_lost_code_rows_are_told_from_wrong_codes_and_invent_few_hindrances():
+    events = coded_traffic().events
+    codes = faults.lost(events.filter(kind="code"), np.random.default_rng(0), 0.02)
+    _, hindrances, found = at_work(as_logged(pl.concat([events.filter(kind="circuit"), codes])))
+
+    assert found.height > 20
+    assert found["may_be_lost_row"].mean() > 0.9
+    assert hindrances.height <= 1.15 * at_work(events)[1].height

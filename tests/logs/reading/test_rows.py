@@ -59,6 +59,7 @@ def test_a_row_with_a_state_and_a_code_is_the_state_only_when_that_changes(read,
     rows = "A,clear,60/60,", "A,clear,60/30,", "A,occupied,60/30,007", "A,,30/0,", "A,occupied,0/0,"
     events, _ = read(log(*rows, header=HEADER + ",Code,Train"), block_bytes=block_bytes)
     assert events["value"].to_list() == ["clear", "60/30", "occupied", "30/0", "0/0"]
+    assert events["code"].to_list() == ["60/60", None, None, None, None]
     assert events["train_number"].to_list() == [None, None, "007", None, None]
 
 
@@ -73,8 +74,9 @@ def test_polarity_is_asked_for_with_the_likely_answer(read, occupied, clear):
     )
 
 
-def test_a_relay_that_is_down_while_trains_pass_needs_no_setting(read):
-    assert read(trains("DOWN", "UP"))[0].equals(read(trains("occupied", "clear"))[0])
+@pytest.mark.parametrize("words", [("DOWN", "UP"), ("De-energised", "Energised")])
+def test_a_relay_that_is_down_while_trains_pass_needs_no_setting(read, words):
+    assert read(trains(*words))[0].equals(read(trains("occupied", "clear"))[0])
 
 
 def test_a_log_with_one_state_not_understood_is_refused(read):
@@ -191,7 +193,8 @@ def test_any_bytes_give_a_result_or_a_clear_error(read, sample, edits, keep):
     with suppress(InputError):
         events, _ = read(bytes(data[: int(keep * len(data))]), "Europe/Madrid")
         assert (
-            events.is_empty() or events.drop("train_number").null_count().sum_horizontal()[0] == 0
+            events.is_empty()
+            or events.drop("code", "train_number").null_count().sum_horizontal()[0] == 0
         )
 
 
@@ -232,3 +235,12 @@ def test_only_the_recorders_files_are_found(tmp_path, files, found):
 def test_a_line_of_noise_is_a_reject_and_not_another_encoding(read):
     events, rejects = read(trains("occupied", "clear").encode() + b"\xf3\x81\xfe\x90\xff\0\n")
     assert (events.height, rejects["source_line"].to_list()) == (108, [110])
+
+
+def test_a_last_line_cut_to_a_shorter_word_for_the_state_is_a_reject(read):
+    events, rejects = read(log("A,occupied", "A,clear", "A,occ").rstrip())
+    assert (events.height, rejects["reason"].to_list()) == (2, ["last line cut short"])
+
+
+def test_a_name_wrapped_to_stay_text_in_excel_is_the_name(read):
+    assert said(read(log('="0012",occupied'))[0]) == ["0012 circuit occupied"]

@@ -6,6 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from railcap.errors import InputError
+from railcap.logs.ingest import ingest
+from railcap.logs.reading import read_log
+from railcap.pipelines.engine import Site, log_source
+from railcap.project.logs import LogSettings
+from tests.small_line import make_project
 
 MADRID = "Europe/Madrid"
 AUTUMNS = {
@@ -133,3 +138,41 @@ def test_a_date_whose_year_may_stand_at_either_end_is_not_guessed(read):
         read(log(["26-03-02 06:00:00"]))
     events, _ = read(log(["26-03-02 06:00:00"]), time_format="%y-%m-%d %H:%M:%S")
     assert events["logged_at"][0] == datetime(2026, 3, 2, 6, tzinfo=UTC)
+
+
+def test_milliseconds_after_a_colon_may_lack_their_leading_zeros(read):
+    counts = list(range(0, 1000, 3))
+    events, _ = read(log(f"2026-03-02 06:12:18:{ms}" for ms in counts))
+    assert events["logged_at"].dt.millisecond().to_list() == counts
+
+
+def daily_logs(folder, days):
+    for n, day in enumerate(days):
+        (folder / f"{n}.csv").write_text(log([f"{day} 06:00:00"] * 9))
+    return sorted(folder.glob("*.csv"))
+
+
+@pytest.mark.parametrize(
+    ("other", "month"), [("13/04/2026", 4), ("03/14/2026", 3), ("02/04/2026", 4)]
+)
+def test_the_other_days_files_settle_the_date_order(tmp_path, other, month):
+    paths = daily_logs(tmp_path, ["03/04/2026", other])
+    (batch,) = read_log(paths[0], LogSettings(), "UTC", paths)
+    assert set(batch.events["logged_at"].dt.month()) == {month}
+
+
+def test_files_that_write_their_dates_both_ways_settle_nothing(tmp_path):
+    paths = daily_logs(tmp_path, ["03/04/2026", "13/04/2026", "14/04/2026", "03/14/2026"])
+    with pytest.raises(InputError, match="ambiguous"):
+        list(read_log(paths[0], LogSettings(), "UTC", paths))
+
+
+def test_a_refused_file_is_read_once_the_next_days_shows_the_date_order(tmp_path):
+    make_project(tmp_path, days=())
+    problems = []
+    for day in (12, 13):
+        (tmp_path / f"logs/{day}.csv").write_text(log([f"{day}/04/2026 06:00:00"] * 9))
+        site = Site.open(tmp_path, None)
+        archive = ingest(site.engine().archive, log_source(site.project), lambda: None)
+        problems.append(len(archive.problems))
+    assert problems == [1, 0]

@@ -92,13 +92,20 @@ def find_contradictions(
             pl.Series(occupied, nan_to_null=True).cast(pl.Int64)
         ),
         permissive=too_free_at[wrong] == at[wrong],
+        may_be_lost_row=at[wrong] > times[0, wrong] + late_s,
     )
 
 
 def _trusted_until(codes: Codes, rows: Ints, held: Held, outages: pl.DataFrame) -> Floats:
-    """How long each code can be judged: until the next, the log's end or an outage."""
+    """How long each code can be judged: until the next, the log's end or an outage.
+
+    If the next is the same code, a row between them was lost, so it is judged only as logged.
+    """
     at = codes.at[rows]
     until: Floats = np.fmin(codes.until[rows], np.fmax(held.on, held.off).max())
+    next_kmh = codes.speeds_kmh[np.minimum(rows + 1, len(codes.at) - 1)]
+    again = (next_kmh == codes.speeds_kmh[rows]).all(axis=1) & (codes.until[rows] > at)
+    until[again] = np.minimum(until, at + 0.001)[again]
     silent_from, silent_until = seconds(outages["silent_from"]), seconds(outages["silent_until"])
     for start, end in zip(silent_from - UNSETTLED_S, silent_until + UNSETTLED_S, strict=True):
         until = np.where(at < end, np.minimum(until, start), until)

@@ -38,6 +38,7 @@ LONGEST_DELAY_S = 5.0  # of the codes, where no code table gives it
 LOOK_AHEAD = 8  # circuits
 HARDEST_BRAKING_MS2 = 1.0
 BRIEF_S = 0.5  # a code received for no longer is an accident of the stamps
+NOTICEABLE_S = 3.0  # more than drivers differ by between two stops (assumed)
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,9 @@ def find_hindrances(
             "lowest_circuit": layout.circuit_names.gather(codes.circuit[code[lowest]]),
         }
     )
-    return found.hstack(_losses(pieces, hindered, stops["station"]))
+    found = found.hstack(_losses(pieces, hindered, stops["station"]))
+    # A code that nothing called for and that slowed nobody had risen, in a row that was lost.
+    return found.remove(pl.col("cause_circuit").is_null(), pl.col("lost_s") < NOTICEABLE_S)
 
 
 def _cut(ours: pl.DataFrame, stops: pl.DataFrame, layout: Layout, occupy_delay_s: float) -> _Pieces:

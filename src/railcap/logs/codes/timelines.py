@@ -46,6 +46,12 @@ class Held:
         return Timeline(self.circuit, self.on)
 
 
+def logged_codes(events: pl.LazyFrame) -> pl.LazyFrame:
+    """The events that give a code, alone or beside a state, each with the code as its value."""
+    coded = events.filter((pl.col("kind") == "code") | pl.col("code").is_not_null())
+    return coded.with_columns(value=pl.coalesce("code", "value"))
+
+
 def read_codes(events: pl.DataFrame, layout: Layout) -> Codes:
     """`events` are of kind `code`, in time order."""
     texts = events["value"].drop_nulls().unique().to_list()

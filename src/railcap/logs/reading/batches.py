@@ -1,13 +1,17 @@
 """A log file as batches of events and rejects. Every row that is not empty is one or the other."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from bisect import bisect
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.errors import InputError
 from railcap.files.names import shown
 from railcap.logs.reading.chunks import Chunk, Integers, Mask
 from railcap.logs.reading.clocks import Plausibility, by_row_order, readings
@@ -20,12 +24,14 @@ from railcap.project.logs import LogSettings
 from railcap.warehouse.schema import INSTANT
 
 _REJECT_TEXT_CHARS = 1000
+_FILES_NEARBY = 12  # on either side: no more days in a row have an ambiguous date
+_ROWS_NEARBY = 500
 _REASONS = pl.Series([REASONS[fault] for fault in Fault])
 
 
 @dataclass(frozen=True)
 class Batch:
-    events: pl.DataFrame  # logged_at, element, kind, value, train_number, source_line
+    events: pl.DataFrame  # logged_at, element, kind, value, code, train_number, source_line
     rejects: pl.DataFrame  # source_line, reason, text
 
 
@@ -44,13 +50,15 @@ class _Read:
         return np.asarray((self.first != self.second) & (self.faults == 0))
 
 
-def read_log(path: Path, settings: LogSettings, timezone: str) -> Iterator[Batch]:
-    """In file order and bounded memory.
+def read_log(
+    path: Path, settings: LogSettings, timezone: str, among: Sequence[Path] = ()
+) -> Iterator[Batch]:
+    """In file order and bounded memory. The logs that it is `among` may show its dates' order.
 
     An InputError may come after some batches: the file is then refused as a whole.
     """
     tally = Tally(shown(path.name, 200), settings)
-    for held, previous in _whole_hours(_understood(path, settings, timezone, tally)):
+    for held, previous in _whole_hours(_understood(path, settings, timezone, among, tally)):
         for batch in _settled(held, previous):
             tally.count(batch.events.height, batch.rejects)
             tally.refuse_a_misread(finished=False)
@@ -59,13 +67,34 @@ def read_log(path: Path, settings: LogSettings, timezone: str) -> Iterator[Batch
     tally.refuse_a_misread(finished=True)
 
 
-def _understood(path: Path, settings: LogSettings, timezone: str, tally: Tally) -> Iterator[_Read]:
-    def whole_file() -> Iterator[tuple[Chunk, Columns]]:
-        for table, columns in log_tables(path, settings):
-            yield from ((chunk, columns) for chunk in table.chunks)
+def _whole_file(path: Path, settings: LogSettings) -> Iterator[tuple[Chunk, Columns]]:
+    for table, columns in log_tables(path, settings):
+        yield from ((chunk, columns) for chunk in table.chunks)
 
+
+def _files_nearby(
+    path: Path, among: Sequence[Path], settings: LogSettings
+) -> Iterator[tuple[Chunk, Columns]]:
+    """The first rows of the logs beside it in its folder."""
+    logs = sorted(other for other in among if other.parent == path.parent and other != path)
+    position = bisect(logs, path)
+    for other in logs[max(position - _FILES_NEARBY, 0) : position + _FILES_NEARBY]:
+        with suppress(InputError):  # which that file's own reading reports
+            for chunk, columns in islice(_whole_file(other, settings), 1):
+                yield replace(chunk, cells=chunk.cells.head(_ROWS_NEARBY)), columns
+
+
+def _understood(
+    path: Path, settings: LogSettings, timezone: str, among: Sequence[Path], tally: Tally
+) -> Iterator[_Read]:
     zone = settings.timezone or timezone
-    stamp_reader = StampReader(tally.place, settings, zone, whole_file)
+    stamp_reader = StampReader(
+        tally.place,
+        settings,
+        zone,
+        lambda: _whole_file(path, settings),
+        lambda: _files_nearby(path, among, settings),
+    )
     plausibility = Plausibility()
     for table, columns in log_tables(path, settings):
         reader = MeaningReader(settings, state_words(settings, table.columns[columns.value]))
@@ -148,6 +177,7 @@ def _batch(read: _Read) -> Batch:
         "element",
         "kind",
         "value",
+        "code",
         "train_number",
         source_line=pl.int_range(first_line, first_line + len(read.faults), dtype=pl.Int64),
     )

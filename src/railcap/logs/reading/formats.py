@@ -69,7 +69,8 @@ class _Unpacked(io.RawIOBase):
 
 def _damaged(place: str, error: Exception) -> InputError:
     cause = f"it is damaged, incomplete or locked by a password ({shown(error, 90)})"
-    return InputError(place, cause, "Copy or export it again.")
+    remedy = "Copy or export it again. If this is all there is, unpack what can be saved of it."
+    return InputError(place, cause, remedy)
 
 
 def _too_large(place: str) -> InputError:

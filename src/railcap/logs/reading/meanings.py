@@ -53,7 +53,7 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Meanings:
-    frame: pl.DataFrame  # element, kind, value, train_number
+    frame: pl.DataFrame  # element, kind, value, code, train_number
     faults: NDArray[np.uint8]
 
 
@@ -72,6 +72,7 @@ class MeaningReader:
     settings: LogSettings
     states: dict[str, str]
     last_states: dict[str, str] = field(default_factory=dict)  # by circuit
+    last_codes: dict[str, str] = field(default_factory=dict)
 
     def read(self, chunk: Chunk, columns: Columns) -> Meanings:
         elements, element = distinct(chunk.cells.to_series(columns.element))
@@ -89,7 +90,9 @@ class MeaningReader:
                 "value": texts.gather(value + np.uint32(len(values)) * (kind == _OTHER)),
             }
         )
-        if columns.code is not None:
+        if columns.code is None:
+            frame = frame.with_columns(code=pl.lit(None, pl.String))
+        else:
             frame, kind = self._with_codes(frame, kind, role, chunk.cells.to_series(columns.code))
         faults = np.array([_element_fault(name) for name in names], np.uint8)[element]
         unknown = np.flatnonzero((kind == _OTHER) & (role != _OTHER) & (faults == 0))
@@ -126,20 +129,28 @@ class MeaningReader:
     def _with_codes(
         self, frame: pl.DataFrame, kind: NDArray[np.uint8], role: NDArray[np.uint8], raw: pl.Series
     ) -> tuple[pl.DataFrame, NDArray[np.uint8]]:
-        """A row is one event: with both a state and a code, the state if it is news."""
+        """A row is one event: the state if it is news, and then any new code goes in `code`."""
         texts, index = distinct(raw)
         codes = _texts([self._code(text) for text in texts]).gather(index)
-        states = frame.with_columns(state=pl.when(pl.lit(pl.Series(kind == _STATE))).then("value"))
-        earlier = pl.col("element").replace_strict(
-            self.last_states, default=None, return_dtype=pl.String
+        coded = (codes != "").to_numpy() & (role != _OTHER)
+        new_state = _news(frame["element"], frame["value"], kind == _STATE, self.last_states)
+        new_code = _news(frame["element"], codes, coded, self.last_codes)
+        coded &= ~new_state
+        frame = frame.with_columns(
+            value=codes.zip_with(pl.Series(coded), frame["value"]),
+            code=pl.when(pl.Series(new_state & new_code)).then(codes),
         )
-        last = pl.col("state").forward_fill().shift().over("element").fill_null(earlier)
-        news = states.select(pl.col("state").ne_missing(last)).to_series().to_numpy()
-        latest = states.drop_nulls("state").group_by("element").agg(pl.col("state").last())
-        self.last_states |= dict(latest.rows())
-        coded = (codes != "").to_numpy() & (role != _OTHER) & ~((kind == _STATE) & news)
-        value = codes.zip_with(pl.Series(coded), frame["value"])
-        return frame.with_columns(value=value), np.where(coded, _CODE, kind).astype(np.uint8)
+        return frame, np.where(coded, _CODE, kind).astype(np.uint8)
+
+
+def _news(elements: pl.Series, values: pl.Series, given: Mask, last: dict[str, str]) -> Mask:
+    """Which `given` values differ from their element's last. Brings `last` up to date."""
+    rows = pl.select(element=elements, value=pl.when(pl.Series(given)).then(values))
+    earlier = pl.col("element").replace_strict(last, default=None, return_dtype=pl.String)
+    before = pl.col("value").forward_fill().shift().over("element").fill_null(earlier)
+    differs = rows.select(pl.col("value").ne_missing(before)).to_series().to_numpy()
+    last |= dict(rows.drop_nulls().group_by("element").last().rows())
+    return np.asarray(given & differs)
 
 
 def _element_fault(name: str) -> Fault:
@@ -164,11 +175,11 @@ def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Mask)
     if position not in (columns.element, columns.value, columns.code, columns.train):
         return False
     meaning = meanings.frame.row(-1, named=True)
-    if position == columns.value and meaning["kind"] == "circuit":
-        return False
-    if (above.str.starts_with(cell) & (above != cell)).any():
+    is_state = position == columns.value and meaning["kind"] == "circuit"
+    is_known = (above == cell).any()
+    if (above.str.starts_with(cell) & (above != cell)).any() and not (is_state and is_known):
         return True
-    if (above == cell).any():
+    if is_state or is_known:
         return False
     if position == columns.train:
         return not (above.str.len_chars() <= len(cell)).any()

@@ -9,6 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+ORDERS = ("day_first", "month_first")
+
 _EPOCH = date(1970, 1, 1)
 _CLOCK = re.compile(
     r"(?:(?P<compact>[0-9]{8})[T _-]?(?P<hhmm>[0-9]{4})"
@@ -106,24 +108,23 @@ def _date(year: int, month: int, day: int) -> date | None:
 
 def date_order(rows: Counter[OpenDate], file_name: str) -> str | None:
     """What the rows of each date, or the file's name, show the order to be. None: nothing does."""
-    orders = ("day_first", "month_first")
     if 2 * sum(n for day, n in rows.items() if day.short_year and day.mark == "-") > rows.total():
         return None  # 26-03-02 may as well begin with the year
-    if all(day.read(orders[0]) == day.read(orders[1]) for day in rows):
-        return orders[0]
+    if all(day.read(ORDERS[0]) == day.read(ORDERS[1]) for day in rows):
+        return ORDERS[0]
     # A garbled row or two must not settle it.
     enough = min(3, rows.total() / 100)
-    readable = [sum(n for day, n in rows.items() if day.read(order)) for order in orders]
+    readable = [sum(n for day, n in rows.items() if day.read(order)) for order in ORDERS]
     if abs(readable[0] - readable[1]) >= enough:
-        return orders[readable[1] > readable[0]]
+        return ORDERS[readable[1] > readable[0]]
     if all(day.mark == "." for day in rows):
-        return orders[0]  # nobody writes the month first with dots
+        return ORDERS[0]  # nobody writes the month first with dots
     named = re.findall(r"([0-9]{4})[-_.]?([0-9]{2})[-_.]?([0-9]{2})", file_name)
     clues = []
-    for order in orders:
+    for order in ORDERS:
         days = sorted(
             {read for day, n in rows.items() if n >= enough and (read := day.read(order))}
         )
         running_on = any((later - day).days == 1 for day, later in pairwise(days))
         clues.append(running_on + any(_date(*map(int, parts)) in days for parts in named))
-    return None if clues[0] == clues[1] else orders[clues[1] > clues[0]]
+    return None if clues[0] == clues[1] else ORDERS[clues[1] > clues[0]]

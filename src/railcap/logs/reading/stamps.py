@@ -6,7 +6,7 @@ minute of rows and so can be read with care, once.
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +16,7 @@ import polars as pl
 from railcap.errors import InputError
 from railcap.logs.reading.chunks import Chunk, Integers, Mask, as_text, distinct
 from railcap.logs.reading.columns import Columns
-from railcap.logs.reading.minutes import OpenDate, date_order, parse_minute, zone_offsets
+from railcap.logs.reading.minutes import ORDERS, OpenDate, date_order, parse_minute, zone_offsets
 from railcap.project.logs import LogSettings
 
 UNREAD = np.iinfo(np.int64).min
@@ -55,6 +55,8 @@ class StampReader:
     settings: LogSettings
     timezone: str
     whole_file: Callable[[], Iterator[tuple[Chunk, Columns]]]
+    files_nearby: Callable[[], Iterable[tuple[Chunk, Columns]]] = tuple  # a sample of each
+    colon_digits: int = 0  # 3 once a colon has been seen before milliseconds
 
     @cached_property
     def _zones(self) -> dict[str, int]:
@@ -95,6 +97,8 @@ class StampReader:
         if not model or (model["mark"] == ":" and len(model["fraction"]) != 3):
             return _unread(len(text))
         head, tail, mark = model["head"], model["tail"] or "", model["mark"] or "."
+        if mark == ":":
+            self.colon_digits = 3
         seconds = text.str.slice(len(head))
         fraction = ":[0-9]{3}" if mark == ":" else f"(?:[{mark}][0-9]{{1,9}})?"
         alike = seconds.str.contains(f"^[0-5][0-9]{fraction}{pl.escape_regex(tail)}$")
@@ -106,7 +110,7 @@ class StampReader:
         return self._joined(text.str.head(len(head)), f"|{tail}", seconds, alike)
 
     def _any(self, text: pl.Series) -> Stamps:
-        minutes, seconds = _split(text)
+        minutes, seconds = _split(text, self.colon_digits)
         return self._joined(minutes, "", seconds, seconds < 61)
 
     def _joined(self, minutes: pl.Series, tail: str, seconds: pl.Series, fit: pl.Series) -> Stamps:
@@ -126,15 +130,11 @@ class StampReader:
             return self.settings.date_order
         rows: Counter[OpenDate] = Counter()
         for chunk, columns in self.whole_file():
-            texts, index = distinct(_split(_stamp_text(chunk, columns))[0])
-            for text, count in zip(texts, np.bincount(index).tolist(), strict=True):
-                minute = parse_minute(text, self._zones)
-                if minute and isinstance(minute.day, OpenDate):
-                    rows[minute.day] += count
+            rows += self._open_dates(chunk, columns)
             telling = any(day.first != day.second for day in rows)
             if telling and (order := date_order(rows, self.place)):
                 return order
-        if order := date_order(rows, self.place):
+        if order := date_order(rows, self.place) or self._order_nearby(rows):
             return order
         day = max(rows, key=lambda day: (day.first != day.second, rows[day]))
         year = f"{day.year % 100:02}" if day.short_year else str(day.year)
@@ -144,6 +144,21 @@ class StampReader:
         if day.short_year:
             remedy += " If the year comes first, set logs.time_format."
         raise InputError(self.place, cause, remedy)
+
+    def _order_nearby(self, own: Counter[OpenDate]) -> str | None:
+        """A recorder that writes a file a day writes them all alike, unless they show otherwise."""
+        rows = sum((self._open_dates(*sample) for sample in self.files_nearby()), own)
+        mixed = all(any(not day.read(order) for day in rows) for order in ORDERS)
+        return None if mixed or rows == own else date_order(rows, "")
+
+    def _open_dates(self, chunk: Chunk, columns: Columns) -> Counter[OpenDate]:
+        rows: Counter[OpenDate] = Counter()
+        texts, index = distinct(_split(_stamp_text(chunk, columns))[0])
+        for text, count in zip(texts, np.bincount(index).tolist(), strict=True):
+            minute = parse_minute(text, self._zones)
+            if minute and isinstance(minute.day, OpenDate):
+                rows[minute.day] += count
+        return rows
 
 
 def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
@@ -156,14 +171,14 @@ def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
     return (days + " " + text.str.strip_chars(_PADDING)).zip_with(time_only.fill_null(False), text)
 
 
-def _split(text: pl.Series) -> tuple[pl.Series, pl.Series]:
+def _split(text: pl.Series, colon_digits: int = 0) -> tuple[pl.Series, pl.Series]:
     """Each stamp with `|` for its seconds, and the seconds."""
     text = text.str.strip_chars(_PADDING).str.replace(r"^([0-9]{14})([0-9]{3})$", "${1}.${2}")
     parts = text.str.extract_groups(_SPLIT).struct.unnest()
     fraction, colon = pl.col("fraction"), pl.col("mark") == ":"
     # After a colon stands a count, of milliseconds as a rule: 18:78 among 18:578 is 18.078.
     width = pl.when(colon).then(fraction.str.len_bytes()).max()
-    width = pl.when(colon.sum() < 20).then(pl.max_horizontal(width, 3)).otherwise(width)
+    width = pl.max_horizontal(width, pl.when(colon.sum() < 20).then(3).otherwise(colon_digits))
     digits = pl.when(colon).then(width).otherwise(fraction.str.len_bytes())
     split = parts.select(
         minute=pl.col("head") + "|" + pl.col("tail").fill_null(""),

@@ -16,7 +16,8 @@ _PLAIN = {
     CLEAR: "clear cleared clr free vacant unoccupied released libre lliure libero livre frei vrij",
 }
 # A track relay drops under a train. That is believed only where the log's timing agrees.
-RELAY_DOWN, RELAY_UP = ("down", "dn", "dropped", "drop"), ("up", "picked", "pick")
+RELAY_DOWN = ("down", "dn", "dropped", "drop", "de-energised", "de-energized")
+RELAY_UP = ("up", "picked", "pick", "energised", "energized")
 _OPPOSITES = (
     *(("0", "1"), ("false", "true"), ("off", "on"), ("low", "high"), ("no", "yes")),
     *((down, up) for down in RELAY_DOWN for up in RELAY_UP),

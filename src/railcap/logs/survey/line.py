@@ -1,6 +1,6 @@
 """A line's routes and platforms, as its log shows them."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,11 +24,11 @@ class Survey:
     unplaced: list[str]  # circuits that no train was seen to pass, in order of first occupation
 
 
-def first_states(paths: Iterable[Path], settings: LogSettings, timezone: str) -> pl.DataFrame:
+def first_states(paths: Sequence[Path], settings: LogSettings, timezone: str) -> pl.DataFrame:
     """As many of the logs' circuit events as a survey needs."""
     parts = [EVENTS.empty().select("logged_at", "element", "kind", "value")]
     for path in paths:
-        for batch in read_log(path, settings, timezone):
+        for batch in read_log(path, settings, timezone, paths):
             parts.append(batch.events.filter(kind="circuit").select(parts[0].columns))
             if sum(part.height for part in parts) >= SURVEYED_ROWS:
                 return pl.concat(parts).head(SURVEYED_ROWS)

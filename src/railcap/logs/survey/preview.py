@@ -48,13 +48,13 @@ class Preview:
             self.span = min(ends), max(ends)
 
 
-def preview_log(path: Path, settings: LogSettings, timezone: str) -> Preview:
+def preview_log(path: Path, settings: LogSettings, timezone: str, among: list[Path]) -> Preview:
     preview = Preview()
     for table, columns in log_tables(path, settings):
         preview.form = table.form
         preview.columns = {r: table.columns[n] for r, n in vars(columns).items() if n is not None}
         break
-    for batch in read_log(path, settings, timezone):
+    for batch in read_log(path, settings, timezone, among):
         preview.add(batch)
     return preview
 

@@ -16,6 +16,7 @@ EVENTS = Table(
         Column("element", TEXT, "The track circuit, or whatever else the row speaks of."),
         Column("kind", TEXT, "`circuit` for a state, `code` for a speed code, or `other`."),
         Column("value", TEXT, "`occupied` or `clear`, a code such as `60/30`, or the logged text."),
+        Column("code", TEXT, "A speed code that changed in the same row as a circuit's state."),
         Column("train_number", TEXT, "The train's number, where the log has one."),
         SOURCE_FILE,
         SOURCE_LINE,

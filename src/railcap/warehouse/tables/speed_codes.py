@@ -64,6 +64,12 @@ CODE_CONTRADICTIONS = Table(
         Column("expected_code", TEXT, "The code that the table gives."),
         Column("occupied_circuit", TEXT, "The occupied circuit that called for that one, if any."),
         Column("permissive", FLAG, "Whether the logged code allowed more than the table does."),
+        Column(
+            "may_be_lost_row",
+            FLAG,
+            "Whether the code was right when logged and then failed to change, which is also how "
+            "a row that the recorder lost looks. One that recurs on a circuit is no lost row.",
+        ),
         SOURCE_FILE,
         SOURCE_LINE,
     ),
