@@ -1,5 +1,6 @@
 """A GTFS schedule feed, zipped or as a folder: which trains call where on a date."""
 
+import logging
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ from railcap.files.text import MEGABYTE, decode, read_bytes
 MAX_TABLE_MB = 1024
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _AGAIN = "Get the feed again from its publisher."
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -48,13 +51,18 @@ class Feed:
     def trips(self) -> pl.DataFrame:
         """trip_id, service_id, route_id and line (the short name), buses and the like left out."""
         routes = self._table("routes", ["route_id"], ["route_short_name", "route_type"])
-        mode = pl.col("route_type").cast(pl.Int64, strict=False).fill_null(2)
+        typed = routes.drop_nulls("route_type")
+        self._require(typed, "routes", "route_type", r"\d{1,4}", "a whole number, like 2")
+        mode = pl.col("route_type").cast(pl.Int64).fill_null(2)
         # Tram, metro, rail, cable tram, funicular and monorail, then their extended codes.
         on_rails = mode.is_in([0, 1, 2, 5, 7, 12]) | (mode // 100).is_in([1, 3, 4, 5, 6, 9, 14])
         lines = routes.filter(on_rails).select(
             "route_id", line=pl.coalesce("route_short_name", "route_id")
         )
         trips = self._table("trips", ["trip_id", "route_id", "service_id"])
+        services = pl.concat([self._calendar["service_id"], self._exceptions["service_id"]])
+        self._warn_of_unknown(trips, "trips", "service_id", services)
+        self._warn_of_unknown(trips, "trips", "route_id", routes["route_id"])
         return trips.drop("row").join(lines, on="route_id", maintain_order="left")
 
     def trips_on(self, day: date) -> pl.DataFrame:
@@ -81,6 +89,7 @@ class Feed:
         rows = self._table("stop_times", required, ["pickup_type", "drop_off_type"])
         passes = pl.col("pickup_type").eq_missing("1") & pl.col("drop_off_type").eq_missing("1")
         rows = rows.filter(pl.col("trip_id").is_in(trip_ids.implode()), ~passes)
+        self._warn_of_unknown(rows, "stop_times", "stop_id", self.stops["stop_id"])
         self._require(rows, "stop_times", "stop_sequence", r"\d{1,9}", "a whole number, like 3")
         rows = rows.with_columns(
             arrives_s=self._seconds(rows, "stop_times", "arrival_time", may_be_empty=True),
@@ -143,6 +152,15 @@ class Feed:
         if not wrong.is_empty():
             cause = f"{column} is '{shown(wrong[column][0] or '')}'"
             raise InputError(self._place(table, wrong), cause, f"It must be {kind}.")
+
+    def _warn_of_unknown(self, rows: pl.DataFrame, table: str, key: str, known: pl.Series) -> None:
+        """Published feeds do hold such rows, mostly for other lines, so they are no error."""
+        unknown = rows.filter(~pl.col(key).is_in(known.implode()).fill_null(False))
+        if not unknown.is_empty():
+            logger.warning(
+                f"{self._place(table, unknown)}: the feed does not define {key} "
+                f"'{shown(unknown[key][0] or '')}'. Such rows are left out ({unknown.height})."
+            )
 
     def _place(self, table: str, rows: pl.DataFrame | None = None) -> str:
         return f"{self.path.name}, {table}.txt" + (

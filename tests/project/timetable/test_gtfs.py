@@ -113,3 +113,24 @@ def test_fgc_feed_has_its_known_counts_and_occupies_the_sample_line(shared, tmp_
     eight = planned.filter(planned["window_start"].dt.hour() == 7, window_kind="hour")
     assert eight["trains"].to_list() == [32, 24]
     assert eight["occupancy_rate_pct"].is_between(50, 100).all()
+
+
+def test_bus_whose_type_a_spreadsheet_rewrote_is_not_taken_for_a_train(tmp_path):
+    with pytest.raises(InputError, match=r"routes.txt, line 3: route_type is '3\.0'"):
+        trips(tmp_path, routes=FEED["routes"] + ".0")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"trips": FEED["trips"] + "\nr,Week,u"}, "line 4: the feed does not define service_id"),
+        ({"trips": FEED["trips"] + "\nR,week,u"}, "line 4: the feed does not define route_id"),
+        ({"calls": ["08:00:00 a1", "08:02:00 b", "08:04:00 C"]}, "does not define stop_id 'C'"),
+    ],
+)
+def test_trip_or_call_that_the_feed_loses_is_reported(tmp_path, monkeypatch, changes, words):
+    warnings = []
+    monkeypatch.setattr("railcap.files.gtfs.logger.warning", warnings.append)
+    trips(tmp_path, **changes)
+    (warning,) = warnings
+    assert words in warning
