@@ -10,8 +10,10 @@ from benchmarks.validation.comparison import Comparison
 from railcap.capacity.terminal.checker import faults
 from railcap.capacity.terminal.exact import solve_exactly
 from railcap.capacity.terminal.genetic import solve_genetically
+from railcap.capacity.terminal.solving import solve
 from railcap.files.documents import read_document
 from railcap.project.terminal import TerminalStudySettings
+from railcap.railway.terminal import Search
 
 SUBJECT = "Fernández-Rodríguez et al. (2025): terminal capacity"
 STUDY = Path(str(files("railcap.sample_data"))) / "studies" / "terminal.yaml"
@@ -31,7 +33,7 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
     for case, (flexible, regular, necessity, known_s, published) in CASES.items():
         terminal = replace(papers, flexible=flexible, regular=regular, necessity=necessity)
         # The default limit's effort, with no clock, so that a busy machine gives the same page.
-        outcome = solve_exactly(terminal, deadline=time.monotonic() + 3600)
+        outcome = solve(terminal, Search(), began=time.monotonic() + 3600)[necessity]
         proof = "proved optimal" if outcome.optimal else f"bound {outcome.bound_s:.2f}"
         yield Comparison(
             SUBJECT,
@@ -45,6 +47,7 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
     period_s = solve_exactly(pinned).plan.period_s
     figure = "The paper's own platforms: period, s"
     yield Comparison(SUBJECT, figure, f"{period_s:.2f}", "2026", abs(period_s - 2026) < 1)
-    bred = solve_genetically(papers, time_limit_s=3600)
-    figure = "Its genetic algorithm, with its parameters, on the first case: period, s"
-    yield Comparison(SUBJECT, figure, f"{bred.plan.period_s:.2f}", "2026", None)
+    bred_s = [solve_genetically(papers, 3600, seed).plan.period_s for seed in (1, 2, 3)]
+    figure = "The genetic method on the first case, with seeds 1 to 3: period, s"
+    ours = ", ".join(f"{period_s:.2f}" for period_s in bred_s)
+    yield Comparison(SUBJECT, figure, ours, "2026", max(bred_s) < 2027)

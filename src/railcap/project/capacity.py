@@ -79,7 +79,7 @@ class SensitivitySettings(Settings):
 
 
 class MonteCarloSettings(Settings):
-    hours: int = Field(8, ge=0, le=100_000)
+    hours: int = Field(30, ge=0, le=100_000)
     """Peak hours to simulate for each section at each load; 0 turns the check off."""
     loads_pct: tuple[Annotated[float, Field(ge=10, le=200)], ...] = (60, 75, 85, 92, 100, 110)
     """The traffic to try, in per cent of the capacity at the core dwells. Today's is added."""

@@ -75,7 +75,8 @@ def _platforms_named(events: Iterable[tuple[str, str]], services: int) -> tuple[
                 remedy = "Correct the event, or list all `platforms` in the study."
                 raise InputError(place, cause, remedy)
             logger.warning(f"{place}: no row has platform {shown(name)}'s {lacking}; it is free.")
-    return _in_natural_order(name for (_, _, name), *_ in map(dict.values, seen.values()))
+    first_mentions = (next(iter(kinds.values())) for kinds in seen.values())
+    return _in_natural_order(name for _, _, name in first_mentions)
 
 
 def _in_natural_order(names: Iterable[str]) -> tuple[str, ...]:

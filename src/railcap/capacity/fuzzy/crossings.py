@@ -10,7 +10,7 @@ run is cut into legs, one for each stretch, and it may wait in a loop between tw
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def crossing_legs(stairways: Sequence[MovingStairway], sequence: Integers) -> Le
     along = {circuit: n for n, circuit in enumerate(longest)}
     steps = [[along[c] for c in stairway.circuits if c in along] or [0] for stairway in stairways]
     opposing = np.array([own[0] > own[-1] for own in steps])
-    single = {c for n in np.flatnonzero(opposing) for c in stairways[n].circuits}
+    single = {c for stairway in compress(stairways, opposing) for c in stairway.circuits}
     stretches = [list(run) for shared, run in groupby(along, single.__contains__) if shared]
     if len(stretches) < 2:
         return None

@@ -37,7 +37,9 @@ def solve(
     """
     now, whole_s = time.monotonic(), search.time_limit_s
     searching_s = max(whole_s - _STARTING_S - _FINISHING_S, whole_s / 2)
-    deadline = max((began or now) + whole_s - _FINISHING_S, now + whole_s / 4)
+    # The solver is slow to stop on a large model, and that plan is slow to check.
+    finishing_s = _FINISHING_S + terminal.trains / 30
+    deadline = max((began or now) + whole_s - finishing_s, now + whole_s / 4)
     others = sorted(set(search.sweep) - {terminal.necessity}, reverse=True)
     limits_s = {terminal.necessity: searching_s / (2 if others else 1)}
     limits_s |= {necessity: searching_s / 2 / len(others) for necessity in others}

@@ -128,7 +128,7 @@ STATION_RANKING = Table(
 KNOCK_ON_DELAYS = Table(
     "knock_on_delays",
     "A section's busiest period at one rate of trains, simulated many times with random dwells and "
-    "trains that hinder each other.",
+    "trains that hinder each other. A section in which trains cross has no rows.",
     (
         *_KEY,
         Column("offered_tph", NUMBER, "The trains an hour that were offered."),
