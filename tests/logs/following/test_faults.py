@@ -259,3 +259,20 @@ def test_a_circuit_that_sticks_for_good_is_named_and_cuts_no_run_short(circuit):
     assert day.circuit_health.filter("suspect")["circuit", "finding"].rows() == [
         (circuit, "stuck at occupied")
     ]
+
+
+@pytest.mark.parametrize("hours", [("05:30", "10:00"), ("05:30", "00:30")])
+@pytest.mark.parametrize("fault", ["inverted", "both ends lost"])
+def test_a_spoilt_day_is_no_outage_on_the_days_around_it(hours, fault):
+    traffic = simulate(track_of(up=PLAIN), per_hour=20, hours=hours, days=3)
+    events, window = traffic.events, CLOCK.day(DAY + timedelta(days=1))
+    spoilt = pl.col("logged_at").is_between(window.start, window.end)
+    if fault == "inverted":
+        swap = pl.col("value").replace({"occupied": "clear", "clear": "occupied"})
+        events = events.with_columns(value=pl.when(spoilt).then(swap).otherwise("value"))
+    else:
+        first, last = events.filter(spoilt)["logged_at"].gather([200, -200])
+        events = events.remove(spoilt & ~pl.col("logged_at").is_between(first, last))
+    before, _, after = follow(events, traffic.track).coverage["outage_s"]
+
+    assert (before, after) == (0, 0)

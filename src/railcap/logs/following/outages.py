@@ -29,6 +29,7 @@ class Outage:
     evidence: str
     empty_before: bool  # no train was moving when it began
     empty_after: bool
+    restarted: bool = False
 
 
 def find_outages(
@@ -93,7 +94,7 @@ def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[O
         evidence = f"the recorder restated {stated.sum()} circuits"
         empty = not changes.occupied[changed].any()
         left = changes.occupied[changed].all()
-        outages.append(Outage(silent_from, start, evidence, bool(left), empty))
+        outages.append(Outage(silent_from, start, evidence, bool(left), empty, restarted=True))
     return outages, dumped
 
 
@@ -163,7 +164,11 @@ def outages_within(outages: list[Outage], day: Window) -> pl.DataFrame:
     rows = []
     for outage in outages:
         start, end = max(outage.silent_from, day_start), min(outage.silent_until, day_end)
-        if outage.empty_before and start < day_start + NIGHT_S:
+        # A fault in one day's log says nothing of a day that closed, or opened, on an empty line.
+        if outage.empty_before and not outage.restarted and day_start < start and end == day_end:
+            continue
+        opens_empty = outage.empty_after and start == day_start
+        if (outage.empty_before or opens_empty) and start < day_start + NIGHT_S:
             start = day_start + NIGHT_S
         if outage.empty_before and outage.empty_after and end > day_end - NIGHT_S:
             end = day_end - NIGHT_S
