@@ -70,7 +70,7 @@ def stage(
 
     The tables named in `around` come with the neighbouring days' rows within `MARGIN` of the day.
     Those in `every_day` come to a rolling stage whole, not cut to the rolling window.
-    `headline` holds the figures that Dagster shows, as aggregates of the first table.
+    `headline` holds the figures that Dagster shows on its tables, as aggregates of the first.
     """
     if len({table.daily for table in writes}) != 1:
         raise TypeError("a stage's tables must be all daily or all rolling")

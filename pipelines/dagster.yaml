@@ -1,6 +1,8 @@
 # The settings of the Dagster instance in a project's output folder.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager

@@ -78,7 +78,7 @@ def stage_assets(
             unit = Unit(stage.name, day)
             receipt = engine.store.receipt(unit)
             for name, written in receipt.tables.items() if receipt else ():
-                figures = headlines.get(unit, {}) if name == stage.writes[0].name else {}
+                figures = headlines.get(unit, {})
                 context.add_asset_metadata(
                     {"dagster/row_count": written.rows, "recomputed": unit in headlines, **figures},
                     asset_key=name,

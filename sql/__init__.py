@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import cast
 
 import duckdb
 import polars as pl
@@ -26,4 +27,4 @@ def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> p
         cursor.execute("SET enable_progress_bar = false")
         for table, frame in tables.items():
             cursor.register(table, frame.to_arrow())
-        return cursor.sql(_text(name), params=parameters).pl()
+        return cast(pl.DataFrame, cursor.sql(_text(name), params=parameters).pl())

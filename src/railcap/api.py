@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
+from typing import cast
 
 import polars as pl
 
@@ -36,7 +37,7 @@ class Warehouse:
     ) -> pl.DataFrame:
         """The result of a DuckDB query, whose `?` or `$name` marks take the parameters."""
         with catalogue.querying(self._folder) as connection:
-            return connection.sql(query, params=parameters).pl()
+            return cast(pl.DataFrame, connection.sql(query, params=parameters).pl())
 
 
 def run(

@@ -71,7 +71,7 @@ def test_without_lengths_the_report_has_dwells_and_says_what_it_lacks(project):
     track.with_columns(length_m=None, stop_m=None).write_csv(project / "track.csv")
     refresh(project)
     text = text_of(report(project) / "index.html")
-    assert "It needs the circuits' lengths" in text and "The triangle is the fuzzy dwell" in text
+    assert "It needs the circuits' lengths" in text and "These dwells are rough" in text
 
 
 @pytest.mark.parametrize(

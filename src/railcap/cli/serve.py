@@ -1,6 +1,7 @@
 """`railcap ui` and `railcap worker`: the commands that keep running."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -37,6 +38,8 @@ def ui(
     options = ["--workspace", str(workspace), "--host", "127.0.0.1", "--port", str(port)]
     typer.echo(f"Dagster is starting at http://127.0.0.1:{port}. Ctrl+C stops it.")
     sys.stdout.flush()
+    # A shell starts background jobs deaf to this signal, and Dagster then ignores SIGTERM too.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.execve(sys.executable, [sys.executable, "-m", "dagster", "dev", *options], environment)
 
 

@@ -50,7 +50,8 @@ class Project:
         settings = self.settings
         sheet = settings.timetable.file if settings.timetable else None
         codes = (each.signalling.codes for each in settings.designs.values() if each.signalling)
-        names = settings.track, settings.signalling.codes, sheet, *codes
+        terminals = (each.intervals or each.layout for each in settings.terminals.values())
+        names = settings.track, settings.signalling.codes, sheet, *codes, *terminals
         return tuple(self.folder / name for name in names if name)
 
     @property

@@ -128,7 +128,7 @@ def _cell(row: Row, source: Source) -> str | Link:
         case datetime() as instant:
             return f"{instant:%H:%M:%S}"
         case text:
-            return words.period(text) if source == "period" else str(text)
+            return words.period(str(text)) if source == "period" else str(text)
 
 
 def period_order(frame: pl.DataFrame, names: Sequence[str], *before: str) -> pl.DataFrame:

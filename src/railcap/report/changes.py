@@ -5,14 +5,14 @@ from datetime import date, timedelta
 import polars as pl
 
 from railcap.report import words
-from railcap.report.blocks import Answer, Link, link_to
+from railcap.report.blocks import Answer, Link, Tone, link_to
 from railcap.report.results import Results
 from railcap.report.verdict import UNBUILDABLE, busiest_hours, busiest_period, tightest_platform
 
 WEEKS = 4
 # Each figure of a day, its unit, and the least change that is worth a reader's notice.
 FIGURES = {
-    "runs": ("trains", "", 0, 1.0),
+    "trains": ("trains", "", 0, 1.0),
     "rate_pct": ("highest hourly occupancy", "%", 0, 3.0),
     "dwell_s": ("mean dwell", "s", 1, 1.0),
     "disturbed_pct": ("share of trains disturbed", "%", 1, 2.0),
@@ -25,7 +25,7 @@ def daily_figures(results: Results, days: list[date]) -> pl.DataFrame:
     dwells = results.scan("daily_dwell_statistics", days).filter(period="all")
     pairs = results.scan("daily_t_bt_distribution", days).filter(period="all")
     mean_s = (pl.col("mean_s") * pl.col("stops")).sum() / pl.col("stops").sum()
-    figures = results.scan("coverage", days).select("service_date", "runs")
+    figures = results.scan("coverage", days).select("service_date", "trains")
     for more in (
         hours.group_by("service_date").agg(rate_pct=pl.col("occupancy_rate_pct").max()),
         dwells.group_by("service_date").agg(dwell_s=mean_s),
@@ -89,7 +89,7 @@ def trust(results: Results) -> Answer:
     if totals["runs"]:
         whole_pct = words.number(100 * totals["whole_runs"] / totals["runs"], 1, "%")
         sentences.append(
-            f"{whole_pct} of {words.count(totals['runs'], 'train')} were followed throughout."
+            f"{whole_pct} of {words.count(totals['runs'], 'run')} were followed throughout."
         )
     if totals["stops"]:
         sound_pct = words.number(100 - 100 * totals["doubtful_stops"] / totals["stops"], 1, "%")
@@ -98,7 +98,7 @@ def trust(results: Results) -> Answer:
         results, totals["outage_s"], (recent[-1] - recent[0]).days + 1 - len(recent)
     )
     passed = f"{len(results.window)} of {words.count(len(recent), 'day')} passed"
-    tone = "near" if warnings or len(results.window) < len(recent) else "good"
+    tone: Tone = "near" if warnings or len(results.window) < len(recent) else "good"
     return Answer(
         question, passed, " ".join(sentences + warnings), tone if results.window else "bad", link
     )
@@ -113,6 +113,7 @@ def _warnings(results: Results, outage_s: float, absent_days: int) -> list[str]:
         f"The recorder was out for {outage_s / 60:,.0f} min.": outage_s,
         f"{words.count(absent_days, 'day')} had no log.": absent_days,
         f"{words.count(unreadable, 'file')} could not be read.": unreadable,
+        f"Dwells are rough at {words.count(len(results.rough), 'platform')}.": results.rough,
         "The train's performance is assumed.": not train,
         "`railcap calibrate` fits the train to the log.": drifted or not train,
     }

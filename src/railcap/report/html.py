@@ -15,6 +15,7 @@ from railcap.warehouse.disk import replace_file
 
 HERE = Path(__file__).parent
 VEGA = f"vega-{version('vl-convert-python')}.js"
+VEGA_EXPORTS = "window.vegaEmbed = vegaEmbed;"
 SIGNS = {"good": "✓", "near": "●", "bad": "!", "plain": ""}
 _SYMBOL = re.compile(r"\b(" + "|".join(term for term in GLOSSARY if "_" in term) + r")\b")
 
@@ -72,4 +73,4 @@ def write_static_files(reports: Path) -> None:
     if not (reports / "static" / VEGA).exists():
         import vl_convert  # it carries Vega inside, so nothing is downloaded
 
-        replace_file(reports / "static" / VEGA, vl_convert.javascript_bundle(None).encode())
+        replace_file(reports / "static" / VEGA, vl_convert.javascript_bundle(VEGA_EXPORTS).encode())

@@ -60,6 +60,13 @@ class Results:
     def window_hours(self) -> pl.DataFrame:
         return self.on("occupancy", self.window).filter(window_kind="hour")
 
+    @cached_property
+    def rough(self) -> list[str]:
+        """The platforms where the joints or the track file leave most dwells uncertain."""
+        share = pl.col("basis").is_in(["distant passings", "no lengths"]).mean()
+        platforms = self.scan("stops", self.window).group_by("platform").agg(share=share)
+        return platforms.filter(pl.col("share") > 0.5).collect()["platform"].to_list()
+
     @property
     def log(self) -> str:
         return "the synthetic log" if self.project.settings.synthetic else "the log"

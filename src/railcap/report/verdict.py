@@ -86,7 +86,7 @@ def day_verdict(results: Results, day: date) -> Verdict:
     judged = _judged(results.on("occupancy", [day]), f"On {words.day(day)} the line", "was")
     if judged:
         return judged
-    runs = words.count(results.on("coverage", [day])["runs"].sum(), "train")
+    runs = words.count(results.on("coverage", [day])["trains"].sum(), "train")
     why = (
         "No hour has a sound figure."
         if all(route.measured for route in results.project.track.routes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import date, datetime
+from decimal import Decimal
 
 NOTHING = "–"
 
@@ -38,7 +39,7 @@ def interval(value: float | None, low: float | None, high: float | None, digits:
     return number(value, digits) + span
 
 
-def count(amount: float, thing: str) -> str:
+def count(amount: float | Decimal, thing: str) -> str:
     return f"{amount:,.0f} {thing}{'' if amount == 1 else 's'}"
 
 

@@ -25,9 +25,9 @@ CURVE_TITLES = {"i_da_s": "I_DA: departure to arrival, s", "t_r_s": "T_R: runnin
 _THRESHOLD = pl.DataFrame({"at": [0.0], "label": ["disturbed →"]})
 
 
-def _t_bt_axis(until_s: float, **options: object) -> dict[str, object]:
+def _t_bt_axis(until_s: float) -> dict[str, object]:
     scale = {"domain": [T_BT_FROM_S, until_s], "nice": False}
-    return axis("t_bt_s", T_BT_TITLE, scale=scale, **options)
+    return axis("t_bt_s", T_BT_TITLE, scale=scale)
 
 
 def extended(curve: pl.DataFrame, widest_gap_s: float, closest_gap_s: float) -> pl.DataFrame:

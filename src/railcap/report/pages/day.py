@@ -31,7 +31,7 @@ MOST_POINTS = 24_000  # in all the diagrams of a page, which keeps it near a meg
 
 
 def _trains_on(results: Results, day: date) -> str:
-    return words.count(results.on("coverage", [day])["runs"].sum(), "train")
+    return words.count(results.on("coverage", [day])["trains"].sum(), "train")
 
 
 def day_heat_map(results: Results, day: date) -> Block | None:
@@ -111,13 +111,14 @@ def _codes_part(results: Results, day: date) -> Part:
             origin,
             words.count(wrong.height, "code"),
         ),
-        wrong.sort("permissive", descending=True, maintain_order=True),
+        wrong.sort("may_be_lost_row", "permissive", descending=[False, True], maintain_order=True),
         {
             "At": "contradicted_at",
             "Circuit": "circuit",
             "Logged": "logged_code",
             "Expected": "expected_code",
             "Allowed too much": "permissive",
+            "May be a lost row": "may_be_lost_row",
             "In": lambda row: f"{row['source_file']}, line {row['source_line']}",
         },
         most=20,

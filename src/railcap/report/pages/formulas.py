@@ -61,7 +61,7 @@ def _route_part(results: Results, route: str) -> Part:
         results[name].filter(route=route)
         for name in ("analytic_sections", "analytic_single_track", "headway_against_speed")
     )
-    blocks = [
+    blocks: list[Block | None] = [
         grid(
             Figure("From station to station", "", ORIGIN, words.count(sections.height, "section")),
             sections,

@@ -24,6 +24,8 @@ from railcap.report.verdict import busiest_period
 def _figure(title: str, reading: str, answer: Row) -> Figure:
     dwells = f", with {answer['dwell_source']} dwells" if answer["dwell_source"] else ""
     origin = f"simulated for the {answer['basis']} mix of trains{dwells}"
+    if answer["doubt"]:
+        reading += f" In doubt: {answer['doubt']}."
     return Figure(title, reading, origin, words.count(answer["trains"], "train"))
 
 
@@ -79,6 +81,7 @@ def fuzzy_part(results: Results, section: str) -> Part:
         "Limit, %": ("limit_pct", 0),
         "Keeps it: possibility": ("within_uic_possibility", 2),
         "Keeps it: necessity": ("within_uic_necessity", 2),
+        "Doubt": "doubt",
     }
     targets = grid(
         replace(questions, title="The most that can run within the limit", origin="simulated"),

@@ -40,7 +40,7 @@ def days_page(results: Results) -> Page:
         "Checks": lambda row: states[row["passed"]],
         "In the rolling figures": "in_rolling_figures",
         "Events": "events",
-        "Trains": "runs",
+        "Trains": "trains",
         "Stops": "stops",
         "Doubtful stops": "doubtful_stops",
         "Suspect circuits": "suspect_circuits",
@@ -104,7 +104,7 @@ def trends_page(results: Results) -> Page:
         .agg(value=pl.col("occupancy_rate_pct").max())
     )
     limits = tuple({section.limit_pct(peak=True) for section in results.project.sections})
-    trains = results.scan("coverage", days).with_columns(name=pl.lit("all routes"), value="runs")
+    trains = results.scan("coverage", days).with_columns(name=pl.lit("all routes"), value="trains")
     dwells = results.scan("daily_dwell_statistics", days).filter(period="all")
     pairs = results.scan("daily_t_bt_distribution", days).filter(period="all")
     disturbed = pairs.group_by("service_date", platform).agg(value=disturbed_pct())

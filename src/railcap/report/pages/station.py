@@ -93,6 +93,11 @@ def dwell_block(results: Results, platform: str) -> Block:
     reading = "There are too few stops for a fuzzy dwell."
     if corners[0] is not None:
         reading = f"The triangle is the fuzzy dwell: {words.listed(map(words.number, corners))} s."
+    if platform in results.rough:
+        reading += (
+            " These dwells are rough, perhaps by tens of seconds: "
+            "the joints lie far from the stop, or their places are unknown."
+        )
     figure = Figure(
         "Dwells",
         reading,
