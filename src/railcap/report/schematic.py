@@ -46,6 +46,10 @@ def schematic(results: Results) -> Drawing:
         origin,
         f"the busiest of {words.count(hours['hours'].sum(), 'section-hour')}",
     )
+    if hours.is_empty():
+        circuits = words.count(len(results.project.track.circuit_names), "circuit")
+        reading = "Trains run from left to right. No section's occupancy is known."
+        figure = Figure("The track", reading, "the track file", circuits)
     rows = hours.sort("consumption_pct").to_dicts()
     strips = [_strip(results, corridor, rows) for corridor in corridors(results.project.track)]
     return Drawing(figure, "schematic.html", strips)

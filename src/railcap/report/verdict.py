@@ -139,7 +139,7 @@ def bottleneck(results: Results) -> Answer | None:
     circuit = hour["critical_circuit"]
     circuits = (c for route in results.project.track.routes for c in route.circuits)
     station = next((c.station for c in circuits if c.name == circuit and c.station), None)
-    day = results.project.clock.service_date(hour["window_start"])
+    day = hour["window_start"].date()
     return Answer(
         "Bottleneck",
         f"{hour['section']}, at {station or circuit}" if circuit else hour["section"],
@@ -169,7 +169,8 @@ def room(results: Results) -> Answer | None:
         f"and {words.number(hour['theoretical_tph'])} with none."
     )
     if spare > 0 and hour["inserted_trains"] is not None:
-        detail += f" Without moving any train, {hour['inserted_trains']} more would fit."
+        mix = ", in an easier mix" if hour["inserted_trains"] > spare + 1 else ""
+        detail += f" Without moving any train, {hour['inserted_trains']} more would fit{mix}."
     return Answer("Room for more trains", value, detail, tone_of(hour))
 
 
