@@ -3,8 +3,8 @@
 from math import inf, isnan
 
 import numpy as np
-from numba import njit
 
+from railcap.compiled import cached_kernel
 from railcap.simulator.driving import drive
 from railcap.simulator.motion import TINY, Driven, equation
 from railcap.simulator.records import (
@@ -91,7 +91,7 @@ def _release(
             held[CLEARED, cell.step] = cleared_s
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def run_scenarios(
     courses: Records,
     offsets: Records,

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numba import njit
 
+from railcap.compiled import cached_kernel
 from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.warehouse.schema import INSTANT
 
@@ -17,7 +18,7 @@ _COMPILED: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_mod
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, njit(cache=True, nogil=True, **_COMPILED)(function))
+    return cached_kernel(**_COMPILED)(function)
 
 
 def inner(function: Function) -> Function:
