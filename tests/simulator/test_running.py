@@ -152,6 +152,14 @@ def test_a_train_that_runs_out_of_speed_on_a_climb_stalls():
         run(course(line, "main"), {})
 
 
+def test_a_climb_that_slows_a_train_faster_than_its_brakes_would_can_keep_it_from_its_stop():
+    # Under full power it loses 0.28 m/s² there, and so falls below a braking curve of 0.2 m/s².
+    weak = replace(IDEAL, acceleration_ms2=0.7, braking_ms2=0.2)
+    climb = circuit("P", 400, gradient_permille=100, station="P", stop_m=400)
+    with pytest.raises(InputError, match=r"circuit P: .* stalls 2313 m"):
+        run(course(railway(circuit("A", 2000), climb, train=weak), "main"), 30)
+
+
 @pytest.mark.parametrize(
     ("train", "signalling"),
     [
@@ -163,6 +171,12 @@ def test_a_descent_too_steep_for_the_brakes_is_an_error(train, signalling):
     circuits = [circuit("A", 500), circuit("B", 500, gradient_permille=-35)]
     with pytest.raises(InputError, match=r"circuit B: brakes of 0.3 m/s² cannot hold .* 35‰"):
         course(railway(*circuits, train=train, signalling=signalling), "main")
+
+
+def test_a_steep_dip_much_shorter_than_the_train_does_not_run_it_away():
+    circuits = [circuit("A", 500), circuit("B", 20, gradient_permille=-50), circuit("C", 500)]
+    laid = course(railway(*circuits, train=replace(IDEAL, braking_ms2=0.3)), "main")
+    assert run(laid, {}).occupied_s == pytest.approx([0, 25, 26])
 
 
 def test_a_mirrored_line_gives_mirrored_gradients():

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from math import fsum
+from itertools import accumulate, pairwise
+from math import fsum, inf, isnan
 
 from railcap.railway.track import Circuit, Route, Track, stopping_point_m
 
@@ -126,7 +126,7 @@ def _moved(route: Route, step: int, start_m: float, end_m: float, train_m: float
 def _laid(circuit: Circuit, route: Route, start_m: float, end_m: float) -> Circuit:
     """The circuit on the ground between two places. The end circuits go on beyond the route."""
     ground = [part for each in route.circuits for part in each.stretches or (each,)]
-    ends_m = [-float("inf"), *Route("", tuple(ground)).joints_m[1:-1], float("inf")]
+    ends_m = [-inf, *accumulate(part.length_m for part in ground[:-1]), inf]
     parts = tuple(
         Circuit(
             circuit.name,
@@ -166,7 +166,7 @@ def shifts_for_lengths(track: Track, lengths_m: Mapping[str, float]) -> dict[Joi
                     joint = joint_between(track, rear.name, ahead.name)
                     shifts_m.setdefault(joint.sides, (joint, shift_m))
     for row, excess_m in unmet.values():
-        if any(c.length_m != c.length_m for c in row):
+        if any(isnan(c.length_m) for c in row):
             raise LayoutError(f"{row[0].name} has no length yet. Give it in the track file.")
         raise LayoutError(
             f"the lengths of {', '.join(c.name for c in row)} add up to {abs(excess_m):.2f} m "

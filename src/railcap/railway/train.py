@@ -42,6 +42,10 @@ class Train:
     def inertia_kg(self) -> float:
         return self.loaded_mass_kg * self.rotating_mass_factor
 
+    def pull_ms2(self, gradient_permille: float) -> float:
+        """The deceleration that a climb gives it."""
+        return GRAVITY_MS2 * gradient_permille / 1000 / self.rotating_mass_factor
+
     @property
     def resistance(self) -> Davis:
         """Unless given: 1.5‰ of its weight, 0.01‰ more for each km/h, and a blunt nose's drag."""

@@ -38,9 +38,7 @@ class Authority:
 
     restrictions: list[Restriction]
     clear_codes: list[SpeedCode] = field(default_factory=list)  # by circuit; they bind the head
-    sighted: list[tuple[float, float]] | None = (
-        None  # where news reaches the driver; None: anywhere
-    )
+    sighted: list[tuple[float, float]] | None = None  # where the driver gets news; None: anywhere
 
 
 def authority_on(leg: Leg, cells: list[Cell], signalling: Signalling, train: Train) -> Authority:

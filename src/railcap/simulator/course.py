@@ -11,7 +11,7 @@ from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import ATO, Etcs, Lineside, MovingBlock
 from railcap.railway.track import Route, stopping_point_m
-from railcap.railway.train import GRAVITY_MS2, KMH, Train
+from railcap.railway.train import KMH, Train
 from railcap.simulator import etcs, geometry, records
 from railcap.simulator.authority import STAND_OFF_M, Authority, Restriction, authority_on
 from railcap.simulator.geometry import Leg
@@ -93,7 +93,7 @@ def course(
     constants["starts_at_rest"] = origin is not None
     constants["entry"] = _index(at_m, 0.0)
     constants["terminus"] = len(at_m) - 1 if terminus is None else _index(at_m, stops_m[terminus])
-    return Course(
+    laid = Course(
         route,
         train,
         tuple(h.cell.label for h in held),
@@ -104,8 +104,10 @@ def course(
         slopes,
         _cell_records(held, at_m),
         _restriction_records(restrictions, slopes),
-        _effort_ms2(train),
+        _effort_table_ms2(train),
     )
+    _check_descents(laid)
+    return laid
 
 
 def _changes_of_ground_m(leg: Leg, train: Train) -> list[float]:
@@ -140,29 +142,31 @@ def _lookahead_m(railway: Railway, legs: list[Leg], train: Train) -> float:
     """The furthest that any braking curve reaches. A descent may make that endless."""
     circuits = [circuit for leg in legs for circuit in leg.circuits]
     top_ms = min(train.max_speed_ms, max(circuit.speed_limit_ms for circuit in circuits))
+    service_m = top_ms**2 / (2 * train.braking_ms2)
+    if not isinstance(railway.signalling, Etcs | MovingBlock):
+        return service_m
     steepest = min(circuits, key=lambda circuit: circuit.gradient_permille)
-    reach_m, brakes_ms2 = top_ms**2 / (2 * train.braking_ms2), train.braking_ms2
-    if isinstance(railway.signalling, Etcs | MovingBlock):
-        powering_ms2 = float(_effort_ms2(train).max()) - _pull_ms2(
-            steepest.gradient_permille, train
-        )
-        distances = etcs.braking_distances(
-            train, railway.signalling.curves, top_ms, powering_ms2, steepest.gradient_permille
-        )
-        reach_m = max(reach_m, distances.permitted_m) + STAND_OFF_M
-        brakes_ms2 = min(brakes_ms2, train.emergency_braking_ms2)
-    if -_pull_ms2(steepest.gradient_permille, train) >= brakes_ms2:
-        raise InputError(
-            f"circuit {steepest.name}",
-            f"brakes of {brakes_ms2:g} m/s² cannot hold the train on its descent of "
-            f"{-steepest.gradient_permille:g}‰",
-            "Check the gradient, which is in ‰, and the train's braking.",
-        )
-    return reach_m
+    permille, curves = steepest.gradient_permille, railway.signalling.curves
+    powering_ms2 = float(_effort_table_ms2(train).max()) - train.pull_ms2(permille)
+    permitted_m = etcs.braking_distances(train, curves, top_ms, powering_ms2, permille).permitted_m
+    if permitted_m == inf:
+        raise _runaway(f"circuit {steepest.name}", train.emergency_braking_ms2, permille)
+    return max(service_m, permitted_m) + STAND_OFF_M
 
 
-def _pull_ms2(gradient_permille: float, train: Train) -> float:
-    return GRAVITY_MS2 * gradient_permille / 1000 / train.rotating_mass_factor
+def _check_descents(laid: Course) -> None:
+    """A dip shorter than the train counts only for the share of the train that is in it."""
+    run, constants = laid.segments[: laid.constants["terminus"][0] + 1], laid.constants[0]
+    steepest = run[run["pull_ms2"].round(9).argmin()]
+    if -steepest["pull_ms2"] - constants["drag0"] >= laid.train.braking_ms2:
+        permille = steepest["pull_ms2"] / laid.train.pull_ms2(1.0)
+        raise _runaway(laid.place(steepest["at_m"]), laid.train.braking_ms2, permille)
+
+
+def _runaway(place: str, brakes_ms2: float, gradient_permille: float) -> InputError:
+    descent = f"its descent of {-gradient_permille:.3g}‰"
+    cause = f"brakes of {brakes_ms2:g} m/s² cannot hold the train on {descent}"
+    return InputError(place, cause, "Check the gradient, which is in ‰, and the train's braking.")
 
 
 def _signalled(
@@ -233,7 +237,7 @@ def _mean_pull_ms2(leg: Leg, heads_m: Floats, train: Train) -> Floats:
     across = np.interp(heads_m, joints_m, rise) - np.interp(
         heads_m - train.length_m, joints_m, rise
     )
-    return np.asarray(across / train.length_m * _pull_ms2(1.0, train))
+    return np.asarray(across / train.length_m * train.pull_ms2(1.0))
 
 
 def _segments(at_m: Floats, legs: list[Leg], authorities: list[Authority], train: Train) -> Records:
@@ -293,7 +297,7 @@ def _slopes(legs: list[Leg], train: Train) -> Records:
         gradients.append(_under(leg, permille, at_m + 1e-6, train.length_m))
     slopes = np.zeros(sum(map(len, starts)), records.SLOPE)
     slopes["at_m"] = np.concatenate(starts)
-    pulls_ms2 = np.concatenate(gradients) * _pull_ms2(1.0, train)
+    pulls_ms2 = np.concatenate(gradients) * train.pull_ms2(1.0)
     slopes["safe_ms2"] = train.emergency_braking_ms2 + pulls_ms2
     slopes["absorbed"][1:] = np.cumsum(np.diff(slopes["at_m"]) * slopes["safe_ms2"][:-1])
     return slopes
@@ -325,9 +329,13 @@ def _restriction_records(restrictions: list[Restriction], slopes: Records) -> Re
     return rows[np.argsort(rows["at_m"], kind="stable")]
 
 
-def _effort_ms2(train: Train) -> Floats:
+def _effort_table_ms2(train: Train) -> Floats:
     entries = int(train.max_speed_ms / records.EFFORT_STEP_MS) + 3
-    speeds_ms = np.arange(entries, dtype=np.float64) * records.EFFORT_STEP_MS
+    return effort_ms2(train, np.arange(entries, dtype=np.float64) * records.EFFORT_STEP_MS)
+
+
+def effort_ms2(train: Train, speeds_ms: Floats) -> Floats:
+    """Full tractive effort over inertia."""
     if train.effort_n:
         return np.asarray(np.interp(speeds_ms, *np.array(train.effort_n).T) / train.inertia_kg)
     return train.acceleration_ms2 / np.maximum(speeds_ms / train.full_power_ms, 1.0)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from railcap.railway.signalling import BrakingCurves
-from railcap.railway.train import GRAVITY_MS2, KMH, Train
+from railcap.railway.train import KMH, Train
 
 COASTING_ACCELERATION_MS2 = 0.4  # the bound on A_est2
 
@@ -44,10 +44,7 @@ def braking_distances(
     gradient_permille: float = 0.0,
 ) -> Distances:
     """On a uniform gradient. The kernel does the same over the gradients of the line."""
-    safe_ms2 = (
-        train.emergency_braking_ms2
-        + GRAVITY_MS2 * gradient_permille / 1000 / train.rotating_mass_factor
-    )
+    safe_ms2 = train.emergency_braking_ms2 + train.pull_ms2(gradient_permille)
     if safe_ms2 <= 0:
         return Distances(np.inf, np.inf, np.inf, np.inf)
     powering_ms2 = max(acceleration_ms2, 0.0)

@@ -5,12 +5,12 @@ segment's end, a limit, a braking point, or the lifting of a restriction. Holdin
 service braking take one step each, so the step length bears only on powering and ETCS curves.
 """
 
-from collections.abc import Callable
 from math import inf, sqrt
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, cast
 
 from numba import njit
 
+from railcap.compiled import Function
 from railcap.simulator.etcs import COASTING_ACCELERATION_MS2
 from railcap.simulator.records import EFFORT_STEP_MS, Floats, Records
 
@@ -19,14 +19,8 @@ ON_JOINT_M = 5e-7
 ON_EBD = 1e-5  # m²/s²
 
 
-Function = TypeVar("Function", bound=Callable[..., object])
-
-
 def equation(function: Function) -> Function:
-    """Compiles a part of the kernel that allocates nothing, and that Python never calls.
-
-    Numba keys the kernel's cache on kernel.py alone: after changing such a part, touch that file.
-    """
+    """Compiles a part of the kernel that allocates nothing, and that Python never calls."""
     options: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
 
@@ -162,17 +156,19 @@ def move(
 ) -> tuple[float, float, float, float]:
     """The time, place and speed at which an aim ends, and the work of traction per unit inertia."""
     a, work = powering_ms2(train, segment, x, v), 0.0
-    holds = not (aim.powers or aim.brakes or x < 0)
-    fades = holds and min(a, powering_ms2(train, segment, aim.end_m, v)) < 0
+    # On a climb, even full power may not hold the speed, or slow the train as gently as it brakes.
+    wanted = -train.braking if aim.brakes else 0.0
+    weakest = min(a, powering_ms2(train, segment, aim.end_m, v))
+    fades = not aim.powers and x >= 0 and weakest < wanted
     follows, watches = aim.follows_ebd < inf, aim.watch_ebd < inf
     stepwise = aim.powers or fades or follows or once or (watches and aim.brakes)
     while True:
         most_s = min(aim.until_s - t, step_s if stepwise else inf)
         if aim.powers or fades:
             midway = powering_ms2(train, segment, x + v * most_s / 2, v + a * most_s / 2)
-            a = min(midway, 0.0) if fades else max(midway, a / 2) if v == 0 else midway
+            a = min(midway, wanted) if fades else max(midway, a / 2) if v == 0 else midway
         else:
-            a = -train.braking if aim.brakes else 0.0
+            a = wanted
         if follows:
             a = _following_ms2(train, segment, aim, x, v, a, most_s)
         most_m, gain = aim.end_m - x, train.braking + a

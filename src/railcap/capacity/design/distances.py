@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from railcap.railway.braking import BrakingRules, Points
 from railcap.railway.signalling import BrakingCurves
-from railcap.railway.train import GRAVITY_MS2, KMH, Train
+from railcap.railway.train import KMH, Train
+from railcap.simulator.course import effort_ms2
 from railcap.simulator.etcs import braking_distances
 from railcap.simulator.records import Floats
 
@@ -50,14 +51,10 @@ class BrakingDistances:
     def _physical_m(self, speed_kmh: float, gradients_permille: Floats) -> Floats:
         """Under full power until traction is cut off, with the default delays of ETCS's EBI."""
         train, speed_ms, delays = self._train, speed_kmh * KMH, BrakingCurves(speed_error_ms=0)
-        if train.effort_n:
-            effort_ms2 = float(np.interp(speed_ms, *np.array(train.effort_n).T)) / train.inertia_kg
-        else:
-            effort_ms2 = train.acceleration_ms2 / max(speed_ms / train.full_power_ms, 1.0)
-        pulls_ms2 = GRAVITY_MS2 * gradients_permille / 1000 / train.rotating_mass_factor
+        full_ms2 = float(effort_ms2(train, np.array(speed_ms)))
         distances_m = [
-            braking_distances(train, delays, speed_ms, effort_ms2 - pull_ms2, gradient)
-            for gradient, pull_ms2 in zip(gradients_permille, pulls_ms2, strict=True)
+            braking_distances(train, delays, speed_ms, full_ms2 - train.pull_ms2(each), each)
+            for each in gradients_permille.tolist()
         ]
         return np.minimum([each.emergency_intervention_m for each in distances_m], NEVER_M)
 
