@@ -5,7 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, Field, PositiveFloat, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    WrapValidator,
+    model_validator,
+)
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings, explain
@@ -13,7 +20,7 @@ from railcap.files.names import fold, shown
 from railcap.project.code_file import parse_code
 from railcap.project.layout_names import at_key, circuit_named, joint_named
 from railcap.project.signalling import KEYS_OF_KIND, SignallingSettings
-from railcap.project.train import TrainSettings
+from railcap.project.train import IN_PART, TWO_PART_CURVE, TrainSettings
 from railcap.railway.codes import CodeTable, SpeedCode
 from railcap.railway.design import BEST, Change, Design
 from railcap.railway.joints import (
@@ -32,6 +39,11 @@ Block = TypeVar("Block", bound=Settings)
 Splits = Mapping[str, Mapping[str, float]]
 
 
+def _in_part(model: type[Settings]) -> WrapValidator:
+    """Whether the keys suit each other is checked once they have joined those of `base`."""
+    return WrapValidator(lambda keys, _: model.model_validate(keys, context=IN_PART))
+
+
 class DesignSettings(Settings):
     description: str | None = None
     """What the report says of it."""
@@ -45,9 +57,9 @@ class DesignSettings(Settings):
     """In place of `joints`: new lengths of neighbouring circuits, whose sum stays the same."""
     codes: Literal["generated"] | dict[str, dict[str, str]] = Field(default_factory=dict)
     """Cells of the code table to change, by occupied circuit and circuit; or `generated`."""
-    signalling: SignallingSettings | None = None
+    signalling: Annotated[SignallingSettings, _in_part(SignallingSettings)] | None = None
     """Keys of `signalling` to change. The others stay, as far as the kind has them."""
-    train: TrainSettings | str | None = None
+    train: Annotated[TrainSettings, _in_part(TrainSettings)] | str | None = None
     """Keys of `train` to change, or the name of one of `trains`."""
 
     @model_validator(mode="after")
@@ -96,9 +108,7 @@ class DesignSettings(Settings):
             return base.trains[self.train]
         kept = {} if self.train.file else usual.model_dump(exclude_unset=True)
         if self.train.effort_kn:
-            kept = {
-                k: v for k, v in kept.items() if k not in ("acceleration_ms2", "full_power_kmh")
-            }
+            kept = {key: kept[key] for key in kept.keys() - TWO_PART_CURVE}
         return _merged(place, kept, self.train).build(folder)
 
     def _shifts_m(self, track: Track) -> dict[Joint, float]:

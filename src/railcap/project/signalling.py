@@ -4,10 +4,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from railcap.files.documents import Settings
 from railcap.project.code_file import read_code_table
+from railcap.project.train import IN_PART
 from railcap.railway.signalling import (
     ATO,
     MANUAL,
@@ -65,7 +66,9 @@ class SignallingSettings(Settings):
     """ETCS V_delta0, by which the measured speed may be too low."""
 
     @model_validator(mode="after")
-    def _keys_suit_the_kind(self) -> Self:
+    def _keys_suit_the_kind(self, info: ValidationInfo) -> Self:
+        if info.context == IN_PART:
+            return self
         for key in sorted(self.model_fields_set - KEYS_OF_KIND[self.kind]):
             kinds = [kind for kind, keys in KEYS_OF_KIND.items() if key in keys]
             if kinds:

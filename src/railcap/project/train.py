@@ -5,14 +5,15 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, ValidationInfo, model_validator
 
 from railcap.files.documents import Settings
 from railcap.project.railtoolkit import read_rolling_stock
 from railcap.railway.train import KMH, Davis, Train
 
+IN_PART = "in part"  # the context in which a block holds only the keys that a design changes
+TWO_PART_CURVE = {"acceleration_ms2", "full_power_kmh"}
 _USUAL = Train(length_m=80)
-_TWO_PART_CURVE = {"acceleration_ms2", "full_power_kmh"}
 
 
 class TrainSettings(Settings):
@@ -44,14 +45,14 @@ class TrainSettings(Settings):
     """A railtoolkit rolling-stock file, whose first train this is; other keys here override it."""
 
     @model_validator(mode="after")
-    def _one_traction_curve(self) -> Self:
+    def _one_traction_curve(self, info: ValidationInfo) -> Self:
         table = "effort_kn" if self.effort_kn else "file" if self.file else None
-        for key in sorted(_TWO_PART_CURVE & self.model_fields_set):
+        for key in sorted(TWO_PART_CURVE & self.model_fields_set):
             if table and getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"{key} and {table} both give the traction. Keep one of them")
         if any(low >= high for (low, _), (high, _) in pairwise(self.effort_kn)):
             raise ValueError("the speeds in effort_kn do not rise. List them from low to high")
-        if self.effort_kn and self.mass_t is None and self.file is None:
+        if self.effort_kn and self.mass_t is None and self.file is None and info.context != IN_PART:
             raise ValueError("effort_kn means nothing without a mass. Add mass_t")
         return self
 

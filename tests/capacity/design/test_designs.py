@@ -4,7 +4,7 @@ import pytest
 from railcap.assets import disturbed
 from railcap.errors import InputError
 from railcap.project.project import load_project
-from railcap.railway.signalling import Etcs
+from railcap.railway.signalling import ATO, Etcs
 from tests.capacity.design.valles import SAMPLE, STAGES, compute, project_with, results
 
 SPLIT = {"PR2": {"PR2a": 50, "PR2b": 70.2}, "GR2": {"GR2a": 96, "GR2b": 96}}
@@ -80,6 +80,16 @@ def test_another_kind_of_signalling_and_a_changed_train_keep_what_they_do_not_na
     assert (railway.train.braking_ms2, railway.train.acceleration_ms2) == (0.9, 0.6)
 
 
+def test_a_design_need_not_repeat_the_kind_of_signalling_or_the_mass(tmp_path):
+    design = {"signalling": {"code_delay_s": 1}, "train": {"effort_kn": [[0, 200], [90, 90]]}}
+    railway = project_with(tmp_path, designs={"new": design}).designs[0].railway
+    assert (railway.signalling.release_s, railway.train.mass_kg) == (1, 180_000)
+    assert railway.train.effort_n[0] == (0, 200_000)
+    ato = {"new": {"signalling": {"driving": "ato"}}}
+    project = project_with(tmp_path, signalling={"kind": "etcs"}, designs=ato)
+    assert project.designs[0].railway.signalling == Etcs(ATO)
+
+
 @pytest.mark.parametrize(
     ("design", "message"),
     [
@@ -101,6 +111,8 @@ def test_another_kind_of_signalling_and_a_changed_train_keep_what_they_do_not_na
         ({"codes": {"PR2": {"GR4": "30/60"}}}, "the code for GR4 is '30/60'"),
         ({"codes": "generated", "signalling": {"kind": "etcs"}}, "codes have no effect"),
         ({"signalling": {"overlap_m": 50}}, "overlap_m has no effect on atp"),
+        ({"signalling": {"code_delay": 1}}, "signalling.code_delay: there is no such key"),
+        ({"train": {"length_m": -1}}, "designs.X.train.length_m: `-1` is not allowed"),
         ({"train": "express"}, "`trains` has no express"),
     ],
 )
