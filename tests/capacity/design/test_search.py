@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from railcap.capacity.design.code_check import check_codes, verdict
+from railcap.capacity.design.limits import Limits
 from railcap.capacity.design.search import search_joints
 from railcap.errors import InputError
 from railcap.railway.joints import move_joints
 from railcap.simulator.disturbance import disturbance_curve
+from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.reading import scan
 from tests.capacity.design.valles import project_with, results
 
 FREE = {"platform": "Provença", "joints": ["GR6/GR4", "GR4/GR2", "PR2/PC18"]}
@@ -71,6 +74,24 @@ def test_a_gain_may_not_be_bought_with_other_trains_time(tmp_path):
     before, after = (disturbance_curve(each, "inbound_2", 7) for each in (project.railway, best))
     assert moved
     assert after.t_r_at(before.t_btp_s + 0.01) <= before.t_r_at(before.t_btp_s + 0.01) + 1e-5
+
+
+def test_a_signal_stays_a_braking_distance_behind_its_warning(tmp_path):
+    free = {"platform": "Provença", "joints": ["GR4/GR2"], "min_length_m": 20, "max_move_m": 150}
+    project = project_with(tmp_path, signalling={"kind": "lineside"}, joint_search=free)
+    limits = Limits(project.railway, project.braking_rules, project.joint_search)
+    spare_m = 192 - (60 / 3.6) ** 2 / (2 * 1.1)
+    assert limits.allow(np.array([spare_m - 0.01]))
+    assert limits.broken_by(np.array([spare_m + 0.01])) == "the braking distance to signal PR2"
+
+
+def test_on_the_samples_week_the_search_matches_b2_without_deepening_a_finding(demo):
+    rows = scan(OutputFolder.of(demo.folder, None), "design_comparison").filter(platform="PR2")
+    gains = rows.collect().pivot("design", index="period", values="gain_tph")
+    week = gains.filter(period="all").row(0, named=True)
+    assert 0 < week["B1"] <= week["B2"] <= week["best"]
+    assert gains["best"].to_list() == pytest.approx(gains["B2"].to_list(), rel=0.1)
+    assert set(rows.filter(design="best").collect()["code_check"]) == {"as base"}
 
 
 def test_without_a_disturbed_pair_there_is_no_best(line):

@@ -8,9 +8,9 @@ from railcap.capacity.design.distances import BrakingDistances
 from railcap.railway.braking import BrakingRules
 from railcap.railway.design import JointSearch
 from railcap.railway.railway import Railway
-from railcap.railway.signalling import SpeedCodes
+from railcap.railway.signalling import Lineside, SpeedCodes
 from railcap.railway.track import Route, stopping_point_m
-from railcap.simulator.records import Floats
+from railcap.simulator.records import Floats, Integers
 
 # A stopping point stays this far from the joints, if it is now: trains do not stop to the metre.
 STOP_MARGIN_M = 10.0
@@ -74,6 +74,10 @@ class _RouteLimits:
         self._first_exit_m = np.minimum(stops_m + STOP_MARGIN_M, joints_m[platforms + 1])
         self.names = [f"the least length of {circuit.name}" for circuit in route.circuits]
         self.names += [f"the stopping point in {route.circuits[n].name}" for n in platforms] * 2
+        self._warnings, self._reds, self._spacings_m = _warning_distances(route, railway)
+        self.names += [
+            f"the braking distance to signal {route.circuits[n].signal}" for n in self._reds
+        ]
         self._overruns: Overruns | None = None
         if isinstance(railway.signalling, SpeedCodes):
             distances = BrakingDistances(rules, railway.train)
@@ -97,8 +101,27 @@ class _RouteLimits:
             np.diff(joints_m) - self._shortest_m,
             self._last_entry_m - joints_m[..., self._platforms],
             joints_m[..., self._platforms + 1] - self._first_exit_m,
+            joints_m[..., self._reds] - joints_m[..., self._warnings] - self._spacings_m,
         ]
         if self._overruns and codes:
             _, required_m, available_m = self._overruns.measure(joints_m, self._cells)
             margins_m.append(available_m - required_m + self._shortfalls_m)
         return np.concatenate(margins_m, axis=-1)
+
+
+def _warning_distances(route: Route, railway: Railway) -> tuple[Integers, Integers, Floats]:
+    """The steps of each first warning and of its red signal, and the least distance between them.
+
+    That is the service braking distance from the highest limit there, or today's if that is less.
+    """
+    signals, train = railway.signalling, railway.train
+    ahead = signals.aspects - 2 if isinstance(signals, Lineside) else 0
+    steps = [step for step, circuit in enumerate(route.circuits) if ahead and circuit.signal]
+    warnings, reds = np.array(steps[:-ahead], np.int64), np.array(steps[ahead:], np.int64)
+    limits_ms = np.minimum([c.speed_limit_ms for c in route.circuits], train.max_speed_ms)
+    top_ms = np.array(
+        [limits_ms[first:red].max() for first, red in zip(warnings, reds, strict=True)]
+    )
+    joints_m = np.array(route.joints_m)
+    today_m = joints_m[reds] - joints_m[warnings]
+    return warnings, reds, np.minimum(top_ms**2 / (2 * train.braking_ms2), today_m)

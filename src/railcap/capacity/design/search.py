@@ -132,11 +132,8 @@ class _Search:
 
     def _reaches(self, at_m: Floats, ways: Floats, allow: Callable[[Floats], Flags]) -> Floats:
         """How many steps can be taken along each way, by bisection."""
-        near, far = (
-            np.zeros(len(ways)),
-            np.full(len(ways), 2 * self._search.max_move_m / STEP_M + 1),
-        )
-        far = np.ceil(far)
+        near = np.zeros(len(ways))
+        far = near + np.ceil(2 * self._search.max_move_m / STEP_M + 1)
         while (far - near > 1).any():
             middle = (near + far) // 2
             allowed = allow(at_m + STEP_M * middle[:, None] * ways)
