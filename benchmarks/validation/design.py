@@ -112,6 +112,7 @@ def _second_week(project: Project, results: OutputFolder) -> Iterator[Comparison
             subject, f"{way}: between platforms, s", ours, logged, abs(row["error_pct"]) <= 5
         )
         if row["pattern"] != "non-stop":
-            ours = f"{row['simulated_stop_to_stop_s']:.1f}"
+            error_pct = row["stop_to_stop_error_pct"]
+            ours = f"{row['simulated_stop_to_stop_s']:.1f} ({error_pct:+.1f}%)"
             estimate = f"{row['observed_stop_to_stop_s']:.1f}, itself an estimate"
             yield Comparison(subject, f"{way}: stop to stop, s", ours, estimate, None)

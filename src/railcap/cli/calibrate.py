@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from railcap.railway.track import Track
+    from railcap.simulator.calibration.fit import Estimate
     from railcap.simulator.calibration.study import Calibration
 
 _HEADINGS = {
@@ -100,13 +101,14 @@ def _report(found: "Calibration") -> dict[str, object]:
                 "given": round(each.parameter.given, 6),
                 "fitted": each.value,
                 "standard_error": each.standard_error,
-                "determined": each.value is not None,
+                "determined": each.determined,
                 "remark": each.remark,
             }
             for each in found.estimates
         ],
         "running_times": found.running_times.drop("from_step").to_dicts(),
         "worst_error_pct": found.running_times["error_pct"].abs().max(),
+        "worst_stop_to_stop_error_pct": found.running_times["stop_to_stop_error_pct"].abs().max(),
         "passing_error_before_s": before_s,
         "passing_error_s": after_s,
     }
@@ -122,12 +124,14 @@ def _print(found: "Calibration") -> None:
     print_table(
         ("parameter", "project", "fitted", "standard error", ""),
         (
-            (name, float(given), each.value, float(f"{each.standard_error:.2g}"), each.remark)
+            (name, float(given), each.value, float(f"{each.standard_error:.2g}"), _caveats(each))
             for name, given, each in named
             if each.value is not None
         ),
     )
-    typer.echo("\nThe log cannot determine these, so they stay as they are:")
+    if any(each.value is not None and not each.determined for each in found.estimates):
+        typer.echo("Undetermined values fit the log together, but each may be more than 3% off.")
+    typer.echo("\nThe log says too little of these, so they stay as they are:")
     for name, given, each in named:
         if each.value is None:
             typer.echo(f"  {name} ({given:.4g}): {each.remark}")
@@ -141,6 +145,12 @@ def _print(found: "Calibration") -> None:
         typer.echo(
             f"\nBetween two passings, the median error is {after_s:.2f} s; it was {before_s:.2f} s."
         )
+
+
+def _caveats(estimate: "Estimate") -> str:
+    return "; ".join(
+        filter(None, (None if estimate.determined else "undetermined", estimate.remark))
+    )
 
 
 def _span(days: Sequence[date]) -> str:

@@ -75,14 +75,32 @@ def test_hidden_parameters_are_recovered_within_3_percent_in_dense_traffic(hidde
     truth["signalling.code_delay_s", ()] = 1.7
     fitted = {(e.parameter.key, e.parameter.places): e.value for e in found.estimates if e.value}
     assert {key for key, _ in fitted} == {*HIDDEN, "stop_m", "signalling.code_delay_s"}
-    # It trades with the acceleration, and one day's drivers leave it less sure than the rest.
-    assert fitted.pop(("train.full_power_kmh", ())) == pytest.approx(35, rel=0.05)
     assert fitted == pytest.approx({key: truth[key] for key in fitted}, rel=0.03)
     left = {
         e.parameter.platform or e.parameter.key: e.remark for e in found.estimates if not e.value
     }
     assert "cannot be told from that of detection.clear_delay_s" in left["detection.occupy_delay_s"]
     assert "hardly changes" in left["GR10"]  # no train called there
+
+
+@pytest.mark.parametrize(
+    ("values", "least_determined"),
+    [
+        ((1.05, 29, 0.58, 0.8, 81, 2.8), 12),
+        # Full power comes so near the cruising speed that it hardly shows.
+        ((1.26, 38, 1.18, 0.82, 77, 1.4), 1),
+        ((1.04, 51, 1.05, 0.85, 71, 2.7), 10),
+    ],
+)
+def test_a_parameter_is_within_3_percent_or_is_called_undetermined(values, least_determined):
+    believed, hidden = VALLES.railway, dict(zip(HIDDEN, values, strict=True))
+    truth = {p: hidden.get(p.key, p.given - 2) for p in parameters_of(believed)}
+    flows = [flow("inbound_2", 25), flow("outbound_3", 20)]
+    _, tables = logged(with_values(believed, truth), believed, flows)
+    found = calibrate(believed, lambda name, _: tables[name], [DAY], [], 5)
+    sure = {e.parameter: e.value for e in found.estimates if e.determined and e.parameter in truth}
+    assert sure == pytest.approx({each: truth[each] for each in sure}, rel=0.03)
+    assert len(sure) >= least_determined
 
 
 def test_runs_taken_for_unhindered_are_those_that_were(hidden):

@@ -21,7 +21,8 @@ def keys_yaml(calibration: Calibration) -> str:
     for each in calibration.estimates:
         block, _, key = each.parameter.key.partition(".")
         if key and each.value is not None:
-            remark = f"fitted; was {each.parameter.given:.4g}"
+            doubt = "" if each.determined else ", but undetermined on its own"
+            remark = f"fitted{doubt}; was {each.parameter.given:.4g}"
             blocks.setdefault(block, []).append(f"  {key}: {each.value:g}  # {remark}")
     for block, keys in blocks.items():
         lines += [f"{block}:", *keys]

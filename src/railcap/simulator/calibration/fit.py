@@ -1,10 +1,11 @@
 """Fits the parameters to the observed intervals, and finds those that the log leaves open."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from railcap.errors import InputError
@@ -17,24 +18,34 @@ from railcap.simulator.records import Floats
 
 # An interval is expected to miss by this much and this share; far more counts as an outlier.
 EXPECTED_S, EXPECTED_SHARE = 0.2, 0.02
-FEW_RUNS = 10  # a median of so many has half the weight of a certain one
-_LEAST_SCATTER = 0.25  # of the expected misses: even an exact fit is trusted no further
+FEW_RUNS = 10  # a mean of so many has half the weight of a certain one
+DETERMINED_SHARE, SURE_ERRORS = 0.03, 3  # so many standard errors must lie within this share
+_LEAST_SCATTER = 0.01  # of the expected misses: even an exact fit is trusted no further
 _PULL = 0.001  # towards the project's values, which holds only what nothing else does
-_NUDGE = 0.02  # of a parameter's scale, for the Jacobian
+_NUDGE = 0.002  # of a parameter's scale, for the Jacobian
+_INSIDE = 0.02  # of its scale: nearer than this, it is at its bound
 _CANNOT_RUN = 1e3
+_FULL_POWER = "train.full_power_kmh"
 
 
 @dataclass(frozen=True)
 class Estimate:
     parameter: Parameter
-    value: float | None  # None where the log cannot determine it
+    value: float | None  # None where the log says too little to change the project's
     standard_error: float | None = None
     remark: str | None = None
+
+    @property
+    def determined(self) -> bool:
+        """If not, a value still fits the log together with the others, but is no measurement."""
+        if self.value is None or self.standard_error is None:
+            return False
+        return SURE_ERRORS * self.standard_error <= DETERMINED_SHARE * self.value
 
 
 @dataclass(frozen=True)
 class Fit:
-    railway: Railway  # with the values that were determined
+    railway: Railway  # with the fitted values
     estimates: list[Estimate]
     runs: int
 
@@ -47,15 +58,19 @@ def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) ->
     problem = _Problem(railway, observed, parameters)
     values = min(map(problem.solve, _starts(parameters, railway)), key=problem.loss)
     observed = observed_intervals(with_values(railway, values), patterns, min_runs) or observed
-    determined, remarks = _sift(values, *_Problem(railway, observed, parameters).slopes(values))
-    problem = _Problem(railway, observed, determined)
-    values = problem.solve(values) if determined else {}
-    errors = dict(zip(determined, _standard_errors(*problem.slopes(values)), strict=True))
+    problem = _Problem(railway, observed, parameters)
+    rivals = [problem.solve(values), *_at_other_powers(railway, observed, values)]
+    free = problem.solve(min(rivals, key=problem.loss))
+    slopes = problem.slopes(free)
+    as_good = problem.loss(free) + (SURE_ERRORS * slopes.scatter) ** 2
+    rivals = [free, *(rival for rival in rivals if problem.loss(rival) < as_good)]
+    kept, remarks = _sift(free, slopes.jacobian, slopes.scatter)
+    values = _Problem(railway, observed, kept).solve(free) if kept else {}
     estimates = [
-        Estimate(each, _rounded(each, values[each]), errors[each] * each.scale, _edge(each, values))
+        _estimate(each, values[each], error * each.scale, [rival[each] for rival in rivals])
         if each in values
         else Estimate(each, None, remark=remarks[each])
-        for each in parameters
+        for each, error in zip(parameters, slopes.standard_errors(), strict=True)
     ]
     adopted = {each.parameter: each.value for each in estimates if each.value is not None}
     runs = sum(each.unhindered_runs for each in observed)
@@ -68,14 +83,48 @@ def _starts(parameters: Sequence[Parameter], railway: Railway) -> list[dict[Para
     Braking that begins beyond the last passing, or full power above the line's speed, has no effect
     that a small change would show. So a fit that begins too high may stay there.
     """
-    limits_ms = [c.speed_limit_ms for route in railway.track.routes for c in route.circuits]
-    usual_kmh = min(float(np.median(limits_ms)), railway.train.max_speed_ms) / KMH
-    most = {"train.full_power_kmh": usual_kmh / 2, "train.braking_ms2": 0.5}
+    most = {_FULL_POWER: _line_speed_kmh(railway) / 2, "train.braking_ms2": 0.5}
     most |= {"train.acceleration_ms2": 0.7, "train.cruising_share": 0.9}
     return [
         {each: each.given for each in parameters},
         {each: min(each.given, most.get(each.key, each.given)) for each in parameters},
     ]
+
+
+def _at_other_powers(
+    railway: Railway, observed: Sequence[Intervals], values: dict[Parameter, float]
+) -> Iterator[dict[Parameter, float]]:
+    """Fits with the speed of full power held, as no slope leads back from above cruising speed."""
+    others = [each for each in values if each.key != _FULL_POWER]
+    for power in values.keys() - others:
+        for share in (0.45, 0.6, 0.75):
+            held = {power: min(max(share * _line_speed_kmh(railway), power.lowest), power.highest)}
+            yield (
+                values | held | _Problem(with_values(railway, held), observed, others).solve(values)
+            )
+
+
+def _line_speed_kmh(railway: Railway) -> float:
+    limits_ms = [c.speed_limit_ms for route in railway.track.routes for c in route.circuits]
+    return min(float(np.median(limits_ms)), railway.train.max_speed_ms) / KMH
+
+
+@dataclass(frozen=True)
+class _Slopes:
+    """A fit made linear at its solution, with outliers weighed down as the loss does."""
+
+    jacobian: Floats
+    scatter: float  # of the misses
+    sways: Floats  # by run: its share in each miss
+
+    def standard_errors(self) -> Floats:
+        """From what the model misses, and from which trains happened to be in the log.
+
+        The second is no small part: the same trains call at every station, so their quirks repeat.
+        """
+        inverse = _covariance(self.jacobian, self.scatter)
+        by_run = self.sways @ self.jacobian @ inverse / self.scatter**2
+        return np.asarray(np.sqrt(np.abs(np.diag(inverse)) + (by_run**2).sum(axis=0)))
 
 
 class _Problem:
@@ -101,10 +150,10 @@ class _Problem:
 
         found = least_squares(
             misses,
-            self._unknowns(start).clip(self._lowest + _NUDGE, self._highest - _NUDGE),
+            self._unknowns(start).clip(self._lowest + _INSIDE, self._highest - _INSIDE),
             jacobian,
             bounds=(self._lowest, self._highest),
-            loss="soft_l1",
+            loss="cauchy",
             ftol=1e-4,
             xtol=1e-4,
             max_nfev=40,
@@ -112,15 +161,16 @@ class _Problem:
         return self._values(found.x)
 
     def loss(self, values: dict[Parameter, float]) -> float:
-        return float(np.sqrt(1 + self._misses(self._unknowns(values)) ** 2).sum())
+        return float(np.log1p(self._misses(self._unknowns(values)) ** 2).sum())
 
-    def slopes(self, values: dict[Parameter, float]) -> tuple[Floats, float]:
-        """The Jacobian, with outliers weighed down as the loss does; and the misses' scatter."""
+    def slopes(self, values: dict[Parameter, float]) -> _Slopes:
         x = self._unknowns(values)
         misses = self._misses(x)
-        weights = (1 + misses**2) ** -0.25
+        weights = (1 + misses**2) ** -0.5
         scatter = np.sqrt(np.sum((weights * misses) ** 2) / max(len(misses) - len(x), 1))
-        return weights[:, None] * self._jacobian(x), max(float(scatter), _LEAST_SCATTER)
+        sways = block_diag(*(o.sways_s * _weights(o) for own in self._routes for o in own))
+        jacobian = weights[:, None] * self._jacobian(x)
+        return _Slopes(jacobian, max(float(scatter), _LEAST_SCATTER), weights * sways)
 
     def _unknowns(self, values: dict[Parameter, float]) -> Floats:
         return np.asarray(([values[p] for p in self._parameters] - self._given) / self._scales)
@@ -150,27 +200,28 @@ class _Problem:
         return np.concatenate(misses)
 
 
+def _weights(observed: Intervals) -> Floats:
+    expected_s = EXPECTED_S + EXPECTED_SHARE * np.abs(observed.typical_s)
+    return np.asarray(np.sqrt(observed.runs / (observed.runs + FEW_RUNS)) / expected_s)
+
+
 def _weighed_misses(railway: Railway, observed: Sequence[Intervals]) -> Floats:
-    medians_s = np.concatenate([each.median_s for each in observed])
-    runs = np.concatenate([each.runs for each in observed])
+    weights = np.concatenate([_weights(each) for each in observed])
     try:
-        missed_s = errors_s(railway, observed)
+        return weights * errors_s(railway, observed)
     except InputError:  # The solver tried a train that stalls, or that its brakes cannot hold.
-        return np.full(len(runs), _CANNOT_RUN)
-    expected_s = EXPECTED_S + EXPECTED_SHARE * np.abs(medians_s)
-    return np.asarray(missed_s / expected_s * np.sqrt(runs / (runs + FEW_RUNS)))
+        return np.full(len(weights), _CANNOT_RUN)
 
 
-def _standard_errors(jacobian: Floats, scatter: float) -> list[float]:
+def _covariance(jacobian: Floats, scatter: float) -> Floats:
     """In the parameters' scales; immense for one that others can make up for."""
-    normal = jacobian.T @ jacobian / scatter**2 + 1e-6 * np.eye(jacobian.shape[1])
-    return [float(error) for error in np.sqrt(np.abs(np.diag(np.linalg.inv(normal))))]
+    return np.linalg.inv(jacobian.T @ jacobian / scatter**2 + 1e-6 * np.eye(jacobian.shape[1]))
 
 
 def _sift(
     values: dict[Parameter, float], jacobian: Floats, scatter: float
 ) -> tuple[list[Parameter], dict[Parameter, str]]:
-    """Holds the last undetermined parameter at the project's value, until none is left.
+    """Holds the last loose parameter at the project's value, until none is left.
 
     One that is two standard errors from that value is not held there, however large they are.
     """
@@ -179,8 +230,8 @@ def _sift(
     kept, remarks = list(range(len(parameters))), {}
     while loose := [
         n
-        for n, error in zip(kept, _standard_errors(jacobian[:, kept], scatter), strict=True)
-        if error > max(1, away[n] / 2)
+        for n, variance in zip(kept, np.diag(_covariance(jacobian[:, kept], scatter)), strict=True)
+        if variance > max(1, away[n] / 2) ** 2
     ]:
         kept.remove(last := loose[-1])
         own = jacobian[:, last]
@@ -194,14 +245,20 @@ def _sift(
     return [parameters[n] for n in kept], remarks
 
 
+def _estimate(parameter: Parameter, value: float, error: float, rivals: list[float]) -> Estimate:
+    """The error grows to cover its `rivals`: the values that it has in fits no worse than this."""
+    error = float(error + max(abs(rival - value) for rival in rivals) / SURE_ERRORS)
+    return Estimate(parameter, _rounded(parameter, value), error, _edge(parameter, value))
+
+
 def _rounded(parameter: Parameter, value: float) -> float:
     digits = 1 if parameter.key.endswith(("_m", "_kmh")) else 2 if parameter.key[-2:] == "_s" else 3
     return min(max(round(value, digits), parameter.lowest), parameter.highest)
 
 
-def _edge(parameter: Parameter, values: dict[Parameter, float]) -> str | None:
+def _edge(parameter: Parameter, value: float) -> str | None:
     """No delay, and cruising at the limit, are ordinary values; other bounds are not."""
-    value, near = values[parameter], _NUDGE * parameter.scale
+    near = _INSIDE * parameter.scale
     low = value - parameter.lowest < near and not parameter.key.startswith("detection")
     high = parameter.highest - value < near and parameter.key != "train.cruising_share"
     return "at the end of its range: check the track's lengths and limits" if low or high else None

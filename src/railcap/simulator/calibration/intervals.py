@@ -1,4 +1,4 @@
-"""What the fit is held to: the median times between two passings with no stop between them.
+"""What the fit is held to: the typical times between two passings with no stop between them.
 
 A dwell, however long, moves all later passings alike, so it drops out of these times.
 """
@@ -15,6 +15,8 @@ from railcap.simulator.calibration.alone import Alone, run_alone, unhindered
 from railcap.simulator.calibration.patterns import Flags, Pattern
 from railcap.simulator.records import Floats, Integers
 
+_OUTLIER_DEVIATIONS = 5  # median absolute ones, from the median
+
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
@@ -23,7 +25,8 @@ class Intervals:
     pattern: Pattern
     first: Integers
     second: Integers
-    median_s: Floats
+    typical_s: Floats
+    sways_s: Floats  # by run and interval; their products sum to the covariance of `typical_s`
     runs: Integers
     unhindered_runs: int  # those of which at least one leg counts
 
@@ -32,7 +35,7 @@ class Intervals:
         logged_s = np.concatenate(
             (alone.occupied_s + late.occupy_delay_s, alone.cleared_s + late.clear_delay_s)
         )
-        return np.asarray(logged_s[self.second] - logged_s[self.first] - self.median_s)
+        return np.asarray(logged_s[self.second] - logged_s[self.first] - self.typical_s)
 
 
 def observed_intervals(
@@ -74,9 +77,21 @@ def _intervals(pattern: Pattern, alone: Alone, min_runs: int) -> Intervals:
     runs = np.count_nonzero(~np.isnan(between_s), axis=0)
     kept = runs >= min_runs
     used = int((~np.isnan(between_s[:, kept])).any(axis=1).sum())
-    return Intervals(
-        pattern, first[kept], second[kept], _medians(between_s)[kept], runs[kept], used
-    )
+    typical_s, sways_s = _typical(between_s[:, kept])
+    return Intervals(pattern, first[kept], second[kept], typical_s, sways_s, runs[kept], used)
+
+
+def _typical(times_s: Floats) -> tuple[Floats, Floats]:
+    """By column, the mean without outliers; and how far each run sways that.
+
+    The means of many runs are those of one mean train. Their medians each come from another run,
+    and fit a train that none of them was.
+    """
+    off_s = np.abs(times_s - _medians(times_s))
+    usual = off_s <= _OUTLIER_DEVIATIONS * _medians(off_s)
+    runs = usual.sum(axis=0)
+    means_s = np.where(usual, times_s, 0).sum(axis=0) / runs
+    return means_s, np.where(usual, times_s - means_s, 0) / runs
 
 
 def _pairs(passings: list[int], steps: int) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from railcap.railway.railway import Railway
-from railcap.railway.track import Detection, Route, Track, stopping_point_m
+from railcap.railway.track import Route, Track, stopping_point_m
 from railcap.railway.train import KMH
 
 _OFF_THE_JOINT_M = 0.01
@@ -16,7 +16,7 @@ class Parameter:
     given: float  # the project's value, in the key's unit
     lowest: float
     highest: float
-    scale: float  # a standard error above this leaves it undetermined
+    scale: float  # with a standard error above this, it keeps the project's value
     places: tuple[tuple[str, int], ...] = ()  # of a stopping point: routes and steps
     platform: str | None = None
 
@@ -38,9 +38,6 @@ def parameters_of(railway: Railway) -> list[Parameter]:
         Parameter("detection.clear_delay_s", late.clear_delay_s, 0, max(30, late.clear_delay_s), 1),
         _of_train("length_m", train.length_m, max(train.length_m / 4, 1), train.length_m * 4),
         *traction[1:],
-        Parameter(
-            "detection.occupy_delay_s", late.occupy_delay_s, 0, max(30, late.occupy_delay_s), 1
-        ),
     ]
 
 
@@ -70,11 +67,8 @@ def with_values(railway: Railway, values: Mapping[Parameter, float]) -> Railway:
     train = {key.removeprefix("train."): v for key, v in keys.items() if key.startswith("train.")}
     if "full_power_kmh" in train:
         train["full_power_ms"] = train.pop("full_power_kmh") * KMH
-    late = railway.detection
-    detection = Detection(
-        keys.get("detection.occupy_delay_s", late.occupy_delay_s),
-        keys.get("detection.clear_delay_s", late.clear_delay_s),
-    )
+    late_s = keys.get("detection.clear_delay_s", railway.detection.clear_delay_s)
+    detection = replace(railway.detection, clear_delay_s=late_s)
     stops_m = {place: value for parameter, value in values.items() for place in parameter.places}
     track = Track(tuple(_with_stops(route, stops_m) for route in railway.track.routes))
     fitted = replace(railway.train, **train)  # type: ignore[arg-type]

@@ -48,8 +48,8 @@ def calibrate(
     railway: Railway, tables: Tables, fitted: list[date], tested: list[date], min_runs: int
 ) -> Calibration:
     def patterns_of(days: list[date]) -> list[Pattern]:
-        frames = (tables(name, days) for name in ("runs", "occupations", "stops"))
-        return observed_patterns(next(frames), next(frames), next(frames), railway.track)
+        runs, occupations, stops = (tables(name, days) for name in ("runs", "occupations", "stops"))
+        return observed_patterns(runs, occupations, stops, railway.track)
 
     if not any(route.measured for route in railway.track.routes):
         remedy = "Give each circuit's length_m in the track file."
@@ -68,7 +68,7 @@ def calibrate(
     patterns = patterns_of(tested) if tested else patterns
     return Calibration(
         after,
-        [*fit.estimates, *_traction_table(railway), delay],
+        [*fit.estimates, *_traction_table(railway), _occupy_delay(railway), delay],
         fit.runs,
         fitted,
         tested,
@@ -83,6 +83,12 @@ def _release_delay(railway: Railway, tables: Tables, days: list[date], min_runs:
         return code_delay(tables("events", days), tables("occupations", days), signalling, min_runs)
     parameter = Parameter("signalling.release_s", signalling.release_s, 0, 300, 1)
     return Estimate(parameter, None, remark="it has no effect on an unhindered train")
+
+
+def _occupy_delay(railway: Railway) -> Estimate:
+    given = Parameter("detection.occupy_delay_s", railway.detection.occupy_delay_s, 0, 30, 1)
+    remark = "its effect cannot be told from that of detection.clear_delay_s"
+    return Estimate(given, None, remark=remark)
 
 
 def _traction_table(railway: Railway) -> list[Estimate]:
