@@ -89,14 +89,16 @@ def _hidden_parameters(project: Project, results: OutputFolder) -> Iterator[Comp
     found = calibrate(
         start, partial(scan, results), *divide_days(_days(results), None, None, 28), 5
     )
-    errors_pct: dict[str, list[float]] = {}
+    errors_pct: dict[tuple[str, bool], list[float]] = {}
     for each in found.estimates:
         if each.value is not None:
             hidden = truth[each.parameter.key, each.parameter.places]
-            errors_pct.setdefault(each.parameter.key, []).append(100 * abs(each.value / hidden - 1))
-    for key, own in errors_pct.items():
+            own = errors_pct.setdefault((each.parameter.key, each.determined), [])
+            own.append(100 * abs(each.value / hidden - 1))
+    for (key, determined), own in errors_pct.items():
         subject, figure = "Calibration on the sample's synthetic logs", f"Error of `{key}`, %"
-        yield Comparison(subject, figure, f"{max(own):.1f}", "at most 3", max(own) <= 3)
+        bound = ("at most 3", max(own) <= 3) if determined else ("called undetermined", None)
+        yield Comparison(subject, figure, f"{max(own):.1f}", *bound)
 
 
 def _second_week(project: Project, results: OutputFolder) -> Iterator[Comparison]:

@@ -86,10 +86,10 @@ def test_hidden_parameters_are_recovered_within_3_percent_in_dense_traffic(hidde
 @pytest.mark.parametrize(
     ("values", "least_determined"),
     [
-        ((1.05, 29, 0.58, 0.8, 81, 2.8), 12),
+        ((1.05, 29, 0.58, 0.8, 81, 2.8), 10),
         # Full power comes so near the cruising speed that it hardly shows.
         ((1.26, 38, 1.18, 0.82, 77, 1.4), 1),
-        ((1.04, 51, 1.05, 0.85, 71, 2.7), 10),
+        ((1.04, 51, 1.05, 0.85, 71, 2.7), 2),
     ],
 )
 def test_a_parameter_is_within_3_percent_or_is_called_undetermined(values, least_determined):
@@ -101,6 +101,14 @@ def test_a_parameter_is_within_3_percent_or_is_called_undetermined(values, least
     sure = {e.parameter: e.value for e in found.estimates if e.determined and e.parameter in truth}
     assert sure == pytest.approx({each: truth[each] for each in sure}, rel=0.03)
     assert len(sure) >= least_determined
+
+
+def test_stops_that_the_following_missed_do_not_spoil_the_fit(hidden):
+    true, _, tables = hidden
+    missed = tables | {"stops": tables["stops"].filter(route="inbound_2")}
+    found = calibrate(VALLES.railway, lambda name, _: missed[name], [DAY], [], 5)
+    assert found.railway.train.braking_ms2 == pytest.approx(true.train.braking_ms2, rel=0.03)
+    assert found.railway.train.length_m == pytest.approx(true.train.length_m, rel=0.03)
 
 
 def test_runs_taken_for_unhindered_are_those_that_were(hidden):

@@ -24,6 +24,7 @@ _LEAST_SCATTER = 0.01  # of the expected misses: even an exact fit is trusted no
 _PULL = 0.001  # towards the project's values, which holds only what nothing else does
 _NUDGE = 0.002  # of a parameter's scale, for the Jacobian
 _INSIDE = 0.02  # of its scale: nearer than this, it is at its bound
+_AS_GOOD = 1.5  # times the least loss: the model's own misses are not random, and can favour a fit
 _CANNOT_RUN = 1e3
 _FULL_POWER = "train.full_power_kmh"
 
@@ -62,7 +63,7 @@ def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) ->
     rivals = [problem.solve(values), *_at_other_powers(railway, observed, values)]
     free = problem.solve(min(rivals, key=problem.loss))
     slopes = problem.slopes(free)
-    as_good = problem.loss(free) + (SURE_ERRORS * slopes.scatter) ** 2
+    as_good = _AS_GOOD * problem.loss(free) + (SURE_ERRORS * slopes.scatter) ** 2
     rivals = [free, *(rival for rival in rivals if problem.loss(rival) < as_good)]
     kept, remarks = _sift(free, slopes.jacobian, slopes.scatter)
     values = _Problem(railway, observed, kept).solve(free) if kept else {}
@@ -97,7 +98,7 @@ def _at_other_powers(
     """Fits with the speed of full power held, as no slope leads back from above cruising speed."""
     others = [each for each in values if each.key != _FULL_POWER]
     for power in values.keys() - others:
-        for share in (0.45, 0.6, 0.75):
+        for share in (0.45, 0.6, 0.75, 1.0):
             held = {power: min(max(share * _line_speed_kmh(railway), power.lowest), power.highest)}
             yield (
                 values | held | _Problem(with_values(railway, held), observed, others).solve(values)
@@ -215,7 +216,8 @@ def _weighed_misses(railway: Railway, observed: Sequence[Intervals]) -> Floats:
 
 def _covariance(jacobian: Floats, scatter: float) -> Floats:
     """In the parameters' scales; immense for one that others can make up for."""
-    return np.linalg.inv(jacobian.T @ jacobian / scatter**2 + 1e-6 * np.eye(jacobian.shape[1]))
+    normal = jacobian.T @ jacobian / scatter**2 + 1e-6 * np.eye(jacobian.shape[1])
+    return np.asarray(np.linalg.inv(normal), dtype=np.float64)
 
 
 def _sift(

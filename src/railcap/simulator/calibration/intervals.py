@@ -15,6 +15,7 @@ from railcap.simulator.calibration.alone import Alone, run_alone, unhindered
 from railcap.simulator.calibration.patterns import Flags, Pattern
 from railcap.simulator.records import Floats, Integers
 
+_LINGERING = 1.75  # times as long for each metre
 _OUTLIER_DEVIATIONS = 5  # median absolute ones, from the median
 
 
@@ -44,7 +45,8 @@ def observed_intervals(
     """`railway` tells which runs were hindered. Patterns with too few others are left out."""
     common = [pattern for pattern in patterns if len(pattern.occupied_s) >= min_runs]
     runs = zip(common, run_alone(railway, common), strict=True)
-    return [found for each in runs if len((found := _intervals(*each, min_runs)).runs)]
+    found = (_intervals(*each, railway.train.length_m, min_runs) for each in runs)
+    return [each for each in found if len(each.runs)]
 
 
 def errors_s(railway: Railway, observed: Sequence[Intervals]) -> Floats:
@@ -53,7 +55,7 @@ def errors_s(railway: Railway, observed: Sequence[Intervals]) -> Floats:
     return np.concatenate([np.empty(0), *errors])
 
 
-def _intervals(pattern: Pattern, alone: Alone, min_runs: int) -> Intervals:
+def _intervals(pattern: Pattern, alone: Alone, train_m: float, min_runs: int) -> Intervals:
     times_s = np.hstack((pattern.occupied_s, pattern.cleared_s))
     stood_s = _stood_s(pattern)
     legs = (times_s[:, :, None] > stood_s[:, None, :]).sum(axis=2)
@@ -63,7 +65,7 @@ def _intervals(pattern: Pattern, alone: Alone, min_runs: int) -> Intervals:
         usual_legs[0] = np.nan
     if pattern.stands[-1:] == [len(pattern.route.circuits) - 1]:
         usual_legs[-1] = np.nan
-    free = unhindered(pattern, alone) & _well_timed(pattern)
+    free = unhindered(pattern, alone) & _well_timed(pattern) & ~_lingered(pattern, train_m)
     counts = (legs == usual_legs) & np.take_along_axis(free, legs, axis=1)
     order = np.argsort(_medians(times_s - np.fmin.reduce(times_s, axis=1)[:, None]), kind="stable")
     pairs: list[tuple[int, int]] = []
@@ -126,6 +128,21 @@ def _well_timed(pattern: Pattern) -> Flags:
     sound[:, list(pattern.route.platforms)] = timed
     ends = np.pad(sound[:, pattern.stands], ((0, 0), (1, 1)), constant_values=True)
     return np.asarray(ends[:, :-1] & ends[:, 1:])
+
+
+def _lingered(pattern: Pattern, train_m: float) -> Flags:
+    """By run and leg: whether it was far slower at a platform that it passed than on either side.
+
+    Stops are found with the values that are yet to be fitted, so some may have been missed.
+    """
+    route, stands = pattern.route, pattern.stands
+    pace = (pattern.cleared_s - pattern.occupied_s) / (np.diff(route.joints_m) + train_m)
+    beside = np.pad(pace, ((0, 0), (1, 1)), constant_values=np.nan)
+    slow = pace > _LINGERING * np.fmax(beside[:, :-2], beside[:, 2:])
+    lingered = np.zeros((len(pace), len(stands) + 1), dtype=np.bool_)
+    for step in set(route.platforms) - set(stands):
+        lingered[:, np.searchsorted(stands, step)] |= slow[:, step]
+    return lingered
 
 
 def _medians(values: Floats) -> Floats:
