@@ -90,11 +90,12 @@ def test_detection_delays_are_taken_off_the_stops_but_not_the_occupations():
     assert mean_error_s(day, traffic) < 0.1
 
 
-def test_a_clear_delay_that_the_project_omits_is_not_taken_for_longer_trains():
+@pytest.mark.parametrize("given_s", [0, 1])
+def test_a_clear_delay_that_the_project_understates_is_not_taken_for_longer_trains(given_s):
     traffic = simulate(track_of(up=PLAIN), detection=Detection(clear_delay_s=3))
-    day = follow(traffic.events, traffic.track)
+    day = follow(traffic.events, traffic.track, detection=Detection(clear_delay_s=given_s))
 
-    assert day.stops["fitted_clear_delay_s"][0] == pytest.approx(3, abs=0.2)
+    assert day.stops["fitted_clear_delay_s"][0] == pytest.approx(3 - given_s, abs=0.2)
     assert mean_error_s(day, traffic) < 0.5
 
 

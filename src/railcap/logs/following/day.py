@@ -216,7 +216,6 @@ def _passed(followed: _Followed, detection: Detection) -> Passed:
         handed_on=logged.handed_on,
         usual=followed.rows,
         tick_s=float(not np.any(np.floor(logged.on) < logged.on, where=followed.rows)),
-        delay_known=detection.clear_delay_s > 0,
     )
 
 

@@ -61,7 +61,6 @@ class Passed:
     handed_on: Ints
     usual: Flags  # the rows to learn from
     tick_s: float  # the stamps' resolution
-    delay_known: bool  # whether the project says how late circuits clear
 
 
 def time_visits(passed: Passed, runs: Runs, layout: Layout, train_length_m: float) -> Visits:
@@ -91,7 +90,7 @@ def _from_passings(
     geometry = geometry_of(layout, train_length_m)
     ours = np.where(passed.usual, passed.on, np.nan)
     crossings = steady_crossings(ours, np.where(passed.usual, passed.off, np.nan), runs, layout)
-    delay_s = 0.0 if passed.delay_known else apparent_delay_s(crossings, train_length_m)
+    delay_s = apparent_delay_s(crossings, train_length_m)
     train_m = train_lengths_m(crossings, delay_s, train_length_m)
     passed = replace(passed, off=passed.off - delay_s)
     place, run = runs.place[rows], runs.run[rows]

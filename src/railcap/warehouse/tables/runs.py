@@ -105,8 +105,8 @@ STOPS = Table(
         Column(
             "fitted_clear_delay_s",
             NUMBER,
-            "How late the circuits seemed to clear that day, where the project does not say and "
-            "the passings show a delay; else null.",
+            "How much later than the project says the circuits seemed to clear that day; null "
+            "where the passings show no such delay.",
         ),
     ),
     time="arrived_at",
