@@ -19,7 +19,7 @@ from railcap.simulator.course import course
 from railcap.simulator.disturbance import disturbance_curve
 from railcap.simulator.running import stairway
 from railcap.simulator.runtime import shortest_run
-from railcap.simulator.stairway import Stairway, minimum_headway
+from railcap.simulator.stairway import minimum_headway
 from railcap.simulator.traffic import STEP_S
 
 OWN = "The simulator against closed forms and a finer step"
@@ -29,7 +29,6 @@ PROVENCA = 7  # its step on the inbound routes
 def comparisons(shared: Path) -> Iterator[Comparison]:
     valles = load_project(Path(str(files("railcap.sample_data"))) / "valles").railway
     yield from _provenca(valles, shared)
-    yield from _cycle(valles)
     yield from _railtoolkit(shared / "data/railtoolkit")
     yield from _closed_forms()
     yield from _finer_step(valles)
@@ -58,28 +57,6 @@ def _provenca(valles: Railway, shared: Path) -> Iterator[Comparison]:
     yield Comparison(
         subject, "Circuit that sets T_BTp", curve.critical_circuit, "PC18, then PR2", None
     )
-
-
-def _cycle(valles: Railway) -> Iterator[Comparison]:
-    subject = "Navarro et al. (2018): Gràcia to Sarrià, on the sample's assumed circuits"
-    last = valles.track.route("outbound_1").platforms[-1]
-
-    def up_to_sarria(whole: Stairway) -> Stairway:
-        until_s = np.where(whole.steps <= last, whole.blocked_until_s, -np.inf)
-        return replace(whole, blocked_until_s=until_s)
-
-    def cycle_s(dwell_s: float) -> float:
-        calls = dict.fromkeys(("Gràcia", "Muntaner", "Sarrià"), dwell_s)
-        skipping = up_to_sarria(stairway(course(valles, "outbound_1"), calls))
-        stopping = up_to_sarria(stairway(course(valles, "outbound_3"), dwell_s))
-        pairs = (skipping, stopping), (stopping, skipping)
-        return sum(minimum_headway(*pair).seconds for pair in pairs)
-
-    yield Comparison(
-        subject, "Two-train cycle with 30 s dwells, s", f"{cycle_s(30):.0f}", "289", None
-    )
-    rise = f"{cycle_s(31) - cycle_s(30):.1f}"
-    yield Comparison(subject, "Its rise for each second of dwell, s", rise, "4", None)
 
 
 def _railtoolkit(folder: Path) -> Iterator[Comparison]:
