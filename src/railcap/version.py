@@ -1,5 +1,4 @@
-"""The release, and the versions of the formats that users store."""
+"""The release, and the warehouse's format. The project file's is its key `version`."""
 
 VERSION = "0.1.0"
-PROJECT_FORMAT = 1
 WAREHOUSE_FORMAT = 1

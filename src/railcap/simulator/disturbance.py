@@ -49,10 +49,7 @@ class DisturbanceCurve:
         return float(self.t_r_s[0])
 
     def t_r_at(self, gap_s: ArrayLike) -> Floats:
-        """Beyond the sweep the follower stands, and loses a second for each second."""
-        gaps_s = np.asarray(gap_s, dtype=np.float64)
-        swept_s = np.interp(gaps_s, self.gap_s[::-1], self.t_r_s[::-1])
-        return np.asarray(swept_s + np.maximum(self.gap_s[-1] - gaps_s, 0.0))
+        return t_r_from_sweep(self.gap_s, self.t_r_s, gap_s)
 
     def i_da_at(self, gap_s: ArrayLike) -> Floats:
         return np.asarray(gap_s, dtype=np.float64) + self.t_r_at(gap_s)
@@ -60,6 +57,13 @@ class DisturbanceCurve:
     def follower_run(self, gap_s: float) -> Run:
         """With its trajectory, on a clock that shows 0 s when the leader departs."""
         return run(self.follower, 0.0, start_s=gap_s, behind=self.leader, trajectory=True)
+
+
+def t_r_from_sweep(swept_gap_s: Floats, swept_t_r_s: Floats, gap_s: ArrayLike) -> Floats:
+    """Beyond the sweep, whose gaps fall, the follower stands and loses a second for each second."""
+    gaps_s = np.asarray(gap_s, dtype=np.float64)
+    within_s = np.interp(gaps_s, swept_gap_s[::-1], swept_t_r_s[::-1])
+    return np.asarray(within_s + np.maximum(swept_gap_s[-1] - gaps_s, 0.0))
 
 
 def station_before(route: Route, step: int) -> int | None:

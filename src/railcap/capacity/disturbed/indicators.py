@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import ALL
+from railcap.simulator.disturbance import t_r_from_sweep
 from railcap.warehouse.tables.disturbed import BASE_CAPACITY
 
 Floats = NDArray[np.float64]
@@ -24,9 +25,8 @@ def capacity_tph(interval_s: Floats, dwell_s: Floats) -> Floats:
 
 
 def running_times_s(curve: pl.DataFrame, gaps_s: Floats) -> Floats:
-    """T_R from a curve's rows. Past its last, the follower stands and loses second for second."""
-    swept_s, t_r_s = (curve[name].to_numpy()[::-1] for name in ("gap_s", "t_r_s"))
-    return np.asarray(np.interp(gaps_s, swept_s, t_r_s) + np.maximum(swept_s[0] - gaps_s, 0))
+    """T_R at any gaps, from a curve's rows."""
+    return t_r_from_sweep(curve["gap_s"].to_numpy(), curve["t_r_s"].to_numpy(), gaps_s)
 
 
 @dataclass(frozen=True)
