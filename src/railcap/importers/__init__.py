@@ -1,0 +1,1 @@
+"""Makes a project from a planner's files: GTFS, railML and RailJSON."""

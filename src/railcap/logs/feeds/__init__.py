@@ -1,0 +1,1 @@
+"""The feeds other than relay logs: intervals, describer steps and stop events."""
