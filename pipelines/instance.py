@@ -46,7 +46,9 @@ def sole_run(folder: OutputFolder) -> Iterator[None]:
 
 def _is_lack_of_space(error: BaseException | None) -> bool:
     """Each library has an error of its own for it, and Dagster may wrap that in another."""
-    while error is not None:
+    seen = set()  # Dagster raises a step's error from its own wrapper, which closes a circle
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return True
         if any(words in str(error) for words in FULL_DISK):

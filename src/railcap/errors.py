@@ -1,4 +1,4 @@
-"""The error for anything that the user can put right."""
+"""The errors for anything that the user can put right, and for a run that failed."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -19,6 +19,10 @@ class InputError(Exception):
     def __str__(self) -> str:
         stop = "" if self.cause.endswith((".", "?", "!")) else "."
         return f"{self.place}: {self.cause}{stop} {self.remedy}"
+
+
+class RunFailed(RuntimeError):
+    """A step of a run failed. The commands print it and exit with 1."""
 
 
 def choose_from(given: str, known: Iterable[str]) -> str:
