@@ -8,11 +8,13 @@ from pydantic import Field, ValidationInfo, model_validator
 
 from railcap.files.documents import Settings
 from railcap.project.code_file import read_code_table
+from railcap.project.track_file import MAX_DISTANT_M
 from railcap.project.train import IN_PART
 from railcap.railway.signalling import (
     ATO,
     MANUAL,
     BrakingCurves,
+    Curve,
     Etcs,
     Lineside,
     MovingBlock,
@@ -26,9 +28,9 @@ Seconds = Annotated[float, Field(ge=0, le=300)]
 
 _USUAL = Lineside()
 _DELAYS = ("driver_s", "service_build_up_s", "traction_cut_off_s", "emergency_build_up_s")
-_ETCS_KEYS = {"release_s", "overlap_m", "driving", "speed_error_kmh", *_DELAYS}
+_ETCS_KEYS = {"release_s", "overlap_m", "driving", "speed_error_kmh", "hindered_from", *_DELAYS}
 KEYS_OF_KIND = {
-    "lineside": {"release_s", "overlap_m", "aspects", "sighting_s"},
+    "lineside": {"release_s", "overlap_m", "aspects", "sighting_s", "distant_m"},
     "atp": {"codes", "code_delay_s"},
     "etcs": _ETCS_KEYS,
     "moving_block": _ETCS_KEYS,
@@ -48,6 +50,8 @@ class SignallingSettings(Settings):
     """For `lineside`: how many aspects a signal can show."""
     sighting_s: Seconds = _USUAL.sighting_s
     """For `lineside`: how long before a signal it is read, at the speed limit."""
+    distant_m: float | None = Field(None, gt=0, le=MAX_DISTANT_M)
+    """For `lineside`: how far in rear of each signal its distant stands, unless the track says."""
     codes: str = "codes.csv"
     """For `atp`: the code table."""
     code_delay_s: Seconds = _USUAL.release_s
@@ -64,6 +68,8 @@ class SignallingSettings(Settings):
     """ETCS T_be, from the emergency brake command until the brake acts in full."""
     speed_error_kmh: float = Field(2, ge=0, le=20)
     """ETCS V_delta0, by which the measured speed may be too low."""
+    hindered_from: Curve = "permitted"
+    """The ETCS curve at which a train counts as hindered: `indication` comes earlier."""
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self, info: ValidationInfo) -> Self:
@@ -79,12 +85,12 @@ class SignallingSettings(Settings):
     def build(self, folder: Path, track: Track) -> Signalling:
         times = {"release_s": self.release_s, "route_setting_s": self.route_setting_s}
         if self.kind == "lineside":
-            return Lineside(self.aspects, self.sighting_s, self.overlap_m, **times)
+            return Lineside(self.aspects, self.sighting_s, self.overlap_m, self.distant_m, **times)
         if self.kind == "atp":
             table = read_code_table(folder / self.codes, track)
             return SpeedCodes(table, **times | {"release_s": self.code_delay_s})
         kind = Etcs if self.kind == "etcs" else MovingBlock
-        return kind(self._curves(), self.overlap_m, **times)
+        return kind(self._curves(), self.overlap_m, self.hindered_from, **times)
 
     def _curves(self) -> BrakingCurves:
         given = {key: value for key in _DELAYS if (value := getattr(self, key)) is not None}

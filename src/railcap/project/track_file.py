@@ -21,6 +21,8 @@ OPTIONAL = (
     "curve_radius_m",
     "reverses",
 )
+_OF_SIGNALS = ("distant_m", "signal_setback_m")
+MAX_DISTANT_M = 10_000
 STEEPEST_PERMILLE = 150  # no adhesion railway is steeper
 
 # A heading that begins so holds that column's figures, though perhaps in another unit.
@@ -36,7 +38,7 @@ _STEMS = {
 
 
 def read_track(path: Path) -> Track:
-    sheet = read_sheet(path, REQUIRED, OPTIONAL, aliases={"track circuit": "circuit"})
+    sheet = read_sheet(path, REQUIRED, OPTIONAL + _OF_SIGNALS, aliases={"track circuit": "circuit"})
     _refuse_ignored_columns(sheet)
     if not sheet.rows:
         remedy = "Add a row for each circuit of each route, in running order."
@@ -137,6 +139,8 @@ def _circuit(row: Row, length_m: float, signalled: bool, reverses: bool) -> Circ
         stop_m=_stop_m(row, length_m, reverses),
         curve_radius_m=abs(row.number("curve_radius_m") or 0) or None,
         reverses=reverses,
+        distant_m=row.number("distant_m"),
+        signal_setback_m=row.number("signal_setback_m") or 0.0,
     )
 
 

@@ -1,9 +1,12 @@
 """What keeps trains apart."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from railcap.railway.codes import CodeTable
 from railcap.railway.train import KMH
+
+Curve = Literal["permitted", "indication"]  # of ETCS: the one at which a train is first hindered
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +24,7 @@ class Lineside(Interlocking):
     aspects: int = 3
     sighting_s: float = 8.0  # at the speed limit of the approach
     overlap_m: float = 0.0
+    distant_m: float | None = None  # from each main signal back to its distant, unless it says
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,7 @@ class Etcs(Interlocking):
 
     curves: BrakingCurves = field(default=MANUAL)
     overlap_m: float = 0.0
+    hindered_from: Curve = "permitted"
 
 
 @dataclass(frozen=True)
@@ -59,6 +64,7 @@ class MovingBlock(Interlocking):
 
     curves: BrakingCurves = field(default=MANUAL)
     overlap_m: float = 0.0
+    hindered_from: Curve = "permitted"
 
 
 Signalling = Lineside | SpeedCodes | Etcs | MovingBlock

@@ -19,8 +19,11 @@ class Circuit:
     stop_m: float | None = None  # the head's stopping point from the entry; None: to be estimated
     curve_radius_m: float | None = None
     reverses: bool = False  # the train changes ends here, and leaves by the joint it came in by
-    # Its parts in running order, where a moved joint has left it on more than one kind of ground.
+    # Its parts in running order, where limit, gradient or curve changes inside it. It then has
+    # their lowest limit, their mean gradient and the curve of the longest.
     stretches: tuple["Circuit", ...] = ()
+    distant_m: float | None = None  # a distant signal stands this far in rear of its main signal
+    signal_setback_m: float = 0.0  # its signal stands this far short of its entry
 
 
 def stopping_point_m(circuit: Circuit, train_length_m: float) -> float:
