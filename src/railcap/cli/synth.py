@@ -8,6 +8,7 @@ import typer
 
 from railcap.cli.options import FromOption, ProjectArgument
 from railcap.errors import InputError
+from railcap.files.limits import LARGEST_SEED
 
 
 def synth(
@@ -17,7 +18,10 @@ def synth(
     ] = None,
     first_day: FromOption = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, metavar="S", help="The same seed gives the same logs.")
+        int | None,
+        typer.Option(
+            min=0, max=LARGEST_SEED, metavar="S", help="The same seed gives the same logs."
+        ),
     ] = None,
     output: Annotated[
         Path | None,

@@ -22,7 +22,8 @@ def terminal(
     as_json: JsonOption = False,
     method: Annotated[Method | None, typer.Option(help="In place of the study's.")] = None,
     time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="In place of the study's, or 60.")
+        float | None,
+        typer.Option(max=86_400, metavar="SECONDS", help="In place of the study's, or 60."),
     ] = None,
     plan: Annotated[
         Path | None,
@@ -31,7 +32,8 @@ def terminal(
         ),
     ] = None,
     period: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="The period of the plan to evaluate.")
+        float | None,
+        typer.Option(max=86_400, metavar="SECONDS", help="The period of the plan to evaluate."),
     ] = None,
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Print the intervals as CSV; do not search.")

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError
+from pydantic_core import CoreSchema, ErrorDetails
 
 from railcap.errors import InputError, choose_from
+from railcap.files.limits import limit_fields
 from railcap.files.names import shown
 from railcap.files.text import decode, read_bytes
 from railcap.files.yaml_values import Keys, parse_yaml
@@ -39,6 +40,14 @@ class Settings(BaseModel):
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
     )
+
+    @classmethod
+    def __get_pydantic_core_schema__(
+        cls, source: type[BaseModel], handler: GetCoreSchemaHandler, /
+    ) -> CoreSchema:
+        schema = handler(source)
+        limit_fields(handler.resolve_ref_schema(schema))
+        return schema
 
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -159,6 +168,12 @@ def explain(error: ErrorDetails, keys: Keys, model: type[BaseModel]) -> tuple[st
         return "it has no value", "Give it one, or remove the key."
     what = {"dict": "this block", "list": "this list"}.get(type(given).__name__)
     what = what or f"`{shown(given)}`"
+    if kind in ("too_long", "string_too_long"):
+        parts = "characters" if isinstance(given, str) else "entries"
+        cause = f"{what} has {len(given):,} {parts}, and the limit is {context['max_length']:,}"
+        return cause, "Shorten it."
+    if kind == "less_than_equal" and isinstance(context["le"], int | float):
+        return f"{what} is over the limit", f"Give {context['le']:,.12g} at most."
     if kind in ("literal_error", "enum", "union_tag_invalid"):
         choices = re.split(", | or ", str(context.get("expected", context.get("expected_tags"))))
         word = shown(context.get("tag", given))

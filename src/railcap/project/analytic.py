@@ -39,7 +39,7 @@ class Uic405Settings(Settings):
     """The share of the time to be used: the leaflet has 0.75 for the peak and 0.6 for the day."""
     maintenance_s: float = Field(0, ge=0, lt=86_400)
     """For how long the line is closed each day. Scott's formula takes it too."""
-    mix: dict[str, MixedTrainSettings] = Field(default_factory=dict)
+    mix: dict[str, MixedTrainSettings] = Field(default_factory=dict, max_length=100)
     """Today's types of train; their mean headway then stands in for the weakest link's."""
 
     @model_validator(mode="after")
@@ -112,7 +112,7 @@ class AnalyticSettings(Settings):
     """K in Scott's formula."""
     atc: AtcSettings = AtcSettings()
     """Headway against speed."""
-    single_track: tuple[SingleTrackSettings, ...] = ()
+    single_track: tuple[SingleTrackSettings, ...] = Field((), max_length=1000)
     """Stretches that both directions share."""
     passengers: PassengerSettings | None = None
     """Design and achievable passenger capacity."""
@@ -155,7 +155,7 @@ class AnalyticStudy(AnalyticSettings):
     """The line's name in the results."""
     train: TrainSettings = TrainSettings()
     """The train."""
-    sections: tuple[LinkSettings, ...] = Field(min_length=1)
+    sections: tuple[LinkSettings, ...] = Field(min_length=1, max_length=1000)
     """The stretches between stations."""
     timetable: CycleSettings | None = None
     """A repeating timetable, for SSHR, SAHR and homogeneity."""

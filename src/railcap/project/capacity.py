@@ -8,7 +8,6 @@ from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeFloat,
-    PositiveFloat,
     model_validator,
 )
 
@@ -17,6 +16,8 @@ from railcap.files.documents import Settings
 from railcap.files.names import require_known
 from railcap.railway.sections import LineType, Section
 from railcap.railway.track import Route, Track
+
+MOST_CASES, MOST_SHAPES, MOST_TARGETS = 201, 2500, 50
 
 
 def _listed(value: object) -> object:
@@ -38,9 +39,12 @@ def _is_fuzzy_number(values_s: tuple[float, ...]) -> tuple[float, ...]:
     return values_s
 
 
+Dwell = Annotated[float, Field(ge=0, le=86_400)]
 TypedDwell = Annotated[
-    tuple[NonNegativeFloat, ...],
-    BeforeValidator(_listed, json_schema_input_type=float | list[float]),
+    tuple[Dwell, ...],
+    BeforeValidator(
+        _listed, json_schema_input_type=Dwell | Annotated[list[Dwell], Field(max_length=4)]
+    ),
     AfterValidator(_is_fuzzy_number),
 ]
 
@@ -66,10 +70,19 @@ class TargetSettings(Settings):
 
 
 class SensitivitySettings(Settings):
-    core_s: tuple[PositiveFloat, ...] = (20, 25, 30, 35, 40)
+    core_s: tuple[Annotated[float, Field(gt=0, le=86_400)], ...] = Field(
+        (20, 25, 30, 35, 40), max_length=MOST_CASES
+    )
     """The cores of the triangular dwells to try."""
-    support_s: tuple[NonNegativeFloat, ...] = (15, 20, 25)
-    """Their whole widths, from the shortest dwell to the longest."""
+    support_s: tuple[Dwell, ...] = Field((15, 20, 25), max_length=MOST_CASES)
+    """Their whole widths. Each is tried with each core, and there may be 2,500 such pairs."""
+
+    @model_validator(mode="after")
+    def _is_of_a_size_to_try(self) -> Self:
+        if (pairs := len(self.core_s) * len(self.support_s)) > MOST_SHAPES:
+            cause = f"core_s and support_s make {pairs:,} pairs, and the limit is {MOST_SHAPES:,}"
+            raise ValueError(f"{cause}. Take longer steps")
+        return self
 
     @property
     def shapes_s(self) -> list[tuple[float, float]]:
@@ -81,7 +94,9 @@ class SensitivitySettings(Settings):
 class MonteCarloSettings(Settings):
     hours: int = Field(30, ge=0, le=100_000)
     """Peak hours to simulate for each section at each load; 0 turns the check off."""
-    loads_pct: tuple[Annotated[float, Field(ge=10, le=200)], ...] = (60, 75, 85, 92, 100, 110)
+    loads_pct: tuple[Annotated[float, Field(ge=10, le=200)], ...] = Field(
+        (60, 75, 85, 92, 100, 110), max_length=MOST_CASES
+    )
     """The traffic to try, in per cent of the capacity at the core dwells. Today's is added."""
 
 
@@ -125,7 +140,7 @@ class CapacitySettings(Settings):
 
     line_type: LineType = "suburban"
     """Sets the recommended occupancy: 85% at the peak and 70% a day if suburban, or 75 and 60%."""
-    sections: dict[str, SectionSettings] = Field(default_factory=dict)
+    sections: dict[str, SectionSettings] = Field(default_factory=dict, max_length=1000)
     """The line sections, by name. Without any, each route is a section of the same name."""
     buffer_s: NonNegativeFloat | None = None
     """The 2004 form's B, for each train. By default the recommended share of occupancy time."""
@@ -137,9 +152,8 @@ class CapacitySettings(Settings):
     """A fuzzy dwell for every station, in place of the observed: three values, four, or one."""
     station_dwell_s: dict[str, TypedDwell] = Field(default_factory=dict)
     """Fuzzy dwells by station, which come before all others."""
-    targets: tuple[TargetSettings, ...] = (
-        TargetSettings(possibility=0.5),
-        TargetSettings(necessity=0.5),
+    targets: tuple[TargetSettings, ...] = Field(
+        (TargetSettings(possibility=0.5), TargetSettings(necessity=0.5)), max_length=MOST_TARGETS
     )
     """The levels at which to find the most trains an hour that keep within the limit."""
     sensitivity: SensitivitySettings = SensitivitySettings()

@@ -19,7 +19,7 @@ class CodeCheckSettings(Settings):
     """The operator's table, by gradient in ‰ and then by km/h; without it, the train's physics."""
     overspeed_kmh: Overspeed | Annotated[dict[Speed, Overspeed], Field(min_length=1)] = 2.0
     """How far above a code's ceiling a train may be: one figure, or one for each of some codes."""
-    speeds_kmh: tuple[Speed, ...] = ()
+    speeds_kmh: tuple[Speed, ...] = Field((), max_length=200)
     """The speeds that generated codes may use; by default those of today's code table."""
 
     @model_validator(mode="after")

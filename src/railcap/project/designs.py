@@ -16,6 +16,7 @@ from pydantic import (
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings, explain
+from railcap.files.limits import LARGEST, LARGEST_COST
 from railcap.files.names import fold, shown
 from railcap.project.code_file import parse_code
 from railcap.project.layout_names import at_key, circuit_named, joint_named
@@ -36,6 +37,8 @@ from railcap.railway.track import Track
 from railcap.railway.train import Train
 
 Block = TypeVar("Block", bound=Settings)
+Shift = Annotated[float, Field(ge=-LARGEST["m"], le=LARGEST["m"])]
+Pieces = Annotated[dict[str, Annotated[float, Field(gt=0, le=LARGEST["m"])]], Field(max_length=200)]
 Splits = Mapping[str, Mapping[str, float]]
 
 
@@ -47,13 +50,13 @@ def _in_part(model: type[Settings]) -> WrapValidator:
 class DesignSettings(Settings):
     description: str | None = None
     """What the report says of it."""
-    cost: PositiveFloat | None = None
+    cost: float | None = Field(None, gt=0, le=LARGEST_COST)
     """What it costs, in any unit that all designs share."""
-    split: dict[str, dict[str, PositiveFloat]] = Field(default_factory=dict)
+    split: dict[str, Pieces] = Field(default_factory=dict, max_length=1000)
     """Circuits to divide, each with its pieces' names and lengths in running order."""
-    joints: dict[str, float] = Field(default_factory=dict)
+    joints: dict[str, Shift] = Field(default_factory=dict, max_length=1000)
     """Joints to move: `GR4/GR2: 9` moves that joint 9 m into GR2, and -9 into GR4."""
-    lengths_m: dict[str, PositiveFloat] = Field(default_factory=dict)
+    lengths_m: dict[str, PositiveFloat] = Field(default_factory=dict, max_length=1000)
     """In place of `joints`: new lengths of neighbouring circuits, whose sum stays the same."""
     codes: Literal["generated"] | dict[str, dict[str, str]] = Field(default_factory=dict)
     """Cells of the code table to change, by occupied circuit and circuit; or `generated`."""
@@ -175,7 +178,9 @@ def _free_names(designs: dict[str, DesignSettings]) -> dict[str, DesignSettings]
     return designs
 
 
-NamedDesigns = Annotated[dict[str, DesignSettings], AfterValidator(_free_names)]
+NamedDesigns = Annotated[
+    dict[str, DesignSettings], Field(max_length=500), AfterValidator(_free_names)
+]
 
 
 def _merged(place: str, kept: dict[str, Any], given: Block) -> Block:

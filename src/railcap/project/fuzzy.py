@@ -1,12 +1,12 @@
 """The file of a stand-alone fuzzy study."""
 
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from railcap.files.documents import Settings
-from railcap.project.capacity import SensitivitySettings, TargetSettings, TypedDwell
+from railcap.project.capacity import MOST_TARGETS, SensitivitySettings, TargetSettings, TypedDwell
 from railcap.project.timetable.pattern import StoppingPatternSettings
 from railcap.railway.dwell import FuzzyDwell
 
@@ -14,7 +14,7 @@ from railcap.railway.dwell import FuzzyDwell
 class CycleTimeSettings(Settings):
     dwell_s: tuple[NonNegativeFloat, ...] = Field(min_length=1)
     """The dwells at which the cycle time is known, from short to long."""
-    cycle_s: tuple[PositiveFloat, ...] = Field(min_length=1)
+    cycle_s: tuple[Annotated[float, Field(ge=0.001)], ...] = Field(min_length=1)
     """The compressed cycle time at each of them. It is linear in between, and need not rise."""
 
     @model_validator(mode="after")
@@ -47,7 +47,7 @@ class SimulatedPatternSettings(Settings):
 class FuzzyStudy(Settings):
     version: Literal[1] = 1
     """The format of this file."""
-    trains_per_cycle: PositiveInt | None = None
+    trains_per_cycle: int | None = Field(None, ge=1, le=10_000)
     """How many trains the repeating pattern has."""
     cycle_time: CycleTimeSettings | None = None
     """The pattern's compressed time against the dwell, from any simulator."""
@@ -55,11 +55,11 @@ class FuzzyStudy(Settings):
     """Instead of those two: trains for railcap to simulate and compress."""
     dwell_s: TypedDwell
     """The dwell at every station: three values for a triangle, four for a trapezoid, or one."""
-    operative_tph: PositiveFloat
+    operative_tph: float = Field(ge=0.001)
     """The trains an hour that the timetable asks for."""
     uic_rate_pct: float = Field(85, gt=1, le=100)
     """The highest occupancy rate that leaves enough margin, in per cent."""
-    targets: tuple[TargetSettings, ...] = ()
+    targets: tuple[TargetSettings, ...] = Field((), max_length=MOST_TARGETS)
     """The levels at which to find the most trains an hour that keep within that rate."""
     sensitivity: SensitivitySettings = SensitivitySettings()
     """Other dwells to try for each target. Those that reach beyond the table are left out."""

@@ -4,6 +4,7 @@ from pydantic import Field
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings
+from railcap.files.limits import LARGEST_COST
 from railcap.files.names import shown
 from railcap.project.layout_names import at_key, joint_named
 from railcap.railway.calendar import ALL, Periods
@@ -27,7 +28,7 @@ class JointSearchSettings(Settings):
     """No joint moves further than this."""
     max_t_rd_loss_s: float = Field(0.5, ge=0)
     """No platform's T_RD, nor the running time of its other trains, may grow by more."""
-    cost_per_joint: float | None = Field(None, gt=0)
+    cost_per_joint: float | None = Field(None, gt=0, le=LARGEST_COST)
     """What moving one joint costs, in the unit of the designs' `cost`."""
 
     def build(self, place: str, track: Track, periods: Periods) -> JointSearch:

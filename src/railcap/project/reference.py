@@ -9,12 +9,21 @@ from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema
 from pydantic_core import core_schema
 
+from railcap.files.documents import MAX_DOCUMENT_MB
+from railcap.files.limits import MOST_CHARACTERS, MOST_ENTRIES
+from railcap.files.yaml_values import MAX_ALIASES, MAX_DEPTH, MAX_VALUES
 from railcap.project.settings import ProjectSettings
 
 Schema = dict[str, Any]
 
 _TYPES = {"string": "text", "integer": "whole number", "boolean": "true or false"}
 _BOUNDS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
+_LIMITS = (
+    f"Unless its row says otherwise, a list or a block of names holds up to {MOST_ENTRIES:,} "
+    f"entries, and a text up to {MOST_CHARACTERS:,} characters. The file may be "
+    f"{MAX_DOCUMENT_MB} MB long and {MAX_DEPTH} levels deep, with {MAX_ALIASES:,} aliases and, "
+    f"once those are written out, {MAX_VALUES:,} values."
+)
 
 
 class _AsTyped(GenerateJsonSchema):
@@ -36,7 +45,7 @@ def key_reference(model: type[BaseModel] = ProjectSettings) -> str:
     """Markdown: a table of the top-level keys, then one for each block, under `###` headings."""
     schema = json_schema(model)
     reference = _Reference(schema.get("$defs", {}))
-    return "\n".join(reference.tables(schema, "")).strip() + "\n"
+    return "\n".join((_LIMITS, "", *reference.tables(schema, ""))).strip() + "\n"
 
 
 class _Reference:
@@ -90,16 +99,26 @@ class _Reference:
         if "enum" in field or "const" in field:
             return ", ".join(f"`{choice}`" for choice in field.get("enum") or [field["const"]])
         if "prefixItems" in field:
-            return f"list of {len(field['prefixItems'])}"
+            kinds = list(dict.fromkeys(map(self._takes, field["prefixItems"])))
+            return f"list of {len(field['prefixItems'])}: {', then '.join(kinds)}"
         if field.get("type") == "array":
-            return f"list of: {self._takes(field.get('items', {}))}"
+            return f"list of{_most(field, 'maxItems')}: {self._takes(field.get('items', {}))}"
         if isinstance(values := field.get("additionalProperties"), dict):
-            return f"names, each with: {self._takes(values)}"
+            return (
+                f"{_most(field, 'maxProperties')} names, each with: {self._takes(values)}".strip()
+            )
         if "examples" in field:
             return f"like `{field['examples'][0]}`"
         kind = str(field.get("format") or field.get("type", "anything"))
-        bounds = [f"{sign} {field[key]:g}" for key, sign in _BOUNDS.items() if key in field]
-        return " ".join((_TYPES.get(kind, kind), ", ".join(bounds))).strip()
+        bounds = [f"{sign} {field[key]:,.12g}" for key, sign in _BOUNDS.items() if key in field]
+        limits = " and ".join(bounds) + _most(field, "maxLength", " characters")
+        return f"{_TYPES.get(kind, kind)} {limits.strip()}".strip()
+
+
+def _most(field: Schema, key: str, unit: str = "") -> str:
+    """A limit of the key's own. The usual ones are stated once, above the tables."""
+    usual = MOST_CHARACTERS if key == "maxLength" else MOST_ENTRIES
+    return "" if field.get(key, usual) == usual else f" up to {field[key]:,}{unit}"
 
 
 def _default(field: Schema) -> str:

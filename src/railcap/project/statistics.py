@@ -44,7 +44,7 @@ class PeakSettings(Settings):
 class StatisticsSettings(Settings):
     window_days: PositiveInt = 28
     """The rolling figures cover this many days, up to the latest in the warehouse."""
-    min_samples: PositiveInt = 5
+    min_samples: int = Field(5, ge=1, le=1_000_000)
     """With fewer stops or pairs than this, a quantile, interval or fuzzy number is left null."""
     fuzzy_quantiles: tuple[Share, Share, Share] = (0.05, 0.5, 0.95)
     """The dwell quantiles that become the low end, core and high end of the fuzzy dwell."""

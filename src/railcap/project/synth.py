@@ -37,12 +37,12 @@ class TurnSettings(Settings):
     """One of the project's `trains`; by default the usual one."""
     skips: tuple[str, ...] = ()
     """The stations that it runs through."""
-    interval: float = Field(1, gt=0, le=100)
+    interval: float = Field(1, ge=0.001, le=100)
     """Its interval behind the train before, relative to the others of the cycle."""
 
 
 class FlowSettings(Settings):
-    cycle: tuple[TurnSettings, ...] = Field(min_length=1)
+    cycle: tuple[TurnSettings, ...] = Field(min_length=1, max_length=1000)
     """The trains of the flow, which come in turn."""
     trains_per_hour: Rates
     """From each local time of a service day to the next; none run before the first."""
@@ -61,7 +61,7 @@ class SynthSettings(Settings):
     """How many days, unless `--days` says."""
     seed: int = Field(1, ge=0)
     """Seeds every draw, unless `--seed` does."""
-    flows: tuple[FlowSettings, ...] = ()
+    flows: tuple[FlowSettings, ...] = Field((), max_length=200)
     """The traffic. Without any: twelve trains an hour from 06:00 to 23:00, shared by the routes."""
     dwell_s: Dwell = (18, 28, 45)
     """The least dwell, the median and the 95th percentile, of a shifted log-normal distribution."""

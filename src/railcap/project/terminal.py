@@ -75,7 +75,7 @@ class _Terminal(Settings):
     """The layout's signalling; by default ETCS with ATO."""
     platforms: tuple[str, ...] = ()
     """The platforms of a table of intervals; by default those that its events name."""
-    services: tuple[ServiceSettings, ...] = Field(min_length=1)
+    services: tuple[ServiceSettings, ...] = Field(min_length=1, max_length=MOST_TRAINS)
     """The lines that turn here."""
     arrivals: Literal["fixed", "flexible"] = "fixed"
     """Whether a train arrives at its own service's platform, or at any with its type of train."""

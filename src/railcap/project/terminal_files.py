@@ -18,6 +18,7 @@ from railcap.railway.terminal import KINDS, Event, Interval, Kind, Move, Plan, T
 from railcap.railway.track import Route, Track
 
 LONGEST_S = 36_000
+MOST_EVENTS = 1000  # in a plan
 
 _EVENT = re.compile(r"(arrival|departure|a|d)[\s_-]*(\S.*)", re.IGNORECASE)
 _SPELLING = "Write A for an arrival or D for a departure, and then the platform, like A1 or D2."
@@ -149,7 +150,7 @@ class _PlanSettings(Settings):
     model_config = ConfigDict(extra="ignore")
 
     period_s: float = Field(gt=0)
-    events: tuple[_EventSettings, ...]
+    events: tuple[_EventSettings, ...] = Field(max_length=MOST_EVENTS)
 
 
 def read_plan(path: Path, terminal: Terminal, period_s: float | None) -> Plan:
@@ -163,6 +164,9 @@ def read_plan(path: Path, terminal: Terminal, period_s: float | None) -> Plan:
         ]
     else:
         sheet = read_sheet(path, ("time_s", "service", "kind", "platform"))
+        if len(sheet.rows) > MOST_EVENTS:
+            cause = f"there are {len(sheet.rows):,} events, and the limit is {MOST_EVENTS:,}"
+            raise InputError(path.name, cause, "Give the events of one period.")
         rows = [(row.place, _event(row)) for row in sheet.rows]
     if not period_s:
         raise InputError(path.name, "a sheet does not say when it repeats", "Add --period SECONDS.")
