@@ -3,6 +3,7 @@
 import polars as pl
 import typer
 
+from railcap.cli.timetable import timetable_lines
 from railcap.pipelines.engine import Site
 from railcap.pipelines.launch import Outcome
 from railcap.report.results import Results
@@ -26,6 +27,7 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     lines += [f"{verdict.headline}.", verdict.detail]
     for answer in filter(None, (bottleneck(results), room(results), queueing(results))):
         lines.append(f"{answer.question + ':':<22}{answer.value}")
+    lines += timetable_lines(results)
     lines.append(f"{'Warehouse:':<22}{folder.catalogue}")
     if reports:
         lines.append(f"{'Report:':<22}{folder.reports / 'index.html'}")

@@ -1,24 +1,28 @@
 """The first screen, in plain words. The summary of `railcap run` uses the same sentences."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from math import floor
 
 import polars as pl
 
+from railcap.capacity.uic406.judgement import Level, excesses, judge, level_of
 from railcap.report import words
 from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
 from railcap.report.results import Results
 
 UNBUILDABLE = ("fails", "worse than base")  # results of a design's code check
-NEAR_PCT = 90  # of the limit
+TONES: dict[Level, Tone] = {
+    Level.WITHIN: "good",
+    Level.UNSURE: "plain",
+    Level.NEAR: "near",
+    Level.OVER: "bad",
+}
 
 
 def tone_of(window: Row) -> Tone:
-    consumption_pct = window["consumption_pct"]
-    if consumption_pct is None:
-        return "plain"
-    return "bad" if consumption_pct > 100 else "near" if consumption_pct >= NEAR_PCT else "good"
+    return TONES[level_of(window["consumption_pct"], window.get("doubt") is not None)]
 
 
 def busiest_hours(results: Results) -> pl.DataFrame:
@@ -57,33 +61,39 @@ def _in_words(window: Row, verb: str) -> str:
 
 
 def _judged(windows: pl.DataFrame, subject: str, verb: str) -> Verdict | None:
-    """By the window that comes nearest to its limit. One in doubt is no evidence."""
-    sound = windows.filter(pl.col("doubt").is_null(), pl.col("trains") > 0)
-    ranked = sound.drop_nulls("consumption_pct").sort("consumption_pct", descending=True)
-    if ranked.is_empty():
+    judged = judge(windows)
+    if judged.tightest is None:
         return None
-    worst = ranked.row(0, named=True)
-    tone = tone_of(worst)
-    state = {"bad": "over", "near": "only just within"}.get(tone, "within")
-    detail = f"At the tightest, {_in_words(worst, verb)}"
-    if doubtful := windows.filter(pl.col("doubt").is_not_null(), window_kind="hour").height:
-        detail += f" The log leaves {words.count(doubtful, 'section-hour')} in doubt."
-    return Verdict(
-        f"{subject} {verb} {state} its UIC 406 margin",
-        tone,
-        detail,
-    )
+    state = {Level.OVER: "over", Level.NEAR: "only just within"}.get(judged.level, "within")
+    headline = f"{subject} {verb} {state} its UIC 406 margin"
+    detail = f"At the tightest, {_in_words(judged.tightest, verb)}"
+    if judged.doubts:
+        if judged.level < Level.OVER:
+            headline += ", as far as can be told"
+        hours = windows.filter(pl.col("doubt").is_not_null(), window_kind="hour").height
+        which = f" ({words.count(hours, 'section-hour')})" if hours else ""
+        detail += f" In doubt{which}: {judged.doubts[0]}."
+    return Verdict(headline, TONES[judged.level], detail)
+
+
+def _but(verdict: Verdict, clause: str, sentence: str) -> Verdict:
+    """A warning from elsewhere: it takes an all-clear's headline, and else joins the detail."""
+    if verdict.tone == "bad" or ", but " in verdict.headline:
+        return replace(verdict, detail=f"{verdict.detail} {sentence}")
+    return replace(verdict, headline=f"{verdict.headline}, but {clause}", tone="near")
 
 
 def day_verdict(results: Results, day: date) -> Verdict:
     if day not in results.days:
         detail = "No log file has a row for this service day, so it counts in no figure."
         return Verdict(f"There is no log for {words.day(day)}", "plain", detail)
-    failures = results["day_quality"].filter(service_date=day)["failures"].item()
-    if failures:
-        detail = f"It failed its checks: {failures}. It is left out of the rolling figures."
-        return Verdict(f"The log of {words.day(day)} cannot be trusted", "bad", detail)
     judged = _judged(results.on("occupancy", [day]), f"On {words.day(day)} the line", "was")
+    if failures := results["day_quality"].filter(service_date=day)["failures"].item():
+        detail = f"It failed its checks: {failures}. It is left out of the rolling figures."
+        if judged and judged.tone == "bad":
+            detail = f"{judged.detail} The day's log cannot be trusted. {detail}"
+            return replace(judged, detail=detail)
+        return Verdict(f"The log of {words.day(day)} cannot be trusted", "bad", detail)
     if judged:
         return judged
     runs = words.count(results.on("coverage", [day])["trains"].sum(), "train")
@@ -95,27 +105,57 @@ def day_verdict(results: Results, day: date) -> Verdict:
     return Verdict(f"{runs} ran on {words.day(day)}", "plain", f"Occupancy is unknown. {why}")
 
 
-def _with_the_days_before(results: Results, verdict: Verdict) -> Verdict:
+def _recent_days(results: Results) -> list[date]:
+    """Those of the rolling window, with the ones that failed their checks or have only begun."""
+    span = timedelta(days=results.project.settings.statistics.window_days)
+    first = min([*results.window, results.latest - span + timedelta(days=1)])
+    return [day for day in results.days if day >= first]
+
+
+def _judged_windows(results: Results) -> pl.DataFrame:
+    return results.on("occupancy", _recent_days(results)) if results.days else results["occupancy"]
+
+
+def _with_the_other_days(results: Results, verdict: Verdict) -> Verdict:
     """A quiet Sunday must not pass for a line with room to spare."""
-    windows = results.on("occupancy", results.window)
-    over = windows.filter(pl.col("doubt").is_null(), pl.col("consumption_pct") > 100)
-    if over.is_empty() or len(results.window) < 2:
+    over = set(excesses(_judged_windows(results))["service_date"])
+    if over <= {results.latest}:
         return verdict
-    days = f"{over['service_date'].n_unique()} of the last {len(results.window)} days"
-    if verdict.tone in ("good", "near"):
-        return replace(verdict, headline=f"{verdict.headline}, but not on {days}", tone="near")
-    return replace(verdict, detail=f"{verdict.detail} The line was over its margin on {days}.")
+    days = f"{len(over)} of the last {len(_recent_days(results))} days"
+    clause = f"not on {days}" if "within" in verdict.headline else f"the line was full on {days}"
+    return _but(verdict, clause, f"The line was over its margin on {days}.")
+
+
+def timetable_verdict(results: Results) -> Verdict | None:
+    planned = results.scan("occupancy", []).filter(basis="planned").collect()
+    verdict = _judged(planned, "The timetable", "is")
+    if verdict and (pairs := results["timetable_conflicts"].height):
+        clause = f"it has {words.count(pairs, 'conflict')}"
+        return _but(verdict, clause, f"It has {words.count(pairs, 'conflict')} between trains.")
+    return verdict
+
+
+def occupancy_warnings(results: Results, days: list[date]) -> Iterator[tuple[date, str, str]]:
+    """For alerts: the day, the section and period, and the words, wherever the verdict is over."""
+    limit_pct = results.project.settings.operations.alert_occupancy_pct
+    for window in excesses(results.on("occupancy", days), limit_pct).iter_rows(named=True):
+        day, period = window["service_date"], window["period"]
+        doubt = f" In doubt: {window['doubt']}." if window["doubt"] else ""
+        text = f"{day}, {period}: {_in_words(window, 'was')}{doubt}"
+        yield day, f"{window['section']}, {period}", text
 
 
 def line_verdict(results: Results) -> Verdict:
     """Of the latest day; without logs, of the timetable or of the formulas."""
+    planned = timetable_verdict(results)
     if results.days:
-        verdict = _with_the_days_before(results, day_verdict(results, results.latest))
+        verdict = _with_the_other_days(results, day_verdict(results, results.latest))
+        if planned and planned.tone == "bad":
+            verdict = _but(verdict, "the timetable is over its margin", f"{planned.headline}.")
         if results.latest == results.days[-1]:
             return verdict
         begun = f"The log of {words.short_day(results.days[-1])} has only begun."
         return replace(verdict, detail=f"{verdict.detail} {begun}")
-    planned = _judged(results["occupancy"], "The timetable", "is")
     if planned:
         return planned
     formulas = results["analytic_capacity"].filter(scenario="existing").sort("uic405_tph")
@@ -159,10 +199,17 @@ def room(results: Results) -> Answer | None:
         return None
     hour = hours.row(0, named=True)
     spare = floor(hour["available_tph"] + 1e-9)
+    overall = judge(_judged_windows(results))
+    if spare >= 0 and overall.level == Level.OVER and overall.tightest:
+        # Over the lower limit of a whole day, or on a day that the rolling figures leave out.
+        day = words.short_day(overall.tightest["window_start"].date())
+        detail = f"On {day}, {_in_words(overall.tightest, 'was')}"
+        return Answer("Room for more trains", "No room", detail, "bad")
     if spare < 0:
-        value = f"{words.number(-hour['available_tph'])} trains an hour too many"
+        value = f"No room: {words.number(-hour['available_tph'])} trains an hour too many"
     else:
         value = f"{words.count(spare, 'more train')} an hour" if spare else "No room"
+        value = f"At most {value}" if spare and hour["doubt"] else value
     detail = (
         f"{hour['section']} ran {hour['used_tph']:.0f} in that hour. Within the margin it takes "
         f"{words.number(hour['practical_tph'])}, "

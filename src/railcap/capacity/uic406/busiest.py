@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from railcap.capacity.uic406.compression import Stairways, compress
+from railcap.capacity.uic406.judgement import tightest_first
 from railcap.capacity.uic406.occupancy import consumption_pct
 from railcap.capacity.uic406.saturation import saturate
 from railcap.capacity.uic406.traffic import SectionTraffic, Traffic
@@ -25,16 +26,15 @@ PATHS_TRIED = 6
 
 
 def busiest_hours(occupancy: pl.DataFrame) -> pl.DataFrame:
-    """By trains first, so that one incident does not stand for the whole rolling window."""
+    """Each section's tightest, as the verdict ranks them."""
     rate = pl.col("occupancy_rate_pct")
     return (
-        occupancy.filter(window_kind="hour")
+        tightest_first(occupancy.filter(window_kind="hour"))
         .with_columns(
             hours=pl.len().over("section"),
-            hours_over_limit=(rate > pl.col("limit_pct")).sum().over("section"),
+            hours_over_limit=(pl.col("consumption_pct") > 100).sum().over("section"),
             highest_rate_pct=rate.max().over("section"),
         )
-        .sort(pl.col("doubt").is_not_null(), -pl.col("trains"), -rate.round(6), "window_start")
         .unique("section", keep="first", maintain_order=True)
     )
 

@@ -157,8 +157,8 @@ TIMETABLE_CONFLICTS = Table(
 
 SECTION_CAPACITY = Table(
     "section_capacity",
-    "How many more trains fit into a section's busiest hour: of the rolling window's or the "
-    "timetable's hours with most trains, the most occupied. Hours in doubt come last.",
+    "How many more trains fit into a section's busiest hour: the most occupied of the rolling "
+    "window's hours, or of the timetable's, whether it is in doubt or not.",
     (
         SECTION,
         BASIS,
