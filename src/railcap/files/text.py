@@ -2,9 +2,14 @@
 
 import codecs
 import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from railcap.errors import InputError
+from railcap.files.names import shown
 
 MEGABYTE = 2**20
 
@@ -22,6 +27,40 @@ _FOREIGN = re.compile(
     "[\udc80-\udcff]{4}|[\udc81\udc83\udc8d\udc8f\udc90\udc9d]"
     "|[\udc80-\udcff][\u0100-\ud7ff]|[\u0100-\ud7ff][\udc80-\udcff]"
 )
+
+# Central European and Turkish text is valid Windows-1252 too, but its words are then in no
+# language: Náměstí comes out as Námìstí. So a word is judged by the accents that it combines.
+_WORD = re.compile(rb"[A-Za-z\x80-\x9f\xa1-\xff]+")
+_WESTERN = re.compile(
+    "[a-zàâæçéèêëîïôœùûüÿ]+|[a-záéíñóúüàèòïç]+|(?:[a-záâãàçéêíóôú]|õe)+|[a-zéè]*[ìù]"
+    "|[a-zäöüßéëï]+|[a-zåäöéæø]+|[a-záðéíóúýþæöø]+|[a-zäöüõšž]+"
+)
+_EASTERN = {
+    "cp1250": re.compile(
+        "[a-záčďéěíňóřšťúůýž]+|[a-záäčďéíĺľňóôŕšťúýž]+|[a-ząćęłńóśźż]+|[a-záéíóöőúüű]+"
+        "|[a-zčćđšž]+|[a-zăâîşţ]+"
+    ),
+    "cp1254": re.compile("[a-zâçğ\u0131\u0307öşü]+"),
+    "cp1257": re.compile("[a-ząčęėįšųūž]+|[a-zāčēģīķļņšūž]+"),
+}
+_EASTERN["iso8859-2"] = _EASTERN["cp1250"]
+# Signs that stand beside Western words, and are no letter in those code pages.
+_SIGNS = re.compile(
+    rb"[\x80\x82\x84-\x89\x8b\x91-\x97\x99\x9b\xa7\xab\xad\xb0\xb2\xb4\xb7\xbb\xd7]"
+)
+_ABBREVIATIONS = re.compile(rb"(?i)m\xb3|[a-z]{0,3}[\xaa\xba]|\xb5[a-z]")
+
+_assumed: ContextVar[str | None] = ContextVar("code_page", default=None)
+
+
+@contextmanager
+def assumed_code_page(encoding: str | None) -> Iterator[None]:
+    """Meanwhile, `decode` takes a file that is not UTF-8 to be in this code page."""
+    token = _assumed.set(encoding and codecs.lookup(encoding).name)
+    try:
+        yield
+    finally:
+        _assumed.reset(token)
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -67,6 +106,34 @@ def refuse_other_code_pages(data: bytes, place: str, remedy: str, share: float =
         hint = f" (perhaps it is {likely.encoding})" if likely else ""
         cause = f"the encoding is not UTF-8, UTF-16 or Windows-1252{hint}"
         raise InputError(f"{place}, line {foreign[0]}", cause, remedy)
+    if eastern := _eastern_word(data[:MEGABYTE], fewest=3 if share else 1):
+        word, encoding = eastern
+        western, meant = (shown(word.decode(page, "replace")) for page in ("cp1252", encoding))
+        cause = f"the encoding is unclear: {western} in Windows-1252 is {meant} in {encoding}"
+        line = data.count(b"\n", 0, data.index(word)) + 1
+        raise InputError(f"{place}, line {line}", cause, remedy)
+
+
+def _eastern_word(data: bytes, fewest: int) -> tuple[bytes, str] | None:
+    """A word that only another code page makes sense of, if that page explains more words."""
+    words = [
+        word
+        for word, count in Counter(_WORD.findall(_SIGNS.sub(b" ", data))).items()
+        if count >= fewest
+        and len(word) > 1
+        and _NOT_UTF8.search(word.decode("utf-8", "surrogateescape"))
+        and not _ABBREVIATIONS.fullmatch(word)
+    ]
+
+    def explained(page: str, language: re.Pattern[str]) -> list[bytes]:
+        return [word for word in words if language.fullmatch(word.decode(page, "replace").lower())]
+
+    western = set(explained("cp1252", _WESTERN))
+    others = {page: explained(page, language) for page, language in _EASTERN.items()}
+    page = max(others, key=lambda page: len(others[page]))
+    if len(others[page]) <= len(western):
+        return None
+    return next(word for word in others[page] if word not in western), page
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -93,6 +160,21 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 def decode(data: bytes, place: str) -> str:
     """A whole small file, with every kind of line end made a line feed."""
     encoding = detect_encoding(data)
-    if encoding == "utf-8":
-        refuse_other_code_pages(data, place, "Save the file as UTF-8.")
+    if encoding == "utf-8" and _NOT_UTF8.search(data.decode("utf-8", "surrogateescape")):
+        encoding = _code_page(data, place)
     return decoder(encoding).decode(data, final=True).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _code_page(data: bytes, place: str) -> str:
+    """A site's spreadsheets share its recorder's Windows code page, but seldom its DOS one."""
+    assumed = _assumed.get()
+    if assumed and assumed.startswith("cp125"):
+        return assumed
+    try:
+        remedy = "Save the file as UTF-8, or name the project's code page in logs.encoding."
+        refuse_other_code_pages(data, place, remedy)
+    except InputError:
+        if not assumed or assumed.startswith("utf"):
+            raise
+        return assumed
+    return "utf-8"

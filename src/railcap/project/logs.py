@@ -53,6 +53,7 @@ def known_zone(name: str) -> str:
     raise ValueError(f"`{shown(name)}` is not a time zone. {remedy}")
 
 
+Kind = Literal["states", "intervals", "steps", "stop_events"]
 Words = Annotated[
     tuple[str, ...],
     BeforeValidator(_as_list, json_schema_input_type=str | int | list[str | int]),
@@ -80,6 +81,8 @@ class ColumnSettings(Settings):
 
 
 class LogSettings(Settings):
+    kind: Kind = "states"
+    """What a row is: a change of state, an occupation, a describer's step or a train's stop."""
     files: Annotated[Words, Field(min_length=1)] = ("logs",)
     """A file, a folder or a pattern such as `logs/**/*.csv`, or a list of them."""
     columns: ColumnSettings = ColumnSettings()

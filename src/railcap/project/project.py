@@ -6,6 +6,7 @@ from pathlib import Path
 
 from railcap.errors import InputError
 from railcap.files.documents import read_document
+from railcap.files.text import assumed_code_page
 from railcap.project.settings import ProjectSettings
 from railcap.project.track_file import read_track
 from railcap.railway.braking import BrakingRules
@@ -35,6 +36,12 @@ class Project:
     terminals: Mapping[str, TerminalStudy]
     designs: tuple[Design, ...]
     joint_search: JointSearch | None
+    file: Path = Path(PROJECT_FILE)
+    has_track_file: bool = True  # stop events need none: `along` gives the line that they show
+
+    def along(self, track: Track) -> "Project":
+        """The same project on a track that no file describes."""
+        return _assembled(self.file, self.settings, track, has_track_file=False)
 
     @property
     def clock(self) -> Clock:
@@ -68,6 +75,12 @@ class Project:
         return self.settings.code_check.build(self.railway.signalling)
 
     @property
+    def railway_between_stops(self) -> Railway | None:
+        """What fills in the way between stop events. No other log depends on the simulator."""
+        logs = self.settings.logs
+        return self.railway if logs and logs.kind == "stop_events" else None
+
+    @property
     def usual_train(self) -> Train:
         return self.railway.train
 
@@ -82,9 +95,19 @@ def load_project(path: Path) -> Project:
     if not file.is_file():
         remedy = "Give a project's folder, or start one with `railcap init DIR --from-log FILE`."
         raise InputError(str(path), f"there is no {PROJECT_FILE} here", remedy)
-    folder = file.resolve().parent
     settings = read_document(file, ProjectSettings)
-    track = read_track(folder / settings.track)
+    track_file, logs = file.resolve().parent / settings.track, settings.logs
+    needs_none = logs and logs.kind == "stop_events" and "track" not in settings.model_fields_set
+    if needs_none and not track_file.exists():
+        return _assembled(file, settings, Track(()), has_track_file=False)
+    with assumed_code_page(logs and logs.encoding):
+        return _assembled(file, settings, read_track(track_file), has_track_file=True)
+
+
+def _assembled(
+    file: Path, settings: ProjectSettings, track: Track, has_track_file: bool
+) -> Project:
+    folder = file.resolve().parent
     railway = Railway(
         track=track,
         train=settings.train.build(folder),
@@ -95,6 +118,8 @@ def load_project(path: Path) -> Project:
     clock = Clock(settings.timezone, settings.day_starts_at)
     peaks = {name: peak.build() for name, peak in settings.peaks.items()}
     periods = Periods(clock, peaks)
+    if not track.routes:  # nothing that names a station can be built yet
+        return Project(folder, settings, railway, periods, (), None, {}, (), None, file, False)
     if settings.analytic:
         settings.analytic.check_routes(f"{file.name}, analytic", [r.name for r in track.routes])
     search = settings.joint_search
@@ -114,4 +139,6 @@ def load_project(path: Path) -> Project:
             for name, each in settings.designs.items()
         ),
         joint_search=search.build(f"{file.name}, joint_search", track, periods) if search else None,
+        file=file,
+        has_track_file=has_track_file,
     )

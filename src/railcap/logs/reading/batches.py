@@ -33,6 +33,7 @@ _REASONS = pl.Series([REASONS[fault] for fault in Fault])
 class Batch:
     events: pl.DataFrame  # logged_at, element, kind, value, code, train_number, source_line
     rejects: pl.DataFrame  # source_line, reason, text
+    warnings: tuple[str, ...] = ()  # whole sentences, each naming the file
 
 
 @dataclass(frozen=True)
