@@ -85,6 +85,10 @@ def test_a_project_may_use_such_a_train_and_override_it(files):
         ("[unit]", "[coach]", "nothing in the train can pull"),
         ("tractive_effort", "effort", "line 5.*no tractive_effort"),
         ("[120, 100000]", "[0, 90000]", "do not rise"),
+        ("100000]", "0]", "cannot move it"),
+        ("100000]", "9000000]", "above the limit of 10"),
+        ("a_braking: -1", "a_braking: -0.00001", "no train brakes"),
+        ("length: 40", "length: 40000", "less than or equal to 10000"),
     ],
 )
 def test_a_train_that_cannot_run_is_an_error(files, right, wrong, message):
@@ -106,3 +110,34 @@ def test_a_path_that_cannot_be_run_is_an_error(files, right, wrong, message):
 def test_the_two_files_in_the_wrong_order_are_an_error(files):
     with pytest.raises(InputError, match=r"stock\.yaml.*paths"):
         runtime(*files[::-1])
+
+
+def test_a_file_of_vehicles_alone_gives_its_powered_vehicle(files, caplog):
+    light = read_rolling_stock(files[1], "light")
+    vehicles = STOCK[STOCK.index("vehicles:") :]
+    files[1].write_text(vehicles)
+    assert read_rolling_stock(files[1]) == light
+    assert "unit runs alone" in caplog.text
+    files[1].write_text(vehicles.replace("passenger", "multiple unit, tractive_effort: [[0, 9]]"))
+    with pytest.raises(InputError, match="unit, coach could each be one"):
+        read_rolling_stock(files[1])
+    assert read_rolling_stock(files[1], "unit") == light
+
+
+def test_the_newer_schemas_named_sections_and_simplified_trains_are_read(files, capsys):
+    files[0].write_text(
+        'schema_version: "2024.07"\npaths:\n- characteristic_sections:\n'
+        "  - {position: 0, speed: 72}\n  - {position: 400, resistance: 0}\n  - {position: 1000}"
+    )
+    files[1].write_text(
+        'schema_version: "2024.07"\ntrains:\n- simplified_characteristics:\n'
+        "    {speed_limit: 160, length: 80, acceleration: 0.5, deceleration: -1}"
+    )
+    assert running_time_s(capsys, *files) == 40 + 20 + 20
+
+
+def test_what_is_not_read_of_another_schema_is_refused_by_its_version(files):
+    detailed = STOCK.replace("a_braking: -1", "brakes: {deceleration: -1}")
+    files[1].write_text(f'schema_version: "2024.07"\n{detailed}')
+    with pytest.raises(InputError, match=r"`brakes` block.*schema 2024\.07"):
+        read_rolling_stock(files[1])

@@ -15,7 +15,7 @@ def runtime(
         str | None, typer.Option(help="Which path of the file; by default the first.")
     ] = None,
     train_id: Annotated[
-        str | None, typer.Option(help="Which train of the file; by default the first.")
+        str | None, typer.Option(help="Which train or vehicle of the file; by default the first.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
 ) -> None:

@@ -3,20 +3,26 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import islice
+from itertools import chain, islice
 from math import isfinite
 from pathlib import Path
 
 from railcap.errors import InputError
+from railcap.files.mistakes import Mistakes
 from railcap.files.names import column_key, fold, listed, shown, tidy
 from railcap.files.text import decode, read_bytes
 from railcap.files.workbooks import is_workbook, read_workbook
 
 MAX_SHEET_MB = 32
 MAX_TITLE_ROWS = 100
+MAX_ROWS = 500_000
+MAX_LINES = 2_000_000  # empty ones too, of which a spreadsheet may write a million
+MAX_COLUMNS = 5000
+MAX_CELLS = 10_000_000
 SEPARATORS = ",;\t|"
 
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?")
@@ -25,6 +31,7 @@ _FRACTION = re.compile(r"[-+]?[0-9]+([.,])[0-9]+")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
 _YES = ("yes", "y", "true", "1", "x")
 _NO = ("no", "n", "false", "0", "-")
+_TOO_LARGE = "Check that this is the right file, or study the line in parts."
 
 _Line = tuple[int, list[str]]
 
@@ -41,9 +48,9 @@ class Row:
 
     def number(self, column: str) -> float | None:
         """None for an empty cell."""
-        text = fold(self.text(column)).replace("−", "-")
-        if not text:
+        if not (text := self.text(column)):
             return None
+        text = fold(text).replace("−", "-")
         if doubtful := _THOUSAND_OR_ONE.fullmatch(text):
             if doubtful[1] != self.decimal_mark:
                 whole, fraction = text.replace(doubtful[1], ""), text.replace(",", ".")
@@ -87,12 +94,19 @@ def read_sheet(
     required: Sequence[str],
     optional: Sequence[str] = (),
     aliases: Mapping[str, str] | None = None,
+    *,
+    most_rows: int = MAX_ROWS,
+    mistakes: Mistakes | None = None,
 ) -> Sheet:
     """Columns named here get that spelling whatever their case; others keep the file's.
 
     The header is the first row that has the required columns. `aliases` maps other headings to
     those named. A heading that looks like a misspelling of an absent column is refused.
+    With `mistakes`, a broken row is noted there and left out, for the caller to find the others.
     """
+    if mistakes is None:
+        with Mistakes() as own:
+            return read_sheet(path, required, optional, aliases, most_rows=most_rows, mistakes=own)
     spelling = {column_key(name): name for name in (*required, *optional)}
     spelling |= {column_key(alias): name for alias, name in (aliases or {}).items()}
     best: tuple[tuple[int, int], _Grid, list[_Line], int] | None = None
@@ -109,21 +123,30 @@ def read_sheet(
     _, grid, top, index = best
     place = f"{grid.place} {top[index][0]}"
     header = [spelling.get(column_key(cell), cell) for cell in top[index][1]]
-    _check_header(place, header, required, optional)
-    lines = [*top[index + 1 :], *grid.lines]
+    with Mistakes() as of_header:
+        _check_header(place, header, required, optional, of_header)
+    most_rows = min(most_rows, MAX_CELLS // len(header))
+    lines = list(islice(chain(top[index + 1 :], grid.lines), most_rows + 1))
+    if len(lines) > most_rows:
+        cause = f"there are more rows than the limit of {most_rows:,}"
+        raise InputError(f"{grid.place} {lines[-1][0]}", cause, _TOO_LARGE)
     mark = _decimal_mark(lines, grid.separator)
-    rows = (_row(grid, number, header, cells, mark) for number, cells in lines)
-    return Sheet(tuple(filter(None, header)), tuple(rows), place)
+    rows = (mistakes.attempt(_row, grid, number, header, cells, mark) for number, cells in lines)
+    return Sheet(tuple(filter(None, header)), tuple(filter(None, rows)), place)
 
 
 def _grids(path: Path) -> Iterator[_Grid]:
     data = read_bytes(path, MAX_SHEET_MB)
     if is_workbook(data, data, path.name):
         for name, cells in read_workbook(data, path.name):
-            rows = ((n, [tidy(c or "") for c in row]) for n, row in enumerate(cells.iter_rows(), 1))
+            numbered = enumerate(cells.iter_rows(), 1)
+            rows = ((n, [tidy(c) if c else "" for c in row]) for n, row in numbered)
             yield _Grid(f"{path.name}, sheet {shown(name)}, row", (r for r in rows if any(r[1])))
     else:
         text = decode(data, path.name)
+        if text.count("\n") > MAX_LINES:
+            cause = f"there are more lines than the limit of {MAX_LINES:,}"
+            raise InputError(path.name, cause, _TOO_LARGE)
         for separator in SEPARATORS:
             yield _Grid(f"{path.name}, line", _split(text, separator, path.name), separator)
 
@@ -134,9 +157,13 @@ def _split(text: str, separator: str, name: str) -> Iterator[_Line]:
     line = 1
     try:
         for cells in reader:
-            if any(map(tidy, cells)) and not _is_remark(cells):
+            if len(cells) > MAX_COLUMNS and any(cells[MAX_COLUMNS:]):
+                cause = f"there are more columns than the limit of {MAX_COLUMNS:,}"
+                raise InputError(f"{name}, line {line}", cause, _TOO_LARGE)
+            del cells[MAX_COLUMNS:]
+            if any(map(tidy, filter(None, cells))) and not _is_remark(cells):
                 # A line break is kept only where a stray quote has swallowed the rows below.
-                yield line, [c if _holds_rows(c, separator) else tidy(c) for c in cells]
+                yield line, [c if not c or _holds_rows(c, separator) else tidy(c) for c in cells]
             line = reader.line_num + 1
     except csv.Error:
         cause = f"a cell is longer than the limit of {csv.field_size_limit():,} characters"
@@ -152,7 +179,11 @@ def _holds_rows(cell: str, separator: str) -> bool:
 
 
 def _check_header(
-    place: str, header: list[str], required: Sequence[str], optional: Sequence[str]
+    place: str,
+    header: list[str],
+    required: Sequence[str],
+    optional: Sequence[str],
+    mistakes: Mistakes,
 ) -> None:
     names = [name for name in header if name]
     others = {column_key(name): name for name in names if name not in (*required, *optional)}
@@ -162,12 +193,12 @@ def _check_header(
         near = get_close_matches(column_key(name), others, 1, 0.6 if name in required else 0.82)
         if name in required:
             remedy = f"Is {shown(others[near[0]])} meant? Rename it." if near else "Add it."
-            raise InputError(place, f"there is no column {name} among {listed(names)}", remedy)
-        if near:
-            raise misspelt_column(place, others[near[0]], name)
-    if len(set(names)) < len(names):
-        twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(place, f"there are two columns {shown(twice)}", "Keep one of them.")
+            mistakes.add(place, f"there is no column {name} among {listed(names)}", remedy)
+        elif near:
+            mistakes.add(*misspelt_column(place, others[near[0]], name).args)
+    for name, count in Counter(names).items():
+        if count > 1:
+            mistakes.add(place, f"there are two columns {shown(name)}", "Keep one of them.")
 
 
 def misspelt_column(place: str, given: str, meant: str) -> InputError:
@@ -180,7 +211,7 @@ def _decimal_mark(lines: list[_Line], separator: str) -> str | None:
         fraction[1]
         for _, cells in lines
         for cell in cells
-        if (fraction := _FRACTION.fullmatch(cell)) and not _THOUSAND_OR_ONE.fullmatch(cell)
+        if cell and (fraction := _FRACTION.fullmatch(cell)) and not _THOUSAND_OR_ONE.fullmatch(cell)
     }
     if len(marks) == 1:
         return marks.pop()

@@ -3,17 +3,22 @@
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, NonNegativeFloat, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
 from railcap.files.documents import Settings
-from railcap.project.railtoolkit import read_rolling_stock
+from railcap.project.railtoolkit import MAX_EFFORT_PAIRS, Kmh, check_traction, read_rolling_stock
 from railcap.railway.train import KMH, Davis, Train
 
 IN_PART = "in part"  # the context in which a block holds only the keys that a design changes
 TWO_PART_CURVE = {"acceleration_ms2", "full_power_kmh"}
 _USUAL = Train(length_m=80)
+
+Newtons = Annotated[float, Field(ge=0, le=2_000_000)]
+NewtonsPerKmh = Annotated[float, Field(ge=0, le=20_000)]
+NewtonsPerKmh2 = Annotated[float, Field(ge=0, le=1000)]
+Kilonewtons = Annotated[float, Field(ge=0, le=10_000)]
 
 
 class TrainSettings(Settings):
@@ -35,14 +40,14 @@ class TrainSettings(Settings):
     """Loaded mass; by default 2 t for each metre of length."""
     rotating_mass_factor: float = Field(_USUAL.rotating_mass_factor, ge=1, le=2)
     """Inertia over mass."""
-    resistance_n: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] | None = None
+    resistance_n: tuple[Newtons, NewtonsPerKmh, NewtonsPerKmh2] | None = None
     """Davis's A, B and C, for A + B v + C v² newtons with v in km/h; by default from the mass."""
-    effort_kn: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = ()
+    effort_kn: tuple[tuple[Kmh, Kilonewtons], ...] = Field((), max_length=MAX_EFFORT_PAIRS)
     """Pairs of km/h and tractive effort, in place of `acceleration_ms2` and `full_power_kmh`."""
     reversal_s: float = Field(_USUAL.reversal_s, ge=0, le=86_400)
     """Time to change ends, where no dwell is given."""
     file: str | None = None
-    """A railtoolkit rolling-stock file, whose first train this is; other keys here override it."""
+    """A railtoolkit file, whose first train or only powered vehicle this is; keys override it."""
 
     @model_validator(mode="after")
     def _one_traction_curve(self, info: ValidationInfo) -> Self:
@@ -68,4 +73,7 @@ class TrainSettings(Settings):
         given = [k for k in self.model_fields_set - {"file"} if getattr(self, k) not in (None, ())]
         changes = dict(values.get(key) or (key, getattr(self, key)) for key in given)
         base = read_rolling_stock(folder / self.file) if self.file else _USUAL
-        return replace(base, **changes)
+        train = replace(base, **changes)
+        if self.effort_kn:
+            check_traction(train, "effort_kn", "Give the effort in kN, and mass_t in tonnes.")
+        return train

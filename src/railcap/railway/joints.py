@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from math import fsum, inf, isnan
 
-from railcap.railway.track import Circuit, Route, Track, stopping_point_m
+from railcap.railway.track import Circuit, Route, Track, on_ground, stopping_point_m
 
 SAME_PLACE_M = 1e-6
 
@@ -125,29 +125,14 @@ def _moved(route: Route, step: int, start_m: float, end_m: float, train_m: float
 
 def _laid(circuit: Circuit, route: Route, start_m: float, end_m: float) -> Circuit:
     """The circuit on the ground between two places. The end circuits go on beyond the route."""
-    ground = [part for each in route.circuits for part in each.stretches or (each,)]
+    ground = [part for each in route.circuits for part in each.ground]
     ends_m = [-inf, *accumulate(part.length_m for part in ground[:-1]), inf]
-    parts = tuple(
-        Circuit(
-            circuit.name,
-            length_m,
-            part.speed_limit_ms,
-            part.gradient_permille,
-            curve_radius_m=part.curve_radius_m,
-        )
+    parts = (
+        (length_m, part)
         for part, (from_m, until_m) in zip(ground, pairwise(ends_m), strict=True)
         if (length_m := min(until_m, end_m) - max(from_m, start_m)) > SAME_PLACE_M / 2
     )
-    kinds = {(p.speed_limit_ms, p.gradient_permille, p.curve_radius_m) for p in parts}
-    rise = fsum(part.length_m * part.gradient_permille for part in parts)
-    return replace(
-        circuit,
-        length_m=round(end_m - start_m, 6),
-        speed_limit_ms=min(part.speed_limit_ms for part in parts),
-        gradient_permille=round(rise / (end_m - start_m), 6),
-        curve_radius_m=max(parts, key=lambda part: part.length_m).curve_radius_m,
-        stretches=parts if len(kinds) > 1 else (),
-    )
+    return on_ground(replace(circuit, length_m=round(end_m - start_m, 6)), parts)
 
 
 def shifts_for_lengths(track: Track, lengths_m: Mapping[str, float]) -> dict[Joint, float]:
@@ -228,6 +213,8 @@ def _pieces(
     for n, (name, length_m) in enumerate(pieces):
         signal = circuit.signal and (name if n else circuit.signal)
         piece = replace(circuit, name=name, signal=signal, station=None, stop_m=None)
+        if n:
+            piece = replace(piece, distant_m=None, signal_setback_m=0.0)
         if stop_m is not None and (stop_m <= length_m or n == len(pieces) - 1):
             piece = replace(piece, station=circuit.station, stop_m=min(stop_m, length_m))
             stop_m = None

@@ -1,9 +1,13 @@
 """Routes and their track circuits."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
-from math import isfinite
+from math import fsum, isfinite
+
+# What a circuit of 0 m is taken to measure, so that its two joints keep their order.
+SHORTEST_M = 0.001
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,45 @@ class Circuit:
     stretches: tuple["Circuit", ...] = ()
     distant_m: float | None = None  # a distant signal stands this far in rear of its main signal
     signal_setback_m: float = 0.0  # its signal stands this far short of its entry
+
+    @property
+    def ground(self) -> tuple["Circuit", ...]:
+        """Its stretches, or itself where nothing changes inside it."""
+        return self.stretches or (self,)
+
+
+def on_ground(circuit: Circuit, ground: Iterable[tuple[float, Circuit]]) -> Circuit:
+    """The circuit over these lengths, each with the limit, gradient and curve of its pair."""
+    parts: list[Circuit] = []
+    for length_m, like in ground:
+        values = like.speed_limit_ms, like.gradient_permille
+        part = Circuit(circuit.name, length_m, *values, curve_radius_m=like.curve_radius_m)
+        if parts and replace(parts[-1], length_m=length_m) == part:
+            part = replace(part, length_m=round(parts.pop().length_m + length_m, 6))
+        parts.append(part)
+    gradient = parts[0].gradient_permille
+    if len(parts) > 1:
+        rise = fsum(part.length_m * part.gradient_permille for part in parts)
+        gradient = round(rise / circuit.length_m, 6)
+    return replace(
+        circuit,
+        speed_limit_ms=min(part.speed_limit_ms for part in parts),
+        gradient_permille=gradient,
+        curve_radius_m=max(parts, key=lambda part: part.length_m).curve_radius_m,
+        stretches=tuple(parts) if len(parts) > 1 else (),
+    )
+
+
+def turned(circuit: Circuit) -> Circuit:
+    """As a train meets it after reversing there: climbs are descents, and no signal faces it."""
+    return replace(
+        circuit,
+        gradient_permille=-circuit.gradient_permille,
+        stretches=tuple(map(turned, reversed(circuit.stretches))),
+        signal=None,
+        distant_m=None,
+        signal_setback_m=0.0,
+    )
 
 
 def stopping_point_m(circuit: Circuit, train_length_m: float) -> float:

@@ -118,7 +118,8 @@ def _warning_distances(route: Route, railway: Railway) -> tuple[Integers, Intege
     ahead = signals.aspects - 2 if isinstance(signals, Lineside) else 0
     steps = [step for step, circuit in enumerate(route.circuits) if ahead and circuit.signal]
     warnings, reds = np.array(steps[:-ahead], np.int64), np.array(steps[ahead:], np.int64)
-    limits_ms = np.minimum([c.speed_limit_ms for c in route.circuits], train.max_speed_ms)
+    highest_ms = [max(part.speed_limit_ms for part in c.ground) for c in route.circuits]
+    limits_ms = np.minimum(highest_ms, train.max_speed_ms)
     top_ms = np.array(
         [limits_ms[first:red].max() for first, red in zip(warnings, reds, strict=True)]
     )
