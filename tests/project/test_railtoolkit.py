@@ -88,7 +88,7 @@ def test_a_project_may_use_such_a_train_and_override_it(files):
         ("100000]", "0]", "cannot move it"),
         ("100000]", "9000000]", "above the limit of 10"),
         ("a_braking: -1", "a_braking: -0.00001", "no train brakes"),
-        ("length: 40", "length: 40000", "less than or equal to 10000"),
+        ("length: 40", "length: 40000", "10,000 at most"),
     ],
 )
 def test_a_train_that_cannot_run_is_an_error(files, right, wrong, message):

@@ -31,6 +31,7 @@ LONGEST_TRAIN_M = 10_000
 STRONGEST_START_MS2 = 10
 
 Kmh = Annotated[float, Field(ge=0, le=1000)]
+_Position = Annotated[float, Field(ge=-100_000_000, le=100_000_000)]
 _Length = Annotated[float, Field(ge=1, le=LONGEST_TRAIN_M)]
 _TopSpeed = Annotated[float, Field(ge=5, le=600)]
 _Tonnes = Annotated[float, Field(ge=0, le=50_000)]
@@ -56,7 +57,7 @@ class _Named(_Block):
 
 
 class _Path(_Named):
-    characteristic_sections: list[tuple[float, Kmh, _Permille]] = Field(
+    characteristic_sections: list[tuple[_Position, Kmh, _Permille]] = Field(
         min_length=2, max_length=MAX_ROWS
     )
 
@@ -98,9 +99,12 @@ class _Paths(_Document):
 
 
 def _braking_ms2(given: float) -> float:
-    if not 0.05 <= abs(given) <= 4:
+    if abs(given) < 0.05:
         raise ValueError(f"no train brakes at {given:g} m/s². Give from 0.05 to 4, of either sign")
     return abs(given)
+
+
+_Braking = Annotated[float, Field(ge=-4, le=4), AfterValidator(_braking_ms2)]
 
 
 class _Vehicle(_Named):
@@ -110,7 +114,7 @@ class _Vehicle(_Named):
     load_limit: _Tonnes = 0
     mass_traction: _Tonnes | None = None
     speed_limit: _TopSpeed | None = None
-    a_braking: float | None = None
+    a_braking: _Braking | Literal[0] | None = None
     rotation_mass: float | None = Field(None, ge=1, le=2)
     base_resistance: _Coefficient = 0
     rolling_resistance: _Coefficient = 0
@@ -126,11 +130,6 @@ class _Vehicle(_Named):
                 cause = f"its `{block}` block is of the detailed model, which railcap does not read"
                 raise ValueError(f"{cause}. Give its train `simplified_characteristics`")
         return keys
-
-    @field_validator("a_braking")
-    @classmethod
-    def _brakes(cls, given: float | None) -> float | None:
-        return given and _braking_ms2(given)
 
     @property
     def powered(self) -> bool:
@@ -169,8 +168,8 @@ class _Simplified(_Block):
     length: _Length
     speed_limit: _TopSpeed
     acceleration: float = Field(ge=0.01, le=3)
-    deceleration: Annotated[float, AfterValidator(_braking_ms2)]
-    emergency_deceleration: Annotated[float, AfterValidator(_braking_ms2)] | None = None
+    deceleration: _Braking
+    emergency_deceleration: _Braking | None = None
 
     def build(self) -> Train:
         return Train(
