@@ -1,6 +1,7 @@
 """How a table is declared. Its Parquet schema, SQL comments and dictionary entry follow."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -32,6 +33,16 @@ DESIGN = Column("design", TEXT, "The signalling design; `base` is today's.")
 
 
 @dataclass(frozen=True)
+class Rules:
+    """What is true of every sound row. Great Expectations holds each day's rows against it."""
+
+    key: tuple[str, ...] = ()  # no two rows share these, unless one of them is null
+    required: tuple[str, ...] = ()  # never null
+    ranges: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    in_order: tuple[tuple[str, str], ...] = ()  # the first is not later than the second
+
+
+@dataclass(frozen=True)
 class Table:
     """A table with a `service_date` column is stored, and computed, one day at a time."""
 
@@ -41,6 +52,7 @@ class Table:
     order: tuple[str, ...] = ()  # sorted by these when written; empty: as the stage returns it
     time: str | None = None  # the instant by which rows of the neighbouring days are picked
     one_file: bool = False  # computed for all days at once, although it has a `service_date`
+    rules: Rules | None = field(default=None, compare=False)
 
     @property
     def daily(self) -> bool:
