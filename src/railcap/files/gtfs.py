@@ -29,7 +29,7 @@ class Feed:
 
     @cached_property
     def timezone(self) -> ZoneInfo:
-        name = self._table("agency", ["agency_timezone"])["agency_timezone"].first()
+        name = self.table("agency", ["agency_timezone"])["agency_timezone"].first()
         try:
             return ZoneInfo(str(name))
         except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -43,14 +43,14 @@ class Feed:
     @cached_property
     def stops(self) -> pl.DataFrame:
         """stop_id and stop_name, with the parent_station and parent_name of a platform."""
-        stops = self._table("stops", ["stop_id", "stop_name"], ["parent_station"])
+        stops = self.table("stops", ["stop_id", "stop_name"], ["parent_station"])
         parents = stops.select(parent_station="stop_id", parent_name="stop_name")
         return stops.join(parents, on="parent_station", how="left", maintain_order="left")
 
     @cached_property
     def trips(self) -> pl.DataFrame:
         """trip_id, service_id, route_id and line (the short name), buses and the like left out."""
-        routes = self._table("routes", ["route_id"], ["route_short_name", "route_type"])
+        routes = self.table("routes", ["route_id"], ["route_short_name", "route_type"])
         typed = routes.drop_nulls("route_type")
         self._require(typed, "routes", "route_type", r"\d{1,4}", "a whole number, like 2")
         mode = pl.col("route_type").cast(pl.Int64).fill_null(2)
@@ -59,7 +59,7 @@ class Feed:
         lines = routes.filter(on_rails).select(
             "route_id", line=pl.coalesce("route_short_name", "route_id")
         )
-        trips = self._table("trips", ["trip_id", "route_id", "service_id"])
+        trips = self.table("trips", ["trip_id", "route_id", "service_id"])
         services = pl.concat([self._calendar["service_id"], self._exceptions["service_id"]])
         self._warn_of_unknown(trips, "trips", "service_id", services)
         self._warn_of_unknown(trips, "trips", "route_id", routes["route_id"])
@@ -86,7 +86,7 @@ class Feed:
     def calls(self, trip_ids: pl.Series) -> pl.DataFrame:
         """trip_id, stop_id, arrives_s and departs_s in running order, wherever a train stops."""
         required = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"]
-        rows = self._table("stop_times", required, ["pickup_type", "drop_off_type"])
+        rows = self.table("stop_times", required, ["pickup_type", "drop_off_type"])
         passes = pl.col("pickup_type").eq_missing("1") & pl.col("drop_off_type").eq_missing("1")
         rows = rows.filter(pl.col("trip_id").is_in(trip_ids.implode()), ~passes)
         self._warn_of_unknown(rows, "stop_times", "stop_id", self.stops["stop_id"])
@@ -110,7 +110,7 @@ class Feed:
     def frequencies(self) -> dict[str, list[int]]:
         """For each trip that stands for many: when each of them leaves its first stop."""
         columns = ["trip_id", "start_time", "end_time", "headway_secs"]
-        rows = self._table("frequencies", columns, needed=False)
+        rows = self.table("frequencies", columns, needed=False)
         self._require(rows, "frequencies", "headway_secs", r"[1-9]\d{1,5}", "10 or more, like 300")
         starts: dict[str, list[int]] = {}
         for trip_id, start_s, end_s, headway_s in rows.select(
@@ -125,7 +125,7 @@ class Feed:
     @cached_property
     def _calendar(self) -> pl.DataFrame:
         columns = ["service_id", *WEEKDAYS, "start_date", "end_date"]
-        rows = self._table("calendar", columns, needed=False)
+        rows = self.table("calendar", columns, needed=False)
         for column in ("start_date", "end_date"):
             self._require(rows, "calendar", column, r"\d{8}", "a date, like 20260303")
         for column in WEEKDAYS:
@@ -134,7 +134,7 @@ class Feed:
 
     @cached_property
     def _exceptions(self) -> pl.DataFrame:
-        rows = self._table("calendar_dates", ["service_id", "date", "exception_type"], needed=False)
+        rows = self.table("calendar_dates", ["service_id", "date", "exception_type"], needed=False)
         self._require(rows, "calendar_dates", "date", r"\d{8}", "a date, like 20260303")
         self._require(rows, "calendar_dates", "exception_type", "[12]", "1 or 2")
         return rows
@@ -167,7 +167,7 @@ class Feed:
             "" if rows is None else f", line {rows['row'][0]}"
         )
 
-    def _table(
+    def table(
         self, table: str, required: Sequence[str], optional: Sequence[str] = (), needed: bool = True
     ) -> pl.DataFrame:
         """The columns as trimmed text, with each line's number in `row`."""
