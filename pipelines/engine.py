@@ -11,6 +11,7 @@ import polars as pl
 
 from railcap import assets, sql, version
 from railcap.assets.stage import MARGIN, Stage
+from railcap.logs.feeds.line import with_learnt_line
 from railcap.logs.ingest import LogSource
 from railcap.pipelines import graph
 from railcap.project.project import Project, load_project
@@ -60,7 +61,7 @@ class Engine:
     """Sees the output as it was on first looking: take a new one for each step."""
 
     def __init__(self, project: Project, folder: OutputFolder) -> None:
-        self.project = project
+        self.project = with_learnt_line(project, folder)
         self.folder = folder
         self.store = Store(folder)
         self._settings: dict[str, str] = {}

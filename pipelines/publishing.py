@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from railcap.logs.feeds.line import with_learnt_line
 from railcap.pipelines import graph
 from railcap.pipelines.engine import PACKAGE, Engine, code_digest
 from railcap.project.project import Project
@@ -106,5 +107,5 @@ def reports_are_current(project: Project, folder: OutputFolder) -> bool:
 def write_reports(project: Project, folder: OutputFolder) -> None:
     if not reports_are_current(project, folder):
         (folder.state / "reports.json").unlink(missing_ok=True)
-        write_site(project, folder, code_digest(PACKAGE / "report"))
+        write_site(with_learnt_line(project, folder), folder, code_digest(PACKAGE / "report"))
         write_json(folder.state / "reports.json", _report_inputs(project, folder))

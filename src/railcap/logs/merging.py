@@ -6,7 +6,7 @@ import polars as pl
 
 from railcap.warehouse.archive import DayRows
 
-SAME_EVENT = ["logged_at", "element", "kind", "value"]
+SAME_EVENT = ["logged_at", "element", "kind", "value", "from_element", "ended_at", "route"]
 
 
 def merge_day(rows: DayRows) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -17,6 +17,7 @@ from pydantic import TypeAdapter, ValidationError
 from railcap.errors import InputError
 from railcap.railway.calendar import Clock, Window
 from railcap.warehouse.disk import digest, parquet_bytes, replace_file
+from railcap.warehouse.tables.logs import LOGGED
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,8 @@ class DayRows:
     sources: tuple[tuple[str, tuple[Fragment, ...]], ...]
 
     def scan(self, fragments: Iterable[Fragment]) -> pl.LazyFrame:
-        rows = pl.scan_parquet([_file(self.folder, f.content) for f in fragments], glob=False)
+        files = [_file(self.folder, f.content) for f in fragments]
+        rows = pl.scan_parquet(files, schema=LOGGED, glob=False, missing_columns="insert")
         return rows.filter(
             pl.col("logged_at").is_between(self.window.start, self.window.end, closed="left")
         )

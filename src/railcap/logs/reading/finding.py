@@ -19,6 +19,8 @@ LOG_SUFFIXES = frozenset(
         ".bz2",
         ".xz",
         ".zip",
+        ".tar",
+        ".tgz",
         ".xlsx",
         ".xlsm",
         ".xlsb",

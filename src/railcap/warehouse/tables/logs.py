@@ -14,15 +14,37 @@ EVENTS = Table(
         SERVICE_DATE,
         Column("logged_at", INSTANT, "The recorder's stamp."),
         Column("element", TEXT, "The track circuit, or whatever else the row speaks of."),
-        Column("kind", TEXT, "`circuit` for a state, `code` for a speed code, or `other`."),
-        Column("value", TEXT, "`occupied` or `clear`, a code such as `60/30`, or the logged text."),
+        Column(
+            "kind", TEXT, "`circuit` for a state, `code`, `interval`, `step`, `stop` or `other`."
+        ),
+        Column(
+            "value",
+            TEXT,
+            "`occupied` or `clear`, a code such as `60/30`, or the logged text. Of a step, `step`, "
+            "`interpose` or `cancel`; of a stop, `stop`, `departure` or `approach` (from leaving the "
+            "station before).",
+        ),
         Column("code", TEXT, "A speed code that changed in the same row as a circuit's state."),
         Column("train_number", TEXT, "The train's number, where the log has one."),
+        Column("from_element", TEXT, "The berth that a step left."),
+        Column(
+            "ended_at",
+            INSTANT,
+            "When an interval cleared, a stop ended, or an approach reached its station.",
+        ),
+        Column("route", TEXT, "The route and direction of a stop event, where the log has them."),
         SOURCE_FILE,
         SOURCE_LINE,
     ),
     time="logged_at",
 )
+
+# What the archive stores of an event. Logs of some kinds, and earlier releases, leave columns out.
+LOGGED = {
+    name: kind
+    for name, kind in EVENTS.schema.items()
+    if name not in (SERVICE_DATE.name, SOURCE_FILE.name)
+}
 
 _REJECT = (
     SOURCE_FILE,
