@@ -14,13 +14,14 @@ It returns one frame for each table that it writes; `service_date` is filled in 
 """
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
 
 import polars as pl
 
+from railcap.project.project import Project
 from railcap.warehouse.schema import Table
 
 Compute = Callable[..., pl.DataFrame | tuple[pl.DataFrame, ...]]
@@ -36,6 +37,7 @@ class Stage:
     around: tuple[str, ...] = ()
     every_day: tuple[str, ...] = ()
     headline: Mapping[str, pl.Expr] | None = None
+    only: Callable[[Project], Collection[str]] | None = None
 
     @property
     def name(self) -> str:
@@ -65,13 +67,15 @@ def stage(
     around: tuple[str, ...] = (),
     every_day: tuple[str, ...] = (),
     headline: Mapping[str, pl.Expr] | None = None,
+    only: Callable[[Project], Collection[str]] | None = None,
 ) -> Callable[[Compute], Stage]:
     """Declares a stage: a daily one if its tables are daily, and a rolling one if none is.
 
     The tables named in `around` come with the neighbouring days' rows within `MARGIN` of the day.
     Those in `every_day` come to a rolling stage whole, not cut to the rolling window.
     `headline` holds the figures that Dagster shows on its tables, as aggregates of the first.
+    `only` picks the tables that a project needs: the others come empty, and never make it stale.
     """
     if len({table.daily for table in writes}) != 1:
         raise TypeError("a stage's tables must be all daily or all rolling")
-    return lambda compute: Stage(compute, writes, around, every_day, headline)
+    return lambda compute: Stage(compute, writes, around, every_day, headline, only)

@@ -4,17 +4,18 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
 
-from railcap import assets, sql, version
+from railcap import version
 from railcap.assets.stage import MARGIN, Stage
 from railcap.logs.feeds.line import with_learnt_line
 from railcap.logs.ingest import LogSource
 from railcap.pipelines import graph
 from railcap.project.project import Project, load_project
+from railcap.release import release_digest
 from railcap.warehouse.archive import Archive, DayRows
 from railcap.warehouse.disk import digest
 from railcap.warehouse.folder import OutputFolder
@@ -24,26 +25,12 @@ from railcap.warehouse.store import Store, Unit
 from railcap.warehouse.tables.quality import DAY_QUALITY
 
 DAY = timedelta(days=1)
-PACKAGE = Path(version.__file__).parent
 Figures = dict[str, object]
 
 
-@cache
-def code_digest(*folders: Path) -> str:
-    files = (file for folder in folders for file in sorted(folder.rglob("*")))
-    sources = (f for f in files if f.is_file() and "__pycache__" not in f.parts)
-    return digest(b"".join(file.read_bytes() for file in sources))
-
-
-def _computing_code() -> str:
-    """Results are stale after any change to the code behind them, new version number or not."""
-    parts = ("capacity", "files", "logs", "project", "railway", "simulator", "warehouse")
-    return code_digest(*(PACKAGE / part for part in parts), Path(assets.__path__[0]), sql.FOLDER)
-
-
 def log_source(project: Project) -> LogSource:
-    code = code_digest(PACKAGE / "files", PACKAGE / "logs")
-    return LogSource(project.folder, project.settings.logs, project.clock, project.tables, code)
+    logs, code = project.settings.logs, release_digest()
+    return LogSource(project.folder, logs, project.clock, project.tables, code)
 
 
 @dataclass(frozen=True)
@@ -77,7 +64,17 @@ class Engine:
 
     def is_current(self, stage: Stage, day: date | None) -> bool:
         receipt = self.store.receipt(Unit(stage.name, day))
-        return receipt is not None and receipt.inputs == self._inputs(stage, day)
+        if receipt is None or receipt.tables.keys() != {table.name for table in stage.writes}:
+            return False
+        return receipt.inputs == self._inputs(stage, day)
+
+    def definition_digest(self, stage: Stage) -> str:
+        """Of the code and the settings behind a stage, whatever its data."""
+        return digest(repr(self._definition(stage)))
+
+    def archive_digest(self, day: date | None) -> str:
+        """Of a day's part of the archive, or of the whole."""
+        return digest(repr(self._value("archive", day)))
 
     def stale_days(self, span: Span) -> list[date]:
         """The days that need work now, or may once the stages before have run."""
@@ -127,6 +124,8 @@ class Engine:
         return [day for day in days.collect().to_series() if day in self.days]
 
     def _sources(self, stage: Stage, table: str, day: date | None) -> list[Unit]:
+        if stage.only and table not in stage.only(self.project):
+            return []
         writer = graph.writers()[table]
         if not writer.daily:
             return [Unit(writer.name, None)]
@@ -136,16 +135,21 @@ class Engine:
             days = [day - DAY, day, day + DAY] if table in stage.around else [day]
         return [Unit(writer.name, each) for each in days if each in self.days]
 
+    def _definition(self, stage: Stage) -> dict[str, str]:
+        others = (*stage.reads, "archive", "service_date", "memo")
+        names = ("clock", *(name for name in stage.parameters if name not in others))
+        return {"code": release_digest()} | {name: self._setting_digest(name) for name in names}
+
     def _inputs(self, stage: Stage, day: date | None) -> dict[str, str]:
         """Taken before the tables are read, so that a change meanwhile shows as stale."""
-        inputs = {"code": _computing_code(), "clock": self._setting_digest("clock")}
+        inputs = self._definition(stage)
         for name in stage.parameters:
             if name in stage.reads:
                 inputs[name] = digest(" ".join(self._digests(stage, name, day)))
-            elif name in ("archive", "service_date"):
-                inputs[name] = digest(repr(self._value(name, day)))
-            elif name != "memo":
-                inputs[name] = self._setting_digest(name)
+            elif name == "archive":
+                inputs[name] = self.archive_digest(day)
+            elif name == "service_date":
+                inputs[name] = digest(repr(day))
         return inputs
 
     def _digests(self, stage: Stage, table: str, day: date | None) -> Iterator[str]:
@@ -166,12 +170,13 @@ class Engine:
         return getattr(self.project if hasattr(self.project, name) else self.project.settings, name)
 
     def _scan(self, table: Table, units: list[Unit]) -> pl.LazyFrame:
-        files = [self.store.file(unit, table.name) for unit in units if self.store.receipt(unit)]
-        return scan_files(table, files)
+        # What an earlier release computed may lack a table that its stage writes now.
+        have = [u for u in units if (r := self.store.receipt(u)) and table.name in r.tables]
+        return scan_files(table, [self.store.file(unit, table.name) for unit in have])
 
     def _argument(self, stage: Stage, name: str, day: date | None) -> object:
         if name == "memo":
-            return self.folder.state / "memo" / stage.name / _computing_code()
+            return self.folder.state / "memo" / stage.name / release_digest()
         if name not in stage.reads:
             return self._value(name, day)
         table = next(table for table in graph.writers()[name].writes if table.name == name)

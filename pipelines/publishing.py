@@ -9,8 +9,9 @@ import polars as pl
 
 from railcap.logs.feeds.line import with_learnt_line
 from railcap.pipelines import graph
-from railcap.pipelines.engine import PACKAGE, Engine, code_digest
+from railcap.pipelines.engine import Engine
 from railcap.project.project import Project
+from railcap.release import PACKAGE, code_digest
 from railcap.report.site import write_site
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse import catalogue

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
@@ -65,12 +65,15 @@ def is_in_step(archive: Archive, source: LogSource) -> bool:
     return not unread(archive, source) and list(_account_for_absent(readings, source)) == readings
 
 
-def ingest(archive: Archive, source: LogSource, advance: Callable[[], None]) -> Archive:
+def ingest(
+    archive: Archive, source: LogSource, advance: Callable[[], None], leave: Collection[str] = ()
+) -> Archive:
     """An unreadable file stops no other: its error is kept, in `Archive.problems`."""
     readings = list(archive.readings)
     # Two threads, so that one file is hashed and stored while the next is parsed.
     with ThreadPoolExecutor(2) as pool:
         files, among = unread(archive, source), list(source.files().values())
+        files = {name: path for name, path in files.items() if name not in leave}
         for new in pool.map(lambda name: _read(archive, source, name, files[name], among), files):
             earlier = [reading for reading in readings if reading.name == new.name]
             readings = [reading for reading in readings if reading.name != new.name]

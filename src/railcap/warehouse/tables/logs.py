@@ -21,8 +21,8 @@ EVENTS = Table(
             "value",
             TEXT,
             "`occupied` or `clear`, a code such as `60/30`, or the logged text. Of a step, `step`, "
-            "`interpose` or `cancel`; of a stop, `stop`, `departure` or `approach` (from leaving the "
-            "station before).",
+            "`interpose` or `cancel`; of a stop, `stop`, `departure` or `approach` (from leaving "
+            "the station before).",
         ),
         Column("code", TEXT, "A speed code that changed in the same row as a circuit's state."),
         Column("train_number", TEXT, "The train's number, where the log has one."),
