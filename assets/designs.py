@@ -9,8 +9,8 @@ from railcap.capacity.design.code_check import check_codes
 from railcap.capacity.design.curves import simulate_design
 from railcap.capacity.design.safe_codes import with_its_codes
 from railcap.capacity.design.search import search_joints
-from railcap.capacity.disturbed import indicators
-from railcap.capacity.disturbed.approaches import BASE
+from railcap.capacity.disturbed.approaches import BASE, in_use
+from railcap.capacity.disturbed.sampling import samples
 from railcap.logs.platforms import sound_dwells
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.braking import BrakingRules
@@ -28,6 +28,7 @@ from railcap.warehouse.tables.disturbed import DESIGN_CAPACITY, DESIGN_CURVES
 )
 def searched_layouts(
     approaches: pl.DataFrame,
+    through_approaches: pl.DataFrame,
     train_pairs: pl.LazyFrame,
     base_capacity: pl.DataFrame,
     railway: Railway,
@@ -40,7 +41,8 @@ def searched_layouts(
     period = joint_search.period
     pairs = train_pairs.filter(pl.lit(period == ALL) | (pl.col("period") == period))
     gaps = pairs.select("platform", "approach", "route", "gap_s", "t_bt_s").collect()
-    layouts = search_joints(railway, braking_rules, joint_search, approaches, gaps)
+    ways = in_use(approaches, through_approaches, gaps)
+    layouts = search_joints(railway, braking_rules, joint_search, ways, gaps)
     return layout_rows(layouts, joint_search, base_capacity)
 
 
@@ -55,7 +57,9 @@ def searched_layouts(
 )
 def simulated_designs(
     approaches: pl.DataFrame,
+    through_approaches: pl.DataFrame,
     simulated_curves: pl.DataFrame,
+    through_curves: pl.DataFrame,
     searched_joints: pl.DataFrame,
     railway: Railway,
     designs: tuple[Design, ...],
@@ -68,10 +72,9 @@ def simulated_designs(
         others.append(best_design(railway, joint_search, searched_joints))
     every = [Design(BASE, railway, description="Today's signalling."), *others]
     findings = {each.name: check_codes(each.railway, braking_rules) for each in every}
-    simulated = [
-        simulate_design(each.name, each.railway, railway, approaches, simulated_curves)
-        for each in others
-    ]
+    ways = in_use(approaches, through_approaches, through_curves)
+    today = pl.concat([simulated_curves, through_curves])
+    simulated = [simulate_design(each.name, each.railway, railway, ways, today) for each in others]
     return (
         rows.design_rows(every, findings),
         rows.change_rows(every),
@@ -92,6 +95,7 @@ def compared_designs(
     design_approaches: pl.DataFrame,
     design_curves: pl.DataFrame,
     simulated_curves: pl.DataFrame,
+    through_curves: pl.DataFrame,
     base_capacity: pl.DataFrame,
     train_pairs: pl.LazyFrame,
     stops: pl.LazyFrame,
@@ -103,7 +107,8 @@ def compared_designs(
     if design_approaches.is_empty():
         return tables.DESIGN_COMPARISON.empty(), DESIGN_CAPACITY.empty()
     dwells = sound_dwells(stops, periods, day_rows["service_date"])
-    observed = indicators.samples(train_pairs, dwells, periods.names, statistics)
+    today = pl.concat([simulated_curves, through_curves])
+    observed = samples(train_pairs, dwells, today, periods.names, statistics)
     capacity = comparison.capacity_rows(designs, design_approaches, design_curves, observed)
-    curves = pl.concat([simulated_curves, design_curves])
+    curves = pl.concat([today, design_curves])
     return comparison.comparison_rows(designs, capacity, base_capacity, curves, observed), capacity

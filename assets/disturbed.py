@@ -10,8 +10,13 @@ from railcap.capacity.disturbed.approaches import (
     approach_rows,
     curve_rows,
     find_approaches,
+    in_use,
     profile_rows,
+    through_curve_rows,
+    through_rows,
 )
+from railcap.capacity.disturbed.fitting import estimated_curves
+from railcap.capacity.disturbed.sampling import samples
 from railcap.logs.platforms import sound_dwells
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import Periods
@@ -23,36 +28,47 @@ from railcap.warehouse.tables import disturbed as tables
     tables.APPROACHES,
     tables.SIMULATED_CURVES,
     tables.APPROACH_PROFILES,
+    tables.THROUGH_APPROACHES,
     headline={"highest T_BTp, s": pl.col("t_btp_s").max()},
 )
 def simulated_approaches(railway: Railway) -> tuple[pl.DataFrame, ...]:
     """Sends a follower ever closer behind a leader to each platform: T_BTp, I_DA and T_R."""
     found = find_approaches(railway)
-    return approach_rows(found), curve_rows(found, BASE), profile_rows(railway, found)
+    ways = approach_rows(found)
+    return ways, curve_rows(found), profile_rows(railway, found), through_rows(railway, ways)
 
 
 @stage(
     tables.BASE_CAPACITY,
     tables.OBSERVED_CURVES,
+    tables.THROUGH_CURVES,
     headline={"lowest C_D, trains/h": pl.col("c_d_tph").min()},
 )
 def disturbed_capacity(
     approaches: pl.DataFrame,
+    through_approaches: pl.DataFrame,
     simulated_curves: pl.DataFrame,
     train_pairs: pl.LazyFrame,
     stops: pl.LazyFrame,
     day_rows: pl.DataFrame,
+    railway: Railway,
     periods: Periods,
     statistics: StatisticsSettings,
 ) -> tuple[pl.DataFrame, ...]:
-    """Weighs the simulated curves by the observed gaps, and bins the log's own curves."""
+    """Weighs the curves by the observed gaps, and bins the log's own curves."""
+    pairs = train_pairs.select("station", "platform", "approach", "gap_s", "t_r_s").collect()
+    ways = in_use(approaches, through_approaches, pairs)
+    through = through_curve_rows(railway, ways)
+    unsimulated = pairs.join(simulated_curves, "platform", "anti", maintain_order="left")
+    estimated = estimated_curves(unsimulated, statistics.min_samples)
+    curves = pl.concat([simulated_curves, through, estimated])
     dwells = sound_dwells(stops, periods, day_rows["service_date"])
-    observed = indicators.samples(train_pairs, dwells, periods.names, statistics)
-    pairs = train_pairs.select("station", "platform", "approach", "gap_s", "t_bt_s", "t_r_s")
+    observed = samples(train_pairs, dwells, curves, periods.names, statistics)
     binned = sql.query(
-        "observed_curves", {"train_pairs": pairs.collect()}, min_samples=statistics.min_samples
-    )
+        "observed_curves", {"pairs": pairs, "curves": curves}, min_samples=statistics.min_samples
+    ).with_columns(design=pl.lit(BASE), source=pl.lit("observed"))
     return (
-        indicators.disturbed_capacity(approaches, simulated_curves, BASE, observed),
-        binned.with_columns(design=pl.lit(BASE), source=pl.lit("observed")),
+        indicators.disturbed_capacity(ways, curves, BASE, observed),
+        pl.concat([binned, estimated], how="diagonal_relaxed"),
+        through,
     )

@@ -6,21 +6,23 @@ import polars as pl
 
 from railcap import sql
 from railcap.assets.stage import stage
+from railcap.capacity.disturbed.through import through_legs
 from railcap.logs.platforms import platform_calls, sound_dwells
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import Periods
-from railcap.railway.track import Track
+from railcap.railway.track import Detection, Track
 from railcap.warehouse.periods import period_of
 from railcap.warehouse.tables import statistics as tables
 
 
 @stage(
     tables.HEADWAYS,
-    around=("occupations", "outages"),
+    around=("occupations", "stops", "outages"),
     headline={"median headway, s": pl.col("headway_s").median()},
 )
 def headways(
     occupations: pl.LazyFrame,
+    stops: pl.LazyFrame,
     outages: pl.DataFrame,
     track: Track,
     periods: Periods,
@@ -31,21 +33,32 @@ def headways(
     visits = occupations.filter(pl.col("circuit").is_in(platforms["platform"].implode())).select(
         "service_date", "run_id", "route", "step", "occupied_at", "repair"
     )
+    visits = pl.concat([visits, _calls_as_visits(stops.join(visits, "run_id", "anti"))])
     inputs = {"visits": visits.collect(), "platforms": platforms, "outages": outages}
     found = sql.query("headways", inputs, service_date=service_date)
     return found.with_columns(period_of(pl.col("entered_at"), periods, [service_date]))
 
 
-@stage(tables.TRAIN_PAIRS, around=("stops",), headline={"disturbed": (pl.col("t_bt_s") > 0).sum()})
+@stage(
+    tables.TRAIN_PAIRS,
+    around=("stops", "occupations"),
+    headline={"disturbed": (pl.col("t_bt_s") > 0).sum()},
+)
 def train_pairs(
-    headways: pl.DataFrame, stops: pl.LazyFrame, approaches: pl.DataFrame
+    headways: pl.DataFrame,
+    stops: pl.LazyFrame,
+    occupations: pl.LazyFrame,
+    approaches: pl.DataFrame,
+    through_approaches: pl.DataFrame,
+    detection: Detection,
 ) -> pl.DataFrame:
     """The gap, T_BT, I_DA and T_R of every two trains in a row."""
     calls = stops.select(
         "run_id", "route", "step", "platform", "arrived_at", "departed_at", "well_timed"
-    )
-    inputs = {"headways": headways, "stops": calls.collect(), "approaches": approaches}
-    return sql.query("train_pairs", inputs)
+    ).collect()
+    through = through_legs(calls, occupations, through_approaches, detection)
+    inputs = {"headways": headways, "stops": calls, "approaches": approaches}
+    return sql.query("train_pairs", inputs | {"through_legs": through})
 
 
 @stage(
@@ -97,6 +110,16 @@ def rolling_statistics(
         _spread(_samples(headways, "headway_s"), "headways", statistics),
         _t_bt_distribution(train_pairs),
     )
+
+
+def _calls_as_visits(stops: pl.LazyFrame) -> pl.LazyFrame:
+    """Stop events on a line without lengths give no occupations, so arrivals stand in."""
+    shared = pl.col("arrived_at").is_not_null() & (pl.len().over("platform", "arrived_at") > 1)
+    return stops.select(
+        *("service_date", "run_id", "route", "step"),
+        occupied_at=pl.coalesce("arrived_at", "departed_at"),
+        repair=pl.when(shared).then(pl.lit("turnround")),
+    ).drop_nulls("occupied_at")
 
 
 def _samples(rows: pl.LazyFrame, column: str) -> pl.DataFrame:

@@ -1,5 +1,5 @@
--- Navarro et al. (2021), eq. 2, for each two trains in a row whose three stops are well timed:
--- the leader's here, and the follower's here and at the station before.
+-- Navarro et al. (2021), eq. 2, for each two trains in a row whose stops are well timed: the
+-- leader's here, and the follower's here and, unless it ran through, at the station before.
 -- The steps are materialised, since in one join DuckDB may first pair all stops of a platform.
 WITH legs AS MATERIALIZED (
     SELECT
@@ -14,6 +14,8 @@ WITH legs AS MATERIALIZED (
     JOIN approaches USING (route, step)
     JOIN stops AS start ON start.run_id = here.run_id AND start.step = approaches.from_step
     WHERE here.well_timed AND start.well_timed
+    UNION ALL
+    SELECT run_id, platform, route, approach, t_btp_s, passed_at, arrived_at FROM through_legs
 ),
 
 followers AS MATERIALIZED (

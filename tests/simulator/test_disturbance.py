@@ -68,3 +68,17 @@ def test_the_first_station_of_a_route_and_an_unmeasured_route_have_no_curve():
     circuits = [circuit("P", 200, station="P"), circuit("A", 500), circuit("Q", 200, station="Q")]
     assert disturbance_curve(railway(*circuits), "main", 0) is None
     assert disturbance_curve(railway(*circuits, circuit("B", np.nan)), "main", 2) is None
+
+
+@given(railways())
+def test_the_curve_of_a_follower_that_runs_through_matches_its_single_runs(line):
+    route = line.track.routes[0]
+    before, step = route.platforms[:2]
+    curve = disturbance_curve(line, route, step, through=True)
+    assert curve.undisturbed_t_r_s < disturbance_curve(line, route, step).undisturbed_t_r_s
+    assert curve.follower_run(curve.t_btp_s + 0.01).hindered_by is None
+    assert curve.follower_run(curve.t_btp_s - 0.1).hindered_by is not None
+    free = curve.follower_run(curve.t_btp_s + 5)
+    assert before not in free.arrived_s
+    assert free.occupied_s[before] - 1e-6 <= curve.t_btp_s + 5 <= free.occupied_s[before + 1] + 1e-6
+    assert free.arrived_s[step] == pytest.approx(curve.i_da_at(curve.t_btp_s + 5), abs=0.01)

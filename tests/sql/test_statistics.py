@@ -9,7 +9,7 @@ import pytest
 from railcap.assets import statistics
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.track import Circuit, Route, Track
-from railcap.warehouse.tables.runs import OCCUPATIONS, OUTAGES
+from railcap.warehouse.tables.runs import OCCUPATIONS, OUTAGES, STOPS
 from tests.small_line import MONDAY, table, truth
 
 
@@ -72,9 +72,31 @@ def test_no_headway_spans_an_outage_or_joins_opposing_trains():
     outage = {"silent_from": at(20), "silent_until": at(50)}
     headways = statistics.headways.compute(
         pl.DataFrame(rows, OCCUPATIONS.schema).lazy(),
+        STOPS.empty().lazy(),
         pl.DataFrame([outage], OUTAGES.schema),
         Track((route("east", "WPE"), route("west", "EPW"))),
         Periods(Clock("UTC", time(3)), {}),
         MONDAY,
     )
     assert headways["headway_s"].to_list() == [120, 180, 240]
+
+
+def test_with_no_occupations_headways_come_from_arrivals_and_a_turnround_counts_once():
+    def route(name, stations):
+        return Route(name, tuple(Circuit(s, np.nan, np.inf, station=s) for s in stations))
+
+    calls = [("out", "out", 1, 0), ("back", "back", 0, 0), ("next", "out", 1, 5)]
+    rows = [
+        {"service_date": MONDAY, "run_id": run, "route": way, "step": step, "platform": "B"}
+        | {"arrived_at": datetime(2026, 3, 2, 12, minute, tzinfo=UTC)}
+        for run, way, step, minute in calls
+    ]
+    headways = statistics.headways.compute(
+        OCCUPATIONS.empty().lazy(),
+        pl.DataFrame(rows, STOPS.schema).lazy(),
+        OUTAGES.empty(),
+        Track((route("out", "AB"), route("back", "BA"))),
+        Periods(Clock("UTC", time(3)), {}),
+        MONDAY,
+    )
+    assert headways["leader_run_id", "headway_s"].rows() == [("out", 300)]

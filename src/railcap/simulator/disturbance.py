@@ -1,7 +1,8 @@
 """The disturbance curves of a platform: Navarro, Fernández-Cardador and Cucala (2021)."""
 
 from dataclasses import dataclass
-from math import ceil
+from functools import partial
+from math import ceil, isfinite
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from railcap.railway.codes import SpeedCode
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
-from railcap.railway.track import Route
+from railcap.railway.track import Route, stopping_point_m
 from railcap.railway.train import Train
 from railcap.simulator.course import Course, course
 from railcap.simulator.records import Floats
@@ -22,19 +23,28 @@ LEADER_DWELL_S = 30.0  # at the stations beyond, which matter only where they ar
 _UNDISTURBED_S = 8.0  # the sweep begins this far before T_BTp
 _STANDING_S = 4.0  # and ends this far after the follower first has to stand
 _LONG_BEFORE_S = -7200.0
+_GENTLE_MS2 = 0.2  # any train gathers speed faster than this
 
 
 @dataclass(frozen=True, eq=False)
 class DisturbanceCurve:
     """The gap is the follower's departure from the station before, less the leader's from this."""
 
-    t_btp_s: float
-    critical_circuit: str  # the one whose release sets T_BTp
     gap_s: Floats  # falling, so that T_BT rises; T_BTp is among them
     t_r_s: Floats
-    follower: Course
-    leader: Stairway  # of the leader, who departs at 0 s
-    step: int
+    meeting: "Meeting"
+
+    @property
+    def t_btp_s(self) -> float:
+        return self.meeting.t_btp_s
+
+    @property
+    def critical_circuit(self) -> str:
+        return self.meeting.critical_circuit
+
+    @property
+    def leader(self) -> Stairway:
+        return self.meeting.leader
 
     @property
     def t_bt_s(self) -> Floats:
@@ -55,8 +65,10 @@ class DisturbanceCurve:
         return np.asarray(gap_s, dtype=np.float64) + self.t_r_at(gap_s)
 
     def follower_run(self, gap_s: float) -> Run:
-        """With its trajectory, on a clock that shows 0 s when the leader departs."""
-        return run(self.follower, 0.0, start_s=gap_s, behind=self.leader, trajectory=True)
+        """Of one that would have that gap if unhindered, on a clock of the leader's departure."""
+        met = self.meeting
+        start_s = met.last_free_start_s + (gap_s - met.t_btp_s)
+        return run(met.follower, {}, start_s=start_s, behind=met.leader, trajectory=True)
 
 
 def t_r_from_sweep(swept_gap_s: Floats, swept_t_r_s: Floats, gap_s: ArrayLike) -> Floats:
@@ -73,41 +85,115 @@ def station_before(route: Route, step: int) -> int | None:
     return earlier[-1] if earlier else None
 
 
+@dataclass(frozen=True, eq=False)
+class Meeting:
+    """A leader that leaves the platform at `step` at 0 s, and a follower that is to stop there.
+
+    from rest   [station before] ------> [leader]     the gap counts from the follower's start
+    through   --[station before]-------> [leader]     ... from when it passes the stopping point
+    """
+
+    leader: Stairway
+    follower: Course
+    from_step: int
+    step: int
+    through: bool
+    step_s: float
+    t_btp_s: float
+    critical_circuit: str  # the one whose release sets T_BTp
+    last_free_start_s: float  # of the follower's whole run
+
+    def curve(self) -> DisturbanceCurve:
+        """Sends the follower ever sooner, until it is brought to a stand."""
+        route, line, dwells_s = (
+            self.follower.route,
+            Line([self.follower]),
+            dwell_row(self.follower, {}),
+        )
+        send = partial(
+            line.run, dwells_s=dwells_s, released=self.leader.releases(line), step_s=self.step_s
+        )
+        held = send([_LONG_BEFORE_S])
+        # The start from which it stands, or from which the leader's tail is still at its origin.
+        stands_s = held.arrived_s[0, route.platforms.index(self.from_step)]
+        if self.through or stands_s == _LONG_BEFORE_S:
+            standing_s = held.outcomes["stood_until_s"][0] - held.outcomes["stood_from_s"][0]
+            stands_s = _LONG_BEFORE_S + standing_s
+        span_s = np.fmax(self.last_free_start_s - stands_s, 0.0) + _STANDING_S
+        t_bt_s = np.arange(-_UNDISTURBED_S / GAP_STEP_S, ceil(span_s / GAP_STEP_S) + 1) * GAP_STEP_S
+        gaps_s, starts_s = self.t_btp_s - t_bt_s, self.last_free_start_s - t_bt_s
+        sweep = send(starts_s[:, None], occupations=self.through)
+        i_da_s = sweep.arrived_s[:, 0, route.platforms.index(self.step)]
+        if self.through:
+            # One that is slowed before it passes has a wider gap than it set out to have.
+            passed_s = _passing_s(self.follower, self.from_step, sweep.occupied_s[:, 0])
+            closer = np.diff(np.minimum.accumulate(passed_s), prepend=np.inf) < -1e-6
+            gaps_s = gaps_s[gaps_s > passed_s.min() - GAP_STEP_S]
+            i_da_s = np.interp(gaps_s, passed_s[closer][::-1], i_da_s[closer][::-1])
+        return DisturbanceCurve(gaps_s, i_da_s - gaps_s, self)
+
+
+def stop_share(route: Route, step: int, train: Train) -> float:
+    """How far along its circuit a platform's stopping point lies; 1 where that is not known."""
+    circuit = route.circuits[step]
+    share = stopping_point_m(circuit, train.length_m) / circuit.length_m
+    return share if isfinite(share) else 1.0
+
+
+def _passing_s(follower: Course, step: int, occupied_s: Floats) -> Floats:
+    """Between the head's times at the two joints, just as it must be taken from a log."""
+    share = stop_share(follower.route, step, follower.train)
+    return (1 - share) * occupied_s[..., step] + share * occupied_s[..., step + 1]
+
+
+def _run_up_from(route: Route, step: int, train: Train) -> int | None:
+    """The last platform from which a train is at full speed by `step`."""
+    top_ms = min(train.max_speed_ms, max(c.speed_limit_ms for c in route.circuits[: step + 1]))
+    latest_m = route.joints_m[step] - top_ms**2 / (2 * _GENTLE_MS2)
+    return max((n for n in route.platforms if route.joints_m[n + 1] <= latest_m), default=None)
+
+
+def meeting(
+    railway: Railway,
+    route: Route | str,
+    step: int,
+    *,
+    through: bool = False,
+    train: Train | str | None = None,
+    step_s: float = STEP_S,
+) -> Meeting | None:
+    """None where the route has no station before this one, or lengths are unknown."""
+    route = railway.track.route(route) if isinstance(route, str) else route
+    from_step = station_before(route, step)
+    if from_step is None or not route.measured:
+        return None
+    beyond = {n: LEADER_DWELL_S for n in route.platforms if n > step}
+    ahead = course(railway, route, train=train, origin=step)
+    leader = run(ahead, beyond, step_s=step_s).stairway
+    origin = _run_up_from(route, from_step, ahead.train) if through else from_step
+    follower = course(railway, route, train=train, origin=origin, terminus=step)
+    alone = run(follower, {}, step_s=step_s)
+    if (headway := minimum_headway(leader, alone.stairway)) is None:
+        return None
+    passes_s = float(_passing_s(follower, from_step, alone.occupied_s)) if through else 0.0
+    start_s, critical = headway.seconds, headway.critical_circuit
+    return Meeting(
+        leader, follower, from_step, step, through, step_s, start_s + passes_s, critical, start_s
+    )
+
+
 def disturbance_curve(
     railway: Railway,
     route: Route | str,
     step: int,
     *,
+    through: bool = False,
     train: Train | str | None = None,
     step_s: float = STEP_S,
 ) -> DisturbanceCurve | None:
-    """None where the route has no station before this one, or lengths are unknown."""
-    route = railway.track.route(route) if isinstance(route, str) else route
-    origin = station_before(route, step)
-    if origin is None or not route.measured:
-        return None
-    beyond = {n: LEADER_DWELL_S for n in route.platforms if n > step}
-    ahead = course(railway, route, train=train, origin=step)
-    leader = run(ahead, beyond, step_s=step_s).stairway
-    follower = course(railway, route, train=train, origin=origin, terminus=step)
-    headway = minimum_headway(leader, run(follower, {}, step_s=step_s).stairway)
-    if headway is None:
-        return None
-    line, dwells_s = Line([follower]), dwell_row(follower, {})
-    released = leader.releases(line)
-    held = line.run([_LONG_BEFORE_S], dwells_s, released=released, step_s=step_s)
-    standing_s = held.outcomes["stood_until_s"][0] - held.outcomes["stood_from_s"][0]
-    # The gap from which it stands, or from which the leader's tail is still at its origin.
-    stands_s = held.arrived_s[0, route.platforms.index(origin)]
-    if stands_s == _LONG_BEFORE_S:
-        stands_s += standing_s
-    span_s = np.fmax(headway.seconds - stands_s, 0.0) + _STANDING_S
-    t_bt_s = np.arange(-_UNDISTURBED_S / GAP_STEP_S, ceil(span_s / GAP_STEP_S) + 1) * GAP_STEP_S
-    gaps_s = headway.seconds - t_bt_s
-    sweep = line.run(gaps_s[:, None], dwells_s, released=released, step_s=step_s, occupations=False)
-    t_r_s = sweep.arrived_s[:, 0, route.platforms.index(step)] - gaps_s
-    critical = headway.critical_circuit
-    return DisturbanceCurve(headway.seconds, critical, gaps_s, t_r_s, follower, leader, step)
+    """Of a follower that starts from the station before, or that runs `through` it."""
+    met = meeting(railway, route, step, through=through, train=train, step_s=step_s)
+    return met and met.curve()
 
 
 def codes_met(railway: Railway, follower: Run, leader: Stairway) -> list[SpeedCode | None]:

@@ -6,6 +6,7 @@ import polars as pl
 
 from railcap.capacity.disturbed import indicators
 from railcap.capacity.disturbed.approaches import BASE
+from railcap.capacity.disturbed.sampling import Sample
 from railcap.warehouse.tables.designs import DESIGN_COMPARISON
 from railcap.warehouse.tables.disturbed import DESIGN_CAPACITY
 
@@ -16,7 +17,7 @@ def capacity_rows(
     designs: pl.DataFrame,
     design_approaches: pl.DataFrame,
     design_curves: pl.DataFrame,
-    observed: Sequence[indicators.Sample],
+    observed: Sequence[Sample],
 ) -> pl.DataFrame:
     """The log's own I_DAP and T_RD belong to `base`, so they are left null."""
     frames = (
@@ -34,7 +35,7 @@ def comparison_rows(
     capacity: pl.DataFrame,
     base_capacity: pl.DataFrame,
     curves: pl.DataFrame,
-    observed: Sequence[indicators.Sample],
+    observed: Sequence[Sample],
 ) -> pl.DataFrame:
     """`curves` has those of `base` and of the designs."""
     both = (

@@ -17,7 +17,7 @@ KEY = ("station", "platform", "approach")
 def simulate_design(
     name: str, railway: Railway, base: Railway, approaches: pl.DataFrame, base_curves: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Its rows of `design_approaches` and `design_curves`."""
+    """Its rows of `design_approaches` and `design_curves`. `approaches` are those `in_use`."""
     same_rules = (railway.train, railway.signalling) == (base.train, base.signalling)
     today = base_curves.partition_by(KEY, as_dict=True)
     rows, frames = [], [DESIGN_CURVES.empty()]
@@ -27,7 +27,8 @@ def simulate_design(
             rows.append(ways.row(0, named=True) | named)
             frames.append(today[key].with_columns(design=pl.lit(name)))
             continue
-        simulated = (_curve(name, railway, base, *way) for way in ways["route", "step"].iter_rows())
+        routes = ways["route", "step", "through"].iter_rows()
+        simulated = (_curve(name, railway, base, *way) for way in routes)
         if curves := [curve for curve in simulated if curve]:
             first = max(curves, key=lambda curve: round(curve.t_btp_s, 6))
             rows.append(
@@ -38,12 +39,12 @@ def simulate_design(
 
 
 def _curve(
-    name: str, railway: Railway, base: Railway, route: str, step: int
+    name: str, railway: Railway, base: Railway, route: str, step: int, through: bool
 ) -> DisturbanceCurve | None:
     """`step` is the platform's under `base`; in the design, split circuits may come before it."""
     own_step = railway.track.route(route).platforms[base.track.route(route).platforms.index(step)]
     try:
-        return disturbance_curve(railway, route, own_step)
+        return disturbance_curve(railway, route, own_step, through=through)
     except InputError as error:
         raise InputError(f"design {name}, {error.place}", error.cause, error.remedy) from None
 

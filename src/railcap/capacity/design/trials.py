@@ -23,6 +23,7 @@ class _Way:
     platform: str
     route: str
     step: int
+    through: bool
     gaps_s: Floats
     disturbed: Floats  # 1 for the gaps that are disturbed under `base`, and 0 for the others
 
@@ -72,7 +73,7 @@ class Trials:
         railway = replace(base, track=move_joints(base.track, shifts_m, base.train.length_m))
         totals: dict[tuple[str, bool], Floats] = {}
         for way in self._ways:
-            curve = disturbance_curve(railway, way.route, way.step)
+            curve = disturbance_curve(railway, way.route, way.step, through=way.through)
             assert curve is not None
             t_r_s = curve.t_r_at(way.gaps_s)
             for disturbed, counts in ((True, way.disturbed), (False, 1 - way.disturbed)):
@@ -100,4 +101,5 @@ class Trials:
         for row, step, frames in groups.values():
             gaps = pl.concat(frames)
             disturbed = (gaps["t_bt_s"] > 0).cast(pl.Float64).to_numpy()
-            yield _Way(row["platform"], row["route"], step, gaps["gap_s"].to_numpy(), disturbed)
+            gaps_s, through = gaps["gap_s"].to_numpy(), bool(row.get("through"))
+            yield _Way(row["platform"], row["route"], step, through, gaps_s, disturbed)

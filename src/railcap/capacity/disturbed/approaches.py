@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,13 +14,21 @@ from railcap.simulator.disturbance import (
     DisturbanceCurve,
     codes_met,
     disturbance_curve,
+    meeting,
     station_before,
+    stop_share,
 )
-from railcap.warehouse.tables.disturbed import APPROACH_PROFILES, APPROACHES, SIMULATED_CURVES
+from railcap.warehouse.tables.disturbed import (
+    APPROACH_PROFILES,
+    APPROACHES,
+    SIMULATED_CURVES,
+    THROUGH_APPROACHES,
+)
 
 BASE = "base"
 SAME_CURVE_S = 0.05
 PROFILE_POINTS = 120
+_WAY = ["platform", "approach"]
 
 
 @dataclass(frozen=True)
@@ -88,22 +97,67 @@ def approach_rows(approaches: list[Approach]) -> pl.DataFrame:
     return pl.DataFrame(rows, APPROACHES.schema)
 
 
-def curve_rows(approaches: list[Approach], design: str) -> pl.DataFrame:
-    frames = (
-        pl.DataFrame(
-            {
-                **each.key,
-                "design": design,
-                "source": "simulated",
-                "t_bt_s": curve.t_bt_s.round(9) + 0.0,
-                "gap_s": curve.gap_s,
-                "i_da_s": curve.i_da_s,
-                "t_r_s": curve.t_r_s,
-            }
-        )
-        for each, curve in _simulated(approaches)
+def through_rows(railway: Railway, approaches: pl.DataFrame) -> pl.DataFrame:
+    """The same ways, for a follower that does not stop at the station before."""
+    rows: list[dict[str, Any]] = []
+    named: dict[tuple[str, str], list[tuple[float, str]]] = {}  # the T_BTp of each name
+    for way in approaches.iter_rows(named=True):
+        route = railway.track.route(way["route"])
+        if route.circuits[way["from_step"]].reverses:
+            continue
+        met = meeting(railway, route, way["step"], through=True)
+        t_btp_s = met.t_btp_s if met else 0.0
+        kin = named.setdefault((way["platform"], way["approach"]), [])
+        name = next((name for s, name in kin if abs(s - t_btp_s) < SAME_CURVE_S), None)
+        if name is None:
+            name = f"{route.name if kin else way['approach']}, through"
+            kin.append((t_btp_s, name))
+        own = {
+            "approach": name,
+            "t_btp_s": met and next(s for s, other in kin if other == name),
+            "critical_circuit": met and met.critical_circuit,
+            "stop_share": stop_share(route, way["from_step"], railway.train),
+        }
+        rows.append(way | own)
+    return pl.DataFrame(rows, THROUGH_APPROACHES.schema)
+
+
+def in_use(
+    approaches: pl.DataFrame, through_approaches: pl.DataFrame, seen: pl.DataFrame
+) -> pl.DataFrame:
+    """Every way from rest, and those `through` whose platform and approach are among `seen`."""
+    through = through_approaches.join(seen, _WAY, "semi", maintain_order="left")
+    return pl.concat(
+        [
+            approaches.with_columns(through=False),
+            through.drop("stop_share").with_columns(through=True),
+        ]
     )
+
+
+def curve_rows(approaches: list[Approach]) -> pl.DataFrame:
+    frames = (_points(each.key, curve) for each, curve in _simulated(approaches))
     return pl.concat([SIMULATED_CURVES.empty(), *frames])
+
+
+def through_curve_rows(railway: Railway, ways: pl.DataFrame) -> pl.DataFrame:
+    """`ways` are those `in_use`. On most lines no train runs through, and none is simulated."""
+    frames = [SIMULATED_CURVES.empty()]
+    first = ways.filter("through").unique(_WAY, keep="first", maintain_order=True)
+    for way in first.iter_rows(named=True):
+        if curve := disturbance_curve(railway, way["route"], way["step"], through=True):
+            frames.append(_points({name: way[name] for name in ("station", *_WAY)}, curve))
+    return pl.concat(frames)
+
+
+def _points(key: dict[str, str | None], curve: DisturbanceCurve) -> pl.DataFrame:
+    points = {
+        "t_bt_s": curve.t_bt_s.round(9) + 0.0,
+        "gap_s": curve.gap_s,
+        "i_da_s": curve.i_da_s,
+        "t_r_s": curve.t_r_s,
+    }
+    return pl.DataFrame({**key, "design": BASE, "source": "simulated", **points})
 
 
 def profile_rows(railway: Railway, approaches: list[Approach]) -> pl.DataFrame:

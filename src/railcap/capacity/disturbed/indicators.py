@@ -1,86 +1,21 @@
-"""Theoretical and disturbed capacity: simulated curves, weighed by the observed gaps."""
+"""Theoretical and disturbed capacity: the curves, weighed by the observed gaps."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from scipy.special import stdtrit
 
-from railcap.project.statistics import StatisticsSettings
-from railcap.railway.calendar import ALL
-from railcap.simulator.disturbance import t_r_from_sweep
+from railcap.capacity.disturbed.fitting import Floats, running_times_s, t_btp_of
+from railcap.capacity.disturbed.sampling import AS_MODELLED, READINGS, Sample
 from railcap.warehouse.tables.disturbed import BASE_CAPACITY
 
-Floats = NDArray[np.float64]
-
-# A late train disturbs those behind it too, so pairs are resampled in blocks of time, not singly.
-BLOCK = "15m"
 INDICATORS = (("i_dap", "s"), ("t_rd", "s"), ("c_d", "tph"))
 
 
 def capacity_tph(interval_s: Floats, dwell_s: Floats) -> Floats:
     """Navarro et al. (2021), eq. 1 with I_DA(0) for the interval, and eq. 3 with I_DAP."""
     return 3600 / (interval_s + dwell_s)
-
-
-def running_times_s(curve: pl.DataFrame, gaps_s: Floats) -> Floats:
-    """T_R at any gaps, from a curve's rows."""
-    return t_r_from_sweep(curve["gap_s"].to_numpy(), curve["t_r_s"].to_numpy(), gaps_s)
-
-
-@dataclass(frozen=True)
-class Sample:
-    """What the log shows of one period. Every design is weighed on the same one."""
-
-    period: str
-    pairs: pl.DataFrame  # platform, approach, pairs
-    disturbed: pl.DataFrame  # platform, approach, block, gap_s, i_da_s, t_r_s
-    dwells: pl.DataFrame  # platform, block, stops, and the sum of their dwell_s
-    draws: Floats  # how often each resample takes each block
-    min_blocks: int
-
-
-def samples(
-    train_pairs: pl.LazyFrame,
-    dwells: pl.LazyFrame,
-    periods: Sequence[str],
-    statistics: StatisticsSettings,
-) -> list[Sample]:
-    """`dwells` has platform, period, arrived_at and dwell_s."""
-    counts, disturbed, sums = pl.collect_all(
-        [
-            train_pairs.group_by("platform", "approach", "period").agg(pairs=pl.len()),
-            train_pairs.filter(pl.col("t_bt_s") > 0).select(
-                *("platform", "approach", "period", "gap_s", "i_da_s", "t_r_s"),
-                start=pl.col("leader_departed_at").dt.truncate(BLOCK),
-            ),
-            # Whole microseconds add up to the same in any order.
-            dwells.group_by("platform", "period", start=pl.col("arrived_at").dt.truncate(BLOCK))
-            .agg(stops=pl.len(), dwell_s=(pl.col("dwell_s") * 1e6).cast(pl.Int64).sum() / 1e6)
-            .sort("platform", "start", "period"),
-        ]
-    )
-    found = []
-    for period in periods:
-        within = pl.lit(period == ALL) | (pl.col("period") == period)
-        close, stood = disturbed.filter(within), sums.filter(within)
-        starts = pl.concat([close["start"], stood["start"]]).unique().sort()
-        close, stood = (
-            f.with_columns(block=starts.search_sorted(f["start"])) for f in (close, stood)
-        )
-        draws = _draws(len(starts) if close.height else 0, statistics)
-        found.append(
-            Sample(period, counts.filter(within), close, stood, draws, statistics.min_samples)
-        )
-    return found
-
-
-def _draws(blocks: int, statistics: StatisticsSettings) -> Floats:
-    rng, count = np.random.default_rng(statistics.seed), statistics.bootstrap_samples
-    picks = rng.integers(0, max(blocks, 1), (count, blocks)) + blocks * np.arange(count)[:, None]
-    times = np.bincount(picks.ravel(), minlength=count * blocks)
-    return times.reshape(count, blocks).astype(np.float64)
 
 
 def disturbed_capacity(
@@ -110,23 +45,34 @@ def _figures(
     yield from {"period": sample.period, "pairs": pairs["pairs"].sum(), "dwell_s": dwell_s}.items()
     if not curves:
         return
-    weights = np.array([pairs.filter(approach=name)["pairs"].sum() for name in curves], float)
+    # T_RD is read against the free running time of the same trains, so those weigh, if any.
+    modelled = disturbed.filter(reading=AS_MODELLED)
+    counted = modelled.with_columns(pairs=1) if modelled.height else pairs
+    weights = np.array([counted.filter(approach=name)["pairs"].sum() for name in curves], float)
     t_btp_s, free_s, lowest_s = np.average(
         [_landmarks(curve) for curve in curves.values()], 0, weights if weights.any() else None
     )
+    commonest = list(curves)[weights.argmax()]
     yield from {
-        "disturbed_pairs": disturbed.height,
+        "disturbed_pairs": modelled.height,
         "t_btp_s": t_btp_s,
-        "critical_circuit": circuits[list(curves)[weights.argmax()]],
+        "critical_circuit": circuits[commonest],
         "t_r_free_s": free_s,
         "i_da_0_s": t_btp_s + free_s,
         "i_da_lowest_s": lowest_s,
         "c_tph": capacity_tph(t_btp_s + free_s, np.asarray(dwell_s)),
+        "basis": curves[commonest]["source"][0],
     }.items()
-    if disturbed.height:
-        yield "observed_i_dap_s", disturbed["i_da_s"].to_numpy().mean()
-        yield "observed_t_rd_s", disturbed["t_r_s"].to_numpy().mean()
-        yield from _disturbed_figures(_block_totals(curves, disturbed, dwells, sample), sample)
+    if modelled.height < sample.min_samples:
+        return
+    yield "observed_i_dap_s", modelled["i_da_s"].to_numpy().mean()
+    yield "observed_t_rd_s", modelled["t_r_s"].to_numpy().mean()
+    totals = _block_totals(curves, disturbed, dwells, sample)
+    estimates, resampled = _indicators(totals.sum(1)), _indicators(sample.draws @ totals)
+    for (name, unit), values, draws in zip(INDICATORS, estimates, resampled, strict=True):
+        low, high = _interval(values, draws, totals, sample)
+        yield f"{name}_{unit}", values[AS_MODELLED]
+        yield from ((f"{name}_low_{unit}", low), (f"{name}_high_{unit}", high))
 
 
 def gain_interval_tph(
@@ -134,51 +80,58 @@ def gain_interval_tph(
 ) -> tuple[float, float] | tuple[None, None]:
     """The 95% interval of one design's C_D less another's. Each resample weighs both curves."""
     disturbed, dwells = (f.filter(platform=platform) for f in (sample.disturbed, sample.dwells))
-    c_d_tph = []
+    values, draws = [], []
     for rows in (base, design):
         curves = {name: own for (name,), own in rows.partition_by("approach", as_dict=True).items()}
         totals = _block_totals(curves, disturbed, dwells, sample)
-        if np.count_nonzero(totals[:, 0]) < sample.min_blocks:
-            return None, None
-        c_d_tph.append(_indicators(sample.draws @ totals)[-1])
-    low, high = np.nanquantile(c_d_tph[1] - c_d_tph[0], [0.025, 0.975]).round(6) + 0.0
-    return float(low), float(high)
+        values.append(_indicators(totals.sum(1))[-1])
+        draws.append(_indicators(sample.draws @ totals)[-1])
+    return _interval(values[1] - values[0], draws[1] - draws[0], totals, sample)
 
 
 def _landmarks(curve: pl.DataFrame) -> tuple[float, float, float]:
     """T_BTp, the undisturbed running time, and the lowest I_DA."""
-    first = curve.row(0, named=True)
-    return first["t_bt_s"] + first["gap_s"], first["t_r_s"], curve["i_da_s"].to_numpy().min()
+    return t_btp_of(curve), curve["t_r_s"][0], curve["i_da_s"].to_numpy().min()
 
 
 def _block_totals(
     curves: dict[str, pl.DataFrame], disturbed: pl.DataFrame, dwells: pl.DataFrame, sample: Sample
 ) -> Floats:
-    """A row for each block: its disturbed pairs, their I_DA and T_R, its stops and their dwells."""
-    totals = np.zeros((sample.draws.shape[1], 5))
+    """By reading and block: the disturbed pairs, their I_DA and T_R, the stops and their dwells."""
+    totals = np.zeros((READINGS, sample.draws.shape[1], 5))
     for name, curve in curves.items():
         own = disturbed.filter(approach=name)
-        gaps_s = own["gap_s"].to_numpy()
+        gaps_s, i_da_error_s, t_r_error_s = own["gap_s", "i_da_error_s", "t_r_error_s"].to_numpy().T
         t_r_s = running_times_s(curve, gaps_s)
-        values = np.column_stack([np.ones_like(gaps_s), gaps_s + t_r_s, t_r_s])
-        np.add.at(totals[:, :3], own["block"].to_numpy(), values)
-    np.add.at(totals[:, 3:], dwells["block"].to_numpy(), dwells["stops", "dwell_s"].to_numpy())
+        values = [np.ones_like(gaps_s), gaps_s + t_r_s + i_da_error_s, t_r_s + t_r_error_s]
+        cells = own["reading"].to_numpy(), own["block"].to_numpy()
+        np.add.at(totals[..., :3], cells, np.column_stack(values))
+    np.add.at(totals[0, :, 3:], dwells["block"].to_numpy(), dwells["stops", "dwell_s"].to_numpy())
+    totals[..., 3:] = totals[0, :, 3:]
     return totals
 
 
 def _indicators(totals: Floats) -> Floats:
     """Eqs. 4, 5 and 3, with the observed pairs for the frequency f(T_BT)."""
-    pairs, i_da_s, t_r_s, stops, dwell_s = totals.T
+    pairs, i_da_s, t_r_s, stops, dwell_s = np.moveaxis(totals, -1, 0)
     with np.errstate(invalid="ignore"):
         i_dap_s = i_da_s / pairs
         return np.array([i_dap_s, t_r_s / pairs, capacity_tph(i_dap_s, dwell_s / stops)])
 
 
-def _disturbed_figures(totals: Floats, sample: Sample) -> Iterator[tuple[str, float]]:
-    enough = np.count_nonzero(totals[:, 0]) >= sample.min_blocks
-    estimates, resampled = _indicators(totals.sum(0)), _indicators(sample.draws @ totals)
-    for (name, unit), estimate, values in zip(INDICATORS, estimates, resampled, strict=True):
-        yield f"{name}_{unit}", estimate
-        if enough and np.isfinite(estimate):
-            low, high = np.quantile(values[np.isfinite(values)], [0.025, 0.975]).round(6)
-            yield from ((f"{name}_low_{unit}", low), (f"{name}_high_{unit}", high))
+def _interval(
+    values: Floats, draws: Floats, totals: Floats, sample: Sample
+) -> tuple[float, float] | tuple[None, None]:
+    """From the lowest to the highest end of the readings' 95% intervals."""
+    blocks = np.count_nonzero(totals[..., 0], axis=1)
+    enough = (blocks >= max(sample.min_samples, 2)) & np.isfinite(values)
+    if not enough[AS_MODELLED]:
+        return None, None
+    ends = []
+    for value, own, n in zip(values[enough], draws[enough], blocks[enough], strict=True):
+        # Percentiles of few blocks lie too close together, by as much as 1.96 falls short of t.
+        widening = np.sqrt(n / (n - 1)) * stdtrit(n - 1, 0.975) / 1.96
+        ends += list(
+            value + widening * (np.quantile(own[np.isfinite(own)], [0.025, 0.975]) - value)
+        )
+    return round(float(min(ends)), 6) + 0.0, round(float(max(ends)), 6) + 0.0

@@ -41,13 +41,27 @@ APPROACHES = Table(
         CRITICAL,
     ),
 )
+THROUGH_APPROACHES = Table(
+    "through_approaches",
+    "As `approaches`, for a follower that runs through the station before at full speed. Its gap "
+    "and T_R count from when it passes that station's stopping point. Simulated.",
+    (
+        *APPROACHES.columns,
+        Column("stop_share", NUMBER, "How far along its circuit that point lies, from 0 to 1."),
+    ),
+)
 
 _CURVE = (
     STATION,
     PLATFORM,
     APPROACH,
     DESIGN,
-    Column("source", TEXT, "`simulated`, or `observed`: medians in bins of the gap, 2 s wide."),
+    Column(
+        "source",
+        TEXT,
+        "`simulated`; `observed`: medians in bins of the gap, 2 s wide; or `estimated`: fitted "
+        "to the observed pairs, where nothing can be simulated.",
+    ),
     T_BT,
     GAP,
     I_DA,
@@ -55,6 +69,9 @@ _CURVE = (
 )
 SIMULATED_CURVES = Table(
     "simulated_curves", "The simulated curves of today's signalling, point by point.", _CURVE
+)
+THROUGH_CURVES = Table(
+    "through_curves", "Those of followers that run through, where the log shows any.", _CURVE
 )
 DESIGN_CURVES = Table("design_curves", "The simulated curves of the other designs.", _CURVE)
 OBSERVED_CURVES = Table(
@@ -72,7 +89,7 @@ DISTURBANCE_CURVES = Union(
     "disturbance_curves",
     "One point of a platform's I_DA and T_R curves. Past the last simulated point the follower "
     "stands: T_R rises second for second, and I_DA is flat.",
-    (SIMULATED_CURVES, OBSERVED_CURVES, DESIGN_CURVES),
+    (SIMULATED_CURVES, THROUGH_CURVES, OBSERVED_CURVES, DESIGN_CURVES),
 )
 
 APPROACH_PROFILES = Table(
@@ -96,7 +113,9 @@ def _with_interval(column: Column) -> tuple[Column, ...]:
     name, _, unit = column.name.rpartition("_")
     return (
         column,
-        Column(f"{name}_low_{unit}", NUMBER, "The low end of its 95% bootstrap interval."),
+        Column(
+            f"{name}_low_{unit}", NUMBER, "The low end of its 95% interval, model error included."
+        ),
         Column(f"{name}_high_{unit}", NUMBER, "The high end; both are null with too few pairs."),
     )
 
@@ -123,6 +142,12 @@ BASE_CAPACITY = Table(
         *_with_interval(Column("c_d_tph", NUMBER, "Disturbed capacity = 3600 / (I_DAP + dwell).")),
         Column("observed_i_dap_s", NUMBER, "I_DAP from the log's own times, under `base`."),
         Column("observed_t_rd_s", NUMBER, "T_RD from the log's own times, under `base`."),
+        Column(
+            "basis",
+            TEXT,
+            "Where T_BTp and the curves come from: `simulated`; or, where the track's lengths "
+            "are not known, `estimated` from the gap at which the observed T_R starts to rise.",
+        ),
     ),
 )
 DESIGN_CAPACITY = Table(
@@ -133,7 +158,8 @@ DESIGN_CAPACITY = Table(
 DISTURBED_CAPACITY = Union(
     "disturbed_capacity",
     "One platform under one design in one period: the simulated curves, weighed by the rolling "
-    "window's observed gaps. With no disturbed pair, I_DAP, T_RD and C_D are null. Where a "
-    "platform has several approaches, their figures are weighed by their pairs.",
+    "window's observed gaps. With fewer disturbed pairs than `statistics.min_samples`, I_DAP, T_RD "
+    "and C_D are null. Where a platform has several approaches, their figures are weighed by "
+    "their disturbed pairs or, without any, by all.",
     (BASE_CAPACITY, DESIGN_CAPACITY),
 )

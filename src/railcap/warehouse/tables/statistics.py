@@ -19,11 +19,16 @@ from railcap.warehouse.schema import (
 LEADER = Column("leader_run_id", TEXT, "The train ahead.")
 FOLLOWER = Column("follower_run_id", TEXT, "The next train through the same platform.")
 ONE_PERIOD = Column("period", TEXT, "A peak's name, or `off_peak`.")
-APPROACH = Column("approach", TEXT, "Names the way to the platform: the first route that takes it.")
+APPROACH = Column(
+    "approach",
+    TEXT,
+    "Names the way to the platform: the first route that takes it, with `, through` added for "
+    "followers that do not stop at the station before.",
+)
 GAP = Column(
     "gap_s",
     NUMBER,
-    "The follower's departure from the station before, minus the leader's from this one.",
+    "When the follower left or passed the station before, minus when the leader left this one.",
 )
 T_BT = Column("t_bt_s", NUMBER, "T_BT = T_BTp - gap: above 0, the follower is disturbed.")
 I_DA = Column("i_da_s", NUMBER, "I_DA: from the leader's departure to the follower's arrival.")
@@ -41,15 +46,19 @@ HEADWAYS = Table(
         ONE_PERIOD,
         LEADER,
         FOLLOWER,
-        Column("entered_at", INSTANT, "When the follower entered the platform's circuit."),
+        Column(
+            "entered_at",
+            INSTANT,
+            "When the follower entered the platform's circuit, or else arrived.",
+        ),
         Column("headway_s", NUMBER, "How long after the leader it did so."),
     ),
 )
 
 TRAIN_PAIRS = Table(
     "train_pairs",
-    "Two trains in a row that stopped at a platform, the follower also at the station before. "
-    "Estimated from well-timed stops; `t_bt_s` also rests on the simulated T_BTp.",
+    "Two trains in a row that stopped at a platform. Estimated from well-timed stops and "
+    "passings; `t_bt_s` also rests on the simulated T_BTp.",
     (
         SERVICE_DATE,
         STATION,
