@@ -49,6 +49,8 @@ def _describe_track(project: "Project") -> None:
     typer.echo(
         f"{shown(settings.name)}: {settings.signalling.kind} signalling, {settings.timezone}"
     )
+    if not project.has_track_file:
+        typer.echo("  There is no track file, so the routes are learnt from the stop events.")
     for route in project.track.routes:
         length = f"{route.joints_m[-1]:,.0f} m" if route.measured else "length unknown"
         stations = listed((route.circuits[i].station for i in route.platforms), 30) or "none"
@@ -64,6 +66,7 @@ def _describe_track(project: "Project") -> None:
 def _check_logs(project: "Project", every: bool) -> list[InputError]:
     import polars as pl
 
+    from railcap.logs.feeds.blind_spots import cannot_tell
     from railcap.logs.reading import find_logs
     from railcap.logs.survey.line import SURVEYED_ROWS
     from railcap.logs.survey.preview import looks_inverted, preview_log
@@ -91,13 +94,22 @@ def _check_logs(project: "Project", every: bool) -> list[InputError]:
             continue
         _describe_log(_name(path, project.folder), preview, ZoneInfo(timezone))
         logged |= preview.circuits
-        if preview.kinds["circuit"] and looks_inverted(pl.concat(preview.states)):
+        if (
+            settings.kind == "states"
+            and preview.kinds["circuit"]
+            and looks_inverted(pl.concat(preview.states))
+        ):
             cause = "occupied and clear look inverted: circuits are occupied most of the time"
             errors.append(InputError(shown(path.name), cause, "Swap logs.occupied and logs.clear."))
-        elif preview.kinds["circuit"] and sum(part.height for part in sound) < SURVEYED_ROWS:
+        elif sum(part.height for part in sound) < SURVEYED_ROWS:
             sound += preview.states
-    if logged or not errors:
-        errors += _compare(project.track, logged, pl.concat(sound) if sound else None)
+    events = pl.concat(sound, how="diagonal") if sound else None
+    if logged and settings.kind == "stop_events" and events is not None:
+        errors += _compare_stations(project, logged, events)
+    elif logged or not errors:
+        errors += _compare(project.track, logged, events)
+    for sentence in cannot_tell(project):
+        typer.echo(f"Note: {sentence}")
     return errors
 
 
@@ -125,12 +137,42 @@ def _describe_log(name: str, preview: "Preview", zone: ZoneInfo) -> None:
         line, text = preview.first_rejects[reason]
         lines.append(f"{count:,} rejected, {reason}; first line {line}: {shown(text, 80)}")
     typer.echo("\n  ".join([f"\n{name}: {preview.form}", *filter(None, lines)]))
+    for warning in preview.warnings:
+        _warn(warning)
+
+
+def _compare_stations(
+    project: "Project", logged: set[str], events: "pl.DataFrame"
+) -> list[InputError]:
+    import polars as pl
+
+    from railcap.logs.feeds.line import learn_line
+    from railcap.logs.feeds.trips import known_stations
+
+    if not project.has_track_file:
+        for route in project.along(learn_line(events)).track.routes:
+            stations = listed((circuit.station for circuit in route.circuits), 30)
+            typer.echo(f"Route {shown(route.name)}: {stations}")
+        return []
+    names = pl.Series(sorted(logged))
+    unknown = names.filter(known_stations(names, project.track).is_null())
+    if len(unknown) == len(names):
+        cause = f"none of the track's stations is in the logs, which have {listed(names)}"
+        remedy = "Check logs.columns.station, and the track's column station."
+        return [InputError("railcap.yaml, logs", cause, remedy)]
+    if len(unknown):
+        _warn(f"in the logs but no station of the track: {listed(unknown, 50)}.")
+    return []
 
 
 def _compare(track: "Track", logged: set[str], states: "pl.DataFrame | None") -> list[InputError]:
+    from railcap.logs.feeds.berths import berth_names, name_berths
     from railcap.logs.survey.line import SURVEYED_ROWS
-    from railcap.logs.survey.preview import joints_not_in
+    from railcap.logs.survey.preview import joints_not_in, relays_in
 
+    if states is not None and "from_element" in states:
+        berths = berth_names(states, track)
+        logged, states = {berths.get(name, name) for name in logged}, name_berths(states, track)
     if spelling := respell(logged, track.circuit_names):
         pairs = listed(f"{given} as {known}" for given, known in spelling.items())
         _warn(f"names differ in letter case or leading zeros. The logs' are read so: {pairs}.")
@@ -147,4 +189,6 @@ def _compare(track: "Track", logged: set[str], states: "pl.DataFrame | None") ->
     if states is not None and (joints := joints_not_in(track, states.head(SURVEYED_ROWS))):
         passes = listed(f"{rear} to {ahead}" for rear, ahead in joints)
         _warn(f"trains seem to pass from {passes}, but no route does. Check the circuits' order.")
+    if states is not None and (relays := relays_in(track, states)):
+        _warn(f"{listed(relays)} look like relays of points or signals, not track circuits.")
     return []

@@ -11,11 +11,13 @@ from railcap.errors import InputError, choose_from
 from railcap.files.names import listed, shown
 
 if TYPE_CHECKING:
+    import polars as pl
+
     from railcap.logs.survey.line import Survey
     from railcap.project.logs import LogSettings
 
 _KEYS_WITH_OPTIONS = (
-    "occupied|clear|date_order|time_format|circuit_pattern|encoding|table|query|sheet"
+    "kind|occupied|clear|date_order|time_format|circuit_pattern|encoding|table|query|sheet"
 )
 
 
@@ -36,7 +38,7 @@ def init(
     clear: Annotated[list[str] | None, _option("VALUE", "A value that means clear.")] = None,
     column: Annotated[
         list[str] | None,
-        _option("ROLE=HEADING", "The column of the time, date, element, value, code or train."),
+        _option("ROLE=HEADING", "The column that has a role, such as time, element or train."),
     ] = None,
     circuit_pattern: Annotated[
         str | None, _option("REGEX", "The elements that are track circuits, like '(.+) TR'.")
@@ -47,15 +49,17 @@ def init(
     sheet: Annotated[str | None, _option("NAME", "The worksheet.")] = None,
     table: Annotated[str | None, _option("NAME", "The SQLite table or view.")] = None,
     query: Annotated[str | None, _option("SQL", "A SELECT for an SQLite log.")] = None,
+    kind: Annotated[str | None, _option("KIND", "states, intervals, steps or stop_events.")] = None,
 ) -> None:
     """Start a project, from your own log or from a template."""
     from railcap.project.project import PROJECT_FILE
-    from railcap.project.template import EXAMPLE_TRACK, project_text, track_text
+    from railcap.project.template import EXAMPLE_TRACK, project_text
 
     if (folder / PROJECT_FILE).exists() or folder.is_file():
         cause = "this is a file" if folder.is_file() else "there is a project here already"
         raise InputError(str(folder), cause, "Choose another folder.")
     options = {
+        "kind": kind and kind.replace("-", "_"),
         "timezone": timezone,
         "occupied": occupied,
         "clear": clear,
@@ -70,23 +74,24 @@ def init(
     }
     given = _settings({key: value for key, value in options.items() if value})
     zone = given.timezone or "UTC"
-    logs, track = None, EXAMPLE_TRACK
+    logs: LogSettings | None = None
+    track: str | None = EXAMPLE_TRACK
     if from_log:
-        logs, survey = _learn(from_log, folder, given, zone)
-        track = track_text(survey.routes or [survey.unplaced], survey.platforms)
-        _describe(survey)
+        logs, track = _learn(from_log, folder, given, zone)
         if timezone is None:
             _warn("stamps without an offset are read as UTC. For local time, set timezone.")
     folder.mkdir(parents=True, exist_ok=True)
     if (folder / "track.csv").exists():
         _warn(f"{folder / 'track.csv'} was there already, and is kept as it is.")
-    else:
+    elif track:
         # With the mark, Excel shows accents rightly.
         (folder / "track.csv").write_text(track, "utf-8" if track.isascii() else "utf-8-sig")
     with (folder / PROJECT_FILE).open("x", encoding="utf-8") as file:
         file.write(project_text(folder.resolve().name or "Railway", zone, logs))
     typer.echo(f"Wrote {folder / PROJECT_FILE}. Next: railcap run {shlex.quote(str(folder))}")
-    if from_log:
+    if track is None:
+        typer.echo("Stop events need no track file. Add one for occupations and simulation.")
+    elif from_log:
         typer.echo(
             "For the simulated results, fill in length_m in track.csv; name its stations too."
         )
@@ -99,12 +104,12 @@ def _warn(text: str) -> None:
 
 
 def _columns(options: list[str]) -> dict[str, str]:
-    from railcap.project.logs import ColumnSettings
+    from railcap.project.logs import ROLES
 
     columns = {role: heading for role, _, heading in (text.partition("=") for text in options)}
     for role, heading in columns.items():
-        if role not in ColumnSettings.model_fields or not heading:
-            remedy = f"Write it like time=Stamp. {choose_from(role, ColumnSettings.model_fields)}"
+        if role not in ROLES or not heading:
+            remedy = f"Write it like time=Stamp. {choose_from(role, ROLES)}"
             raise InputError("--column", f"{shown(role)} is not a role with a heading", remedy)
     return columns
 
@@ -126,10 +131,12 @@ def _settings(options: dict[str, Any]) -> "LogSettings":
 
 def _learn(
     log: Path, folder: Path, given: "LogSettings", zone: str
-) -> "tuple[LogSettings, Survey]":
+) -> "tuple[LogSettings, str | None]":
+    """The settings that read the log, and the text of its track file if it needs one."""
     from railcap.logs.reading import find_logs
     from railcap.logs.survey.layout import detect_layout
     from railcap.logs.survey.line import first_states, survey_line
+    from railcap.project.template import track_text
 
     source, home = log.resolve(), folder.resolve()
     files = (source.relative_to(home) if source.is_relative_to(home) else source).as_posix()
@@ -139,13 +146,21 @@ def _learn(
     try:
         largest = max(paths, key=lambda path: path.stat().st_size)
         settings = detect_layout(largest, given.model_copy(update={"timezone": zone}))
-        survey = survey_line(first_states(paths, settings, zone))
+        events = first_states(paths, settings, zone, _warn)
     except InputError as error:
         raise InputError(error.place, error.cause, _with_options(error.remedy)) from None
+    settings = settings.model_copy(update={"files": (files,), "timezone": None})
+    if settings.kind != "states":
+        typer.echo(f"This is a log of {settings.kind.replace('_', ' ')}.")
+    if settings.kind == "stop_events":
+        _describe_stations(events)
+        return settings, None
+    survey = survey_line(events)
     if not survey.routes and not survey.unplaced:
-        remedy = "Check --circuit-pattern, --occupied and --column."
+        remedy = "Check --kind, --circuit-pattern, --occupied and --column."
         raise InputError(str(log), "no row says that a circuit is occupied or clear", remedy)
-    return settings.model_copy(update={"files": (files,), "timezone": None}), survey
+    _describe(survey)
+    return settings, track_text(survey.routes or [survey.unplaced], survey.platforms)
 
 
 def _with_options(remedy: str) -> str:
@@ -170,3 +185,11 @@ def _describe(survey: "Survey") -> None:
         _warn("no train could be followed. track.csv lists the circuits: put them in order.")
     elif survey.unplaced:
         _warn(f"no train was seen to pass {listed(survey.unplaced)}; no route has them.")
+
+
+def _describe_stations(events: "pl.DataFrame") -> None:
+    from railcap.logs.feeds.line import learn_line
+
+    for route in learn_line(events).routes:
+        stations = listed((circuit.station for circuit in route.circuits), 30)
+        typer.echo(f"Route {shown(route.name)}: {stations}")

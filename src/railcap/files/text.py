@@ -33,7 +33,7 @@ _FOREIGN = re.compile(
 _WORD = re.compile(rb"[A-Za-z\x80-\x9f\xa1-\xff]+")
 _WESTERN = re.compile(
     "[a-zàâæçéèêëîïôœùûüÿ]+|[a-záéíñóúüàèòïç]+|(?:[a-záâãàçéêíóôú]|õe)+|[a-zéè]*[ìù]"
-    "|[a-zäöüßéëï]+|[a-zåäöéæø]+|[a-záðéíóúýþæöø]+|[a-zäöüõšž]+"
+    "|[a-zäöüßéëï]+|[a-zåäöéæø]+|[a-zäöüõšž]+"
 )
 _EASTERN = {
     "cp1250": re.compile(

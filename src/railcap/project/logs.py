@@ -1,15 +1,19 @@
 """The `logs` key: where the recorder's files are, and how to read them."""
 
+import codecs
 import re
+from math import prod
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
 from railcap.errors import choose_from
 from railcap.files.documents import Settings
 from railcap.files.names import fold, shown
 from railcap.project.code_file import parse_code
+
+MAX_REPEATS = 100_000  # all the counts in a pattern's braces, multiplied
 
 
 def _as_list(value: object) -> object:
@@ -17,9 +21,13 @@ def _as_list(value: object) -> object:
 
 
 def _pattern(text: str) -> str:
+    nested = re.findall(r"\)\{([0-9]+)", text)
+    plain = max(map(int, re.findall(r"(?<!\))\{([0-9]+)", text)), default=1)
+    if plain * prod(int(count) or 1 for count in nested) > MAX_REPEATS:
+        raise ValueError(f"the pattern repeats more often than the limit of {MAX_REPEATS:,}. Use +")
     try:
         re.compile(text)
-    except (re.error, OverflowError) as error:
+    except (re.error, OverflowError, RecursionError) as error:
         cause = f"`{shown(text)}` is not a regular expression ({error})"
         raise ValueError(f"{cause}. Write it like '(.+) TR'") from None
     return text
@@ -34,6 +42,8 @@ def _code(text: str) -> str:
 def _encoding(name: str) -> str:
     try:
         b"text".decode(name, "replace")
+        if codecs.lookup(name).name in ("punycode", "unicode-escape", "raw-unicode-escape"):
+            raise LookupError(name)  # Python's own codecs, in which no file is saved
     except (LookupError, ValueError):
         raise ValueError(f"`{shown(name)}` is not an encoding. Write it like cp1251") from None
     return name
@@ -59,12 +69,14 @@ Words = Annotated[
     BeforeValidator(_as_list, json_schema_input_type=str | int | list[str | int]),
 ]
 Heading = Annotated[str, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
-Pattern = Annotated[str, AfterValidator(_pattern)]
+Pattern = Annotated[str, Field(max_length=4000), AfterValidator(_pattern)]
 TimeZone = Annotated[str, AfterValidator(known_zone)]
 
 
 class ColumnSettings(Settings):
     """Headings, in any letter case; or numbers from 1, for a file with no header."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     time: Heading | None = None
     """The stamp, or the time of day beside `date`. By default `timestamp`, or else `time`."""
@@ -78,12 +90,59 @@ class ColumnSettings(Settings):
     """Speed codes, where they stand apart. By default `code` or `speed_code`, if there is one."""
     train: Heading | None = None
     """Train numbers. By default `train`, `train_number`, `train_id` or `headcode`, if there."""
+    occupied_at: Heading | None = None
+    """Of an interval: when the circuit became occupied."""
+    cleared_at: Heading | None = None
+    """Of an interval: when it cleared."""
+    from_: Heading | None = Field(None, alias="from")
+    """Of a step: the berth that the train left."""
+    to: Heading | None = None
+    """Of a step: the berth that it entered."""
+    area: Heading | None = None
+    """Of a step: the describer's area, where berths are named within one."""
+    station: Heading | None = None
+    """Of a stop event: the station, or its platform's circuit."""
+    arrived_at: Heading | None = None
+    """Of a stop event: the arrival."""
+    departed_at: Heading | None = None
+    """Of a stop event: the departure."""
+    set_off_at: Heading | None = None
+    """Of a stop event with no departure: when the train left the station before."""
+    route: Heading | None = None
+    """Of a stop event: the route or line."""
+    direction: Heading | None = None
+    """Of a stop event: the direction."""
+    end_date: Heading | None = None
+    """The date of `cleared_at` or `departed_at`, where that has a column of its own."""
+    year: Heading | None = None
+    """With `month` and `day`: the date, in three columns."""
+    month: Heading | None = None
+    """The month, as a number or an English name."""
+    day: Heading | None = None
+    """The day of the month."""
+    hour: Heading | None = None
+    """With `minute` and `second`: the time of day, in three columns."""
+    minute: Heading | None = None
+    """The minute."""
+    second: Heading | None = None
+    """The seconds, where the stamp has none."""
+    millisecond: Heading | None = None
+    """Milliseconds, where the stamp has whole seconds. By default `ms`, if there is one."""
+    microsecond: Heading | None = None
+    """Microseconds, likewise."""
+    am_pm: Heading | None = None
+    """AM or PM, in a column of its own."""
+    utc_offset: Heading | None = None
+    """The stamp's offset, such as +01:00, in a column of its own."""
+
+
+ROLES = tuple(field.alias or name for name, field in ColumnSettings.model_fields.items())
 
 
 class LogSettings(Settings):
     kind: Kind = "states"
     """What a row is: a change of state, an occupation, a describer's step or a train's stop."""
-    files: Annotated[Words, Field(min_length=1)] = ("logs",)
+    files: Annotated[Words, Field(min_length=1, max_length=10_000)] = ("logs",)
     """A file, a folder or a pattern such as `logs/**/*.csv`, or a list of them."""
     columns: ColumnSettings = ColumnSettings()
     """Which column holds what."""
@@ -99,7 +158,7 @@ class LogSettings(Settings):
     """The speed code that each logged value stands for, such as `{F3: 60/30}`."""
     date_order: Literal["day_first", "month_first"] | None = None
     """How to read 03/04/2026, where the file does not show it."""
-    time_format: str | None = None
+    time_format: Annotated[str, Field(max_length=200)] | None = None
     """A strftime format such as `%Y%j %H%M%S%.f`, for stamps that are not recognised."""
     timezone: TimeZone | None = None
     """The zone of the recorder's clock, where it is not the line's: often UTC."""

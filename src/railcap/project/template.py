@@ -18,8 +18,7 @@ name: $name
 timezone: $timezone
 # day_starts_at: "03:00"
 
-# Each route's circuits in running order. Results from the log need no lengths; simulation does.
-track: track.csv
+$track
 
 $logs
 
@@ -39,6 +38,13 @@ $logs
 #   am_peak: {start: "07:00", end: "10:00"}
 #   pm_peak: {start: "17:00", end: "20:00"}
 """)
+_TRACK = """\
+# Each route's circuits in running order. Results from the log need no lengths; simulation does.
+track: track.csv"""
+_NO_TRACK = """\
+# Stop events need no track: the routes are learnt from them. For occupations and simulation, add
+# a table of each route's circuits and lengths, with the stations named as in the log.
+# track: track.csv"""
 _NO_LOGS = """\
 # The recorder's files. Without them, railcap gives the simulated results alone.
 # logs:
@@ -82,7 +88,10 @@ def project_text(name: str, timezone: str, logs: LogSettings | None) -> str:
         for key, value in ({"files": logs.files} | logs.model_dump(exclude_defaults=True)).items():
             lines += [f"  # {_REMARKS[key]}"] if key in _REMARKS else []
             lines.append(f"  {key}: {_yaml(value)}")
-    return _PROJECT.substitute(name=_yaml(name), timezone=timezone, logs="\n".join(lines))
+    track = _NO_TRACK if logs and logs.kind == "stop_events" else _TRACK
+    return _PROJECT.substitute(
+        name=_yaml(name), timezone=timezone, track=track, logs="\n".join(lines)
+    )
 
 
 def route_names(routes: Sequence[Sequence[str]]) -> list[str]:

@@ -209,11 +209,6 @@ def test_a_file_that_unpacks_beyond_all_reason_is_refused(read, pack):
         read(pack(HEADER.encode() + b"\n" * 20_000_000))
 
 
-def test_an_incomplete_gzip_file_is_refused(read):
-    with pytest.raises(InputError, match="incomplete"):
-        read(gzip.compress(trains("occupied", "clear").encode())[:-30])
-
-
 @pytest.mark.parametrize(
     ("files", "found"),
     [

@@ -18,7 +18,7 @@ def find_calls(events: pl.DataFrame) -> pl.DataFrame:
     """Each train's calls in turn. A `working` is a train's calls under one route, without a break.
 
     The other columns are train_number, label (the log's route), station, seen_at, arrived_at,
-    departed_at, set_off_at (from the station before) and rows.
+    departed_at, set_off_at (from the station before), rows and repeats.
     """
     at, end, value = pl.col("logged_at"), pl.col("ended_at"), pl.col("value")
     rows = (
@@ -48,6 +48,7 @@ def find_calls(events: pl.DataFrame) -> pl.DataFrame:
             pl.col("arrived_at", "set_off_at").min(),
             pl.col("departed_at").max(),
             rows=pl.len(),
+            repeats=pl.len() - pl.struct("arrived_at", "departed_at").n_unique(),
         )
         .drop("call")
     )

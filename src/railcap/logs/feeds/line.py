@@ -35,7 +35,7 @@ def with_learnt_line(project: Project, folder: OutputFolder) -> Project:
     days = days[:SURVEYED_DAYS] + days[SURVEYED_DAYS:][-SURVEYED_DAYS:]
     with _learning:
         if (key := repr(days)) not in _last_learnt:
-            events = [part for rows in days if "route" in (part := merge_day(rows)[0]).columns]
+            events = [merge_day(rows)[0] for rows in days]
             track = learn_line(pl.concat(events, how="diagonal_relaxed")) if events else Track(())
             _last_learnt.clear()
             _last_learnt[key] = track

@@ -1,10 +1,10 @@
 """From a recorder's file to events and rejects. Internal.
 
 finding    which files are logs
-formats    a file's tables, as chunks of cells: delimited, json_lines, stored
+formats    a file's tables, as chunks of cells: packing, delimited, json_lines, messages, stored
 columns    which column holds what
-stamps     text to wall-clock time; clocks: from there to UTC
-meanings   what an element and a value stand for
+stamps     text to wall-clock time, from its time_parts; order: a clock that wraps; clocks: to UTC
+meanings   what an element and a value stand for; records: the same for the other kinds of log
 batches    all of these in turn, with every row accounted for
 """
 

@@ -14,6 +14,7 @@ from railcap.files.names import tidy
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Fits = Callable[[Sequence[str]], bool]  # whether a row is the header that we look for
+Warn = Callable[[str], object]
 
 CHUNK_ROWS = 200_000
 MAX_COLUMNS = 500
@@ -42,6 +43,7 @@ class LogTable:
     columns: tuple[str, ...]  # numbers from 1 where there is no header
     chunks: Iterator[Chunk]
     among_others: bool = False  # so it need not be a log
+    packed: bool = False  # a file of its own, in a zip or tar file
 
 
 def stored_chunk(cells: pl.DataFrame, first_line: int) -> Chunk:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from railcap.files.names import tidy
 from railcap.logs.reading.chunks import Chunk, Mask, distinct
 from railcap.logs.reading.columns import Columns
+from railcap.logs.reading.patterns import NamePattern
 from railcap.logs.reading.words import word
 from railcap.project.code_file import parse_code
 from railcap.project.logs import LogSettings
@@ -34,6 +36,8 @@ class Fault(IntEnum):
     IMPLAUSIBLE_TIME = 8
     MISSING_HOUR = 9
     REPEATED_HOUR = 10
+    NO_TRAIN = 11
+    BACKWARDS = 12
 
 
 REASONS = {
@@ -48,6 +52,8 @@ REASONS = {
     Fault.IMPLAUSIBLE_TIME: "implausible date",
     Fault.MISSING_HOUR: "time in the hour that the clocks skip",
     Fault.REPEATED_HOUR: "time in the repeated hour, with no row to show which",
+    Fault.NO_TRAIN: "no train",
+    Fault.BACKWARDS: "ends before it begins",
 }
 
 
@@ -55,12 +61,6 @@ REASONS = {
 class Meanings:
     frame: pl.DataFrame  # element, kind, value, code, train_number
     faults: NDArray[np.uint8]
-
-
-def _named(pattern: str | None, element: str) -> str | None:
-    """The circuit in an element's name, if the pattern fits it."""
-    match = re.fullmatch(pattern, element, re.IGNORECASE) if pattern else None
-    return match and (next(filter(None, match.groups()), element).strip() or None)
 
 
 def _texts(texts: list[str]) -> pl.Series:
@@ -74,7 +74,17 @@ class MeaningReader:
     last_states: dict[str, str] = field(default_factory=dict)  # by circuit
     last_codes: dict[str, str] = field(default_factory=dict)
 
+    @cached_property
+    def _patterns(self) -> tuple[NamePattern, NamePattern]:
+        circuits, codes = self.settings.circuit_pattern, self.settings.code_pattern
+        return NamePattern(circuits, "circuit_pattern"), NamePattern(codes, "code_pattern")
+
+    @cached_property
+    def _codes(self) -> dict[str, str]:
+        return {word(key): code for key, code in reversed(self.settings.codes.items())}
+
     def read(self, chunk: Chunk, columns: Columns) -> Meanings:
+        assert columns.value is not None
         elements, element = distinct(chunk.cells.to_series(columns.element))
         values, value = distinct(chunk.cells.to_series(columns.value))
         names, roles = zip(*(self._element(tidy(text)) for text in elements), strict=True)
@@ -94,7 +104,7 @@ class MeaningReader:
             frame = frame.with_columns(code=pl.lit(None, pl.String))
         else:
             frame, kind = self._with_codes(frame, kind, role, chunk.cells.to_series(columns.code))
-        faults = np.array([_element_fault(name) for name in names], np.uint8)[element]
+        faults = np.array([element_fault(name) for name in names], np.uint8)[element]
         unknown = np.flatnonzero((kind == _OTHER) & (role != _OTHER) & (faults == 0))
         empty = np.array([not tidy(text) for text in values])[value[unknown]]
         faults[unknown] = np.where(empty, Fault.NO_VALUE, Fault.UNKNOWN_VALUE)
@@ -107,13 +117,12 @@ class MeaningReader:
 
     def _element(self, text: str) -> tuple[str, int]:
         """Its name, and whether it reports states (and perhaps codes), codes alone, or neither."""
-        if circuit := _named(self.settings.code_pattern, text):
-            if _named(self.settings.circuit_pattern, text) != circuit:
-                return circuit, _CODE
-            return circuit, _STATE
+        circuits, codes = self._patterns
+        if circuit := codes.circuit(text):
+            return circuit, _STATE if circuits.circuit(text) == circuit else _CODE
         if self.settings.circuit_pattern is None:
             return text, _STATE
-        circuit = _named(self.settings.circuit_pattern, text)
+        circuit = circuits.circuit(text)
         return (circuit, _STATE) if circuit else (text, _OTHER)
 
     def _value(self, text: str) -> tuple[str, int]:
@@ -123,8 +132,7 @@ class MeaningReader:
         return (code, _CODE) if code else ("", _OTHER)
 
     def _code(self, text: str) -> str:
-        mapped = (code for key, code in self.settings.codes.items() if word(key) == word(text))
-        return next(mapped, None) or str(parse_code(text) or "")
+        return self._codes.get(word(text)) or str(parse_code(text) or "")
 
     def _with_codes(
         self, frame: pl.DataFrame, kind: NDArray[np.uint8], role: NDArray[np.uint8], raw: pl.Series
@@ -153,7 +161,7 @@ def _news(elements: pl.Series, values: pl.Series, given: Mask, last: dict[str, s
     return np.asarray(given & differs)
 
 
-def _element_fault(name: str) -> Fault:
+def element_fault(name: str) -> Fault:
     return Fault.GARBLED if _GARBLED.search(name) else Fault.NONE if name else Fault.NO_ELEMENT
 
 
@@ -167,12 +175,14 @@ def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Mask)
     position = filled[-1]
     column = chunk.cells.to_series(position)
     cell, above = str(column[-1]), column[:-1].drop_nulls()
-    if position in (columns.time, columns.date):
+    if position in (columns.time, columns.date, columns.end, columns.set_off):
+        above = above.filter(above.str.len_bytes() > 0)
         # Only the final part counts: 9:59:58 is as whole as 10:00:01.
         ends = above.tail(20).str.replace(r"^.*[0-9]:[0-9]{2}:", "").str.len_chars()
         end = re.sub(r"^.*[0-9]:[0-9]{2}:", "", cell)
         return not above.is_empty() and len(end) < int(ends.to_numpy().min())
-    if position not in (columns.element, columns.value, columns.code, columns.train):
+    names = columns.element, columns.origin, columns.route, columns.direction
+    if position not in (*names, columns.value, columns.code, columns.train):
         return False
     meaning = meanings.frame.row(-1, named=True)
     is_state = position == columns.value and meaning["kind"] == "circuit"
@@ -181,7 +191,7 @@ def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Mask)
         return True
     if is_state or is_known:
         return False
-    if position == columns.train:
-        return not (above.str.len_chars() <= len(cell)).any()
+    if position == columns.train or meaning["kind"] in ("step", "stop"):
+        return not (above.str.len_chars().is_between(1, len(cell))).any()
     code = parse_code(cell) if meaning["kind"] == "code" else None
     return code is None or 0 < code.target_kmh * 10 <= code.ceiling_kmh

@@ -15,11 +15,16 @@ _EPOCH = date(1970, 1, 1)
 _CLOCK = re.compile(
     r"(?:(?P<compact>[0-9]{8})[T _-]?(?P<hhmm>[0-9]{4})"
     r"|(?P<before>.*?)(?<![0-9:])(?P<hour>[0-9]{1,2})[:.](?P<minute>[0-9]{1,2})[:.])\|"
-    r" *(?:(?P<half>[AP])\.? ?M\b\.?)?"
+    r" *(?:(?P<half>[AP])M\b)?"
     r" *(?P<zone>[A-Z]{1,5}\b(?! *[0-9]))?"
     r" *(?:(?P<sign>[-+])(?P<hours>[01]?[0-9])(?::?(?P<minutes>[0-5][0-9]))?(?![0-9]))?"
     r"(?:\[[\w/+-]+\])?(?P<after>.*)"
 )
+# As English, Spanish, Greek, Chinese, Japanese and Korean Windows write them.
+_HALVES = {
+    "AM": re.compile(r"(?<![A-Z])A\.? ?M\b\.?|Π\.?Μ\.?|上午|午前|오전"),
+    "PM": re.compile(r"(?<![A-Z])P\.? ?M\b\.?|Μ\.?Μ\.?|下午|午後|오후"),
+}
 _YEAR_FIRST = re.compile(r"([0-9]{4})(?:[-/. ]([0-9]{1,2})[-/. ]([0-9]{1,2})|([0-9]{2})([0-9]{2}))")
 _YEAR_LAST = re.compile(r"([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})")
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*,? ")
@@ -62,14 +67,14 @@ def zone_offsets(timezone: str) -> dict[str, int]:
     return own | {"Z": 0, "UTC": 0, "GMT": 0}
 
 
-def parse_minute(text: str, zones: Mapping[str, int]) -> Minute | None:
-    """`|` stands where the seconds were."""
-    clock = _CLOCK.fullmatch(text.upper()) if len(text) < 100 else None
+def parse_minute(text: str, zones: Mapping[str, int], last_hour: int = 23) -> Minute | None:
+    """`|` stands where the seconds were. Hours past 23 run on into the next day, as in GTFS."""
+    clock = _CLOCK.fullmatch(_plainly(text)) if len(text) < 100 else None
     if not clock or (clock["zone"] and clock["zone"] not in zones):
         return None
     hour = int(clock["hour"] or clock["hhmm"][:2])
     minute = int(clock["minute"] or clock["hhmm"][2:])
-    if hour > (12 if clock["half"] else 23) or minute > 59:
+    if hour > (12 if clock["half"] else last_hour) or minute > 59:
         return None
     if clock["half"]:
         hour = hour % 12 + 12 * (clock["half"] == "P")
@@ -78,6 +83,16 @@ def parse_minute(text: str, zones: Mapping[str, int]) -> Minute | None:
         offset = int(f"{clock['sign']}1") * (60 * int(clock["hours"]) + int(clock["minutes"] or 0))
     day = _parse_date(f"{clock['compact'] or clock['before']} {clock['after']}")
     return None if day is None else Minute(day, 60 * hour + minute, offset)
+
+
+def _plainly(text: str) -> str:
+    """In capitals, with ordinary spaces, and with AM or PM right after the seconds."""
+    text = " ".join(text.upper().split())
+    if "M" in text or not text.isascii():
+        for half, spellings in _HALVES.items():
+            if spellings.search(text):
+                return spellings.sub("", text, 1).replace("|", f"|{half} ", 1)
+    return text
 
 
 @lru_cache(maxsize=1024)

@@ -7,6 +7,7 @@ import polars as pl
 
 from railcap.errors import InputError
 from railcap.files.names import listed, shown
+from railcap.logs.reading.columns import OWN_ROLES
 from railcap.logs.reading.meanings import REASONS, Fault
 from railcap.logs.reading.words import CLEAR, OCCUPIED, briefer_value, opposites, word
 from railcap.project.logs import LogSettings
@@ -20,6 +21,8 @@ _REMEDIES = {
     "logs.time_format. It needs a date, and the time to the second.",
     Fault.NO_ELEMENT: "Check logs.columns.element.",
     Fault.GARBLED: "Check logs.columns.element and logs.encoding.",
+    Fault.NO_TRAIN: "Check logs.columns.train.",
+    Fault.BACKWARDS: "Check that the two columns of times are not swapped in logs.columns.",
     Fault.NO_VALUE: "Check logs.columns.value and logs.columns.code.",
     Fault.IMPLAUSIBLE_TIME: "Check logs.columns.time, logs.time_format and the recorder's clock.",
     Fault.MISSING_HOUR: "Check timezone, or set logs.timezone to the recorder's own.",
@@ -72,7 +75,13 @@ class Tally:
         share = f"{failed:,} of {self.events + self.rejects.total():,} rows cannot be read"
         if fault != Fault.UNKNOWN_VALUE:
             cause = f"{share}, mostly for this reason: {REASONS[fault]}, as in '{shown(text, 90)}'"
-            return InputError(place, cause, _REMEDIES[fault])
+            remedy = _REMEDIES[fault]
+            for role, own in OWN_ROLES[self.settings.kind].items():
+                remedy = remedy.replace(f"columns.{role}", f"columns.{own}")
+            return InputError(place, cause, remedy)
+        if self.settings.kind != "states":
+            cause = f"{share}: the kind of event is unknown, as in '{shown(text, 90)}'"
+            return InputError(place, cause, "Check logs.kind and logs.columns.value.")
         values = [value for value, _ in self.unknown.most_common()]
         if len(values) > 1 and word(values[1]) in opposites(word(values[0])):
             first, second = sorted(values[:2])

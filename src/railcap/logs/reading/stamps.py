@@ -14,9 +14,10 @@ import numpy as np
 import polars as pl
 
 from railcap.errors import InputError
-from railcap.logs.reading.chunks import Chunk, Integers, Mask, as_text, distinct
+from railcap.logs.reading.chunks import Chunk, Integers, Mask, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.minutes import ORDERS, OpenDate, date_order, parse_minute, zone_offsets
+from railcap.logs.reading.time_parts import PADDING, finer_parts_us, stamp_text
 from railcap.project.logs import LogSettings
 
 UNREAD = np.iinfo(np.int64).min
@@ -28,7 +29,8 @@ _SPLIT = (
     r"|(?:19|20)[0-9]{6}[T _-]?[0-9]{4})"
     r"(?P<second>[0-9]{1,2})(?:(?P<mark>[.,:])(?P<fraction>[0-9]{1,9}))?(?P<tail>[^0-9.,:].*)?$"
 )
-_PADDING = " \t\0\xa0\ufeff'"
+# A service day's clock may run on. Within a whole stamp, a later hour is more likely garbled.
+_LAST_HOUR, _LAST_HOUR_BESIDE_A_DATE = 29, 47
 # Numbers are told apart by their size: from, to, microseconds in one, 1970 in them, and rounding.
 _EPOCHS = (
     (0, 1, SECOND_US, 0, 1),
@@ -57,16 +59,27 @@ class StampReader:
     whole_file: Callable[[], Iterator[tuple[Chunk, Columns]]]
     files_nearby: Callable[[], Iterable[tuple[Chunk, Columns]]] = tuple  # a sample of each
     colon_digits: int = 0  # 3 once a colon has been seen before milliseconds
+    last_hour: int = _LAST_HOUR
 
     @cached_property
     def _zones(self) -> dict[str, int]:
         return zone_offsets(self.timezone)
 
     def read(self, chunk: Chunk, columns: Columns) -> Stamps:
-        column = chunk.cells.to_series(columns.time)
-        if isinstance(column.dtype, pl.Datetime):
-            return _typed(column)
-        text = _stamp_text(chunk, columns)
+        stamps = self._read(chunk, columns)
+        if columns.parts:
+            read = stamps.us != UNREAD
+            added, unreadable = finer_parts_us(chunk, columns, stamps.us, read)
+            stamps.us = np.where(read & ~unreadable, stamps.us + added, UNREAD)
+        return stamps
+
+    def _read(self, chunk: Chunk, columns: Columns) -> Stamps:
+        if columns.time is not None:
+            column = chunk.cells.to_series(columns.time)
+            if isinstance(column.dtype, pl.Datetime):
+                return _typed(column)
+        text = stamp_text(chunk, columns)
+        self.last_hour = _LAST_HOUR_BESIDE_A_DATE if columns.dated else _LAST_HOUR
         if self.settings.time_format:
             return self._formatted(text, self.settings.time_format)
         stamps = Stamps(np.full(len(text), UNREAD), np.ones(len(text), np.bool_))
@@ -80,7 +93,7 @@ class StampReader:
             left = np.flatnonzero(found.us == UNREAD)
             if not len(left):
                 break
-            rows, text = rows[left], text.gather(left).str.strip_chars(_PADDING)
+            rows, text = rows[left], text.gather(left).str.strip_chars(PADDING)
         return stamps
 
     def _formatted(self, text: pl.Series, time_format: str) -> Stamps:
@@ -115,7 +128,7 @@ class StampReader:
 
     def _joined(self, minutes: pl.Series, tail: str, seconds: pl.Series, fit: pl.Series) -> Stamps:
         texts, index = distinct(minutes)
-        parsed = [parse_minute(text + tail, self._zones) for text in texts]
+        parsed = [parse_minute(text + tail, self._zones, self.last_hour) for text in texts]
         counts = [minute and minute.since_epoch(lambda: self._order) for minute in parsed]
         minute_us = np.array([UNREAD if n is None else n * 60 * SECOND_US for n in counts])[index]
         local = np.array([minute is None or minute.offset is None for minute in parsed])[index]
@@ -153,27 +166,17 @@ class StampReader:
 
     def _open_dates(self, chunk: Chunk, columns: Columns) -> Counter[OpenDate]:
         rows: Counter[OpenDate] = Counter()
-        texts, index = distinct(_split(_stamp_text(chunk, columns))[0])
+        texts, index = distinct(_split(stamp_text(chunk, columns))[0])
         for text, count in zip(texts, np.bincount(index).tolist(), strict=True):
-            minute = parse_minute(text, self._zones)
+            minute = parse_minute(text, self._zones, self.last_hour)
             if minute and isinstance(minute.day, OpenDate):
                 rows[minute.day] += count
         return rows
 
 
-def _stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
-    text = as_text(chunk.cells.to_series(columns.time))
-    if columns.date is None:
-        return text
-    days = as_text(chunk.cells.to_series(columns.date)).str.strip_chars(_PADDING)
-    days = days.str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")  # a date cell's own time of day
-    time_only = text.str.contains(r"^\s*([0-9]{1,2}:|([0-9]{2}\.?){3}([.,][0-9]+)?\s*$)")
-    return (days + " " + text.str.strip_chars(_PADDING)).zip_with(time_only.fill_null(False), text)
-
-
 def _split(text: pl.Series, colon_digits: int = 0) -> tuple[pl.Series, pl.Series]:
     """Each stamp with `|` for its seconds, and the seconds."""
-    text = text.str.strip_chars(_PADDING).str.replace(r"^([0-9]{14})([0-9]{3})$", "${1}.${2}")
+    text = text.str.strip_chars(PADDING).str.replace(r"^([0-9]{14})([0-9]{3})$", "${1}.${2}")
     parts = text.str.extract_groups(_SPLIT).struct.unnest()
     fraction, colon = pl.col("fraction"), pl.col("mark") == ":"
     # After a colon stands a count, of milliseconds as a rule: 18:78 among 18:578 is 18.078.

@@ -29,6 +29,11 @@ _READING = (
     sqlite3.SQLITE_FUNCTION,
     sqlite3.SQLITE_RECURSIVE,
 )
+# What a query or a view may cost: so much, and so much more for each byte of the database.
+_QUERY_STEPS, _QUERY_STEPS_PER_BYTE = 20_000_000, 200
+_QUERY_ROWS = 200_000  # and one for each byte
+_STEPS_AT_A_TIME = 100_000
+_MAX_CELL_BYTES = 2**24
 
 
 def workbook_tables(path: Path, place: str, sheet: str | None, fits: Fits) -> Iterator[LogTable]:
@@ -73,14 +78,20 @@ def parquet_tables(path: Path, place: str) -> Iterator[LogTable]:
 
 def sqlite_tables(path: Path, place: str, settings: LogSettings) -> Iterator[LogTable]:
     try:
+        size = sum(file.stat().st_size for file in (path, Path(f"{path}-wal")) if file.exists())
+        rounds = iter(range((_QUERY_STEPS + _QUERY_STEPS_PER_BYTE * size) // _STEPS_AT_A_TIME))
+        most = _QUERY_ROWS + size
         with closing(_connect(path)) as database:
+            database.set_progress_handler(lambda: next(rounds, None) is None, _STEPS_AT_A_TIME)
+            database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _MAX_CELL_BYTES)
             if settings.query:
-                yield _selected(database, settings.query, f"{place}, logs.query", "logs.query")
+                label = "logs.query"
+                yield _selected(database, settings.query, f"{place}, {label}", label, most)
                 return
             for name in _table_names(database, settings.table, place):
                 query = 'SELECT * FROM "{}" NOT INDEXED'.format(name.replace('"', '""'))
                 label = f"table {shown(name)}"
-                yield _selected(database, query, f"{place}, {label}", label)
+                yield _selected(database, query, f"{place}, {label}", label, most)
     except (sqlite3.Error, UnicodeError) as error:
         raise _database_error(place, error) from None
 
@@ -119,11 +130,15 @@ def _table_names(database: sqlite3.Connection, wanted: str | None, place: str) -
     raise InputError(place, f"there is no table {shown(wanted)}", remedy)
 
 
-def _selected(database: sqlite3.Connection, query: str, place: str, label: str) -> LogTable:
+def _selected(
+    database: sqlite3.Connection, query: str, place: str, label: str, most_rows: int
+) -> LogTable:
     def chunks() -> Iterator[Chunk]:
         line = 1
         try:
             while rows := cursor.fetchmany(CHUNK_ROWS // 4):
+                if line > most_rows:
+                    raise _endless(place)
                 columns = (
                     [cell if type(cell) is str else cell_text(cell) for cell in column]
                     for column in zip(*rows, strict=True)
@@ -141,7 +156,14 @@ def _selected(database: sqlite3.Connection, query: str, place: str, label: str) 
     return LogTable(place, f"SQLite, {label}", columns, chunks(), among_others=True)
 
 
+def _endless(place: str) -> InputError:
+    cause = "it passes the limit of work and rows for a database of this size"
+    return InputError(place, cause, "Check its joins and its recursion.")
+
+
 def _database_error(place: str, error: Exception) -> InputError:
+    if getattr(error, "sqlite_errorname", "") == "SQLITE_INTERRUPT":
+        return _endless(place)
     remedy = "Copy the database again, once the recorder has finished with it."
     if place.endswith("logs.query"):
         remedy = "Correct logs.query: it must be one SELECT statement."

@@ -4,6 +4,7 @@ import re
 import shlex
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +14,42 @@ from railcap.errors import InputError
 from railcap.files.names import column_key, listed, shown, tidy
 from railcap.logs.reading.chunks import as_text, stored_chunk
 from railcap.logs.reading.clocks import Plausibility
-from railcap.logs.reading.columns import DEFAULT_HEADINGS, Columns, header_test, positions
+from railcap.logs.reading.columns import (
+    DEFAULT_HEADINGS,
+    PARTS,
+    REQUIRED,
+    Columns,
+    header_test,
+    positions,
+)
 from railcap.logs.reading.formats import open_tables
+from railcap.logs.reading.patterns import NamePattern
 from railcap.logs.reading.stamps import UNREAD, StampReader
-from railcap.logs.reading.words import briefer_value, is_relay, opposites, state_words, word
+from railcap.logs.reading.words import (
+    RELAY_DOWN,
+    RELAY_UP,
+    briefer_value,
+    is_relay,
+    opposites,
+    state_words,
+    word,
+)
+from railcap.logs.survey.kinds import feed_roles
+from railcap.logs.survey.relays import other_relays, track_relay_ending
 from railcap.project.code_file import parse_code
-from railcap.project.logs import LogSettings
+from railcap.project.logs import Kind, LogSettings
 
 _SAMPLE_ROWS = 20_000
-_TRACK_RELAY = re.compile(r".+[ _.:/-](TR|TPR|TPPR)", re.IGNORECASE)
 _ELEMENT_HINT = re.compile("circuit|track|element|asset|object|section|^tc|^cv|^cdv|name")
 _TRAIN_HINT = re.compile("train|tren|zug|headcode")
+_DIRECTION_HINT = re.compile("^dir|route|line")
+_SUREST_FIRST: tuple[Kind, ...] = ("stop_events", "steps", "intervals", "states")
+_IN_WORDS = {"stop_events": "arrivals and departures", "steps": "steps", "intervals": "intervals"}
+_TELLING = {  # the roles that no other kind has
+    "stop_events": {"arrived_at"},
+    "steps": {"from", "to", "train"},
+    "intervals": {"occupied_at", "cleared_at"},
+}
 
 
 @dataclass(frozen=True)
@@ -36,35 +62,90 @@ class _Sample:
 def detect_layout(path: Path, given: LogSettings) -> LogSettings:
     """`given`, completed. What the log cannot settle is an InputError that names the option."""
     candidates, refusals = [], []
-    for sample in _samples(path, given):
+    kinds = _possible_kinds(given)
+    for sample in _samples(path, given, kinds):
         try:
-            candidates.append((sample, _roles(sample, given)))
+            candidates.append((sample, *_kind_and_roles(sample, given, kinds)))
         except InputError as refusal:
             refusals.append(refusal)
     if not candidates:
         empty = InputError(path.name, "the log has no rows", "Give one with some trains in it.")
         raise refusals[0] if refusals else empty
-    sample, roles = max(candidates, key=lambda candidate: candidate[0].cells.height)
-    defaults = positions(sample.headings, given.columns)[0]
+    sample, kind, roles = max(candidates, key=lambda candidate: candidate[0].cells.height)
+    given = given.model_copy(update={"kind": kind})
+    defaults = positions(sample.headings, given)[0]
     named = {role: n for role, n in roles.items() if defaults.get(role) != n}
     if all(sample.headings[n] for n in roles.values()):
         columns = {role: sample.headings[n] for role, n in named.items()}
     else:
         columns = {role: str(n + 1) for role, n in roles.items()}
-    rows = pl.DataFrame(
-        {
-            "us": _stamps_us(sample, given, roles["time"], roles.get("date")),
-            "element": sample.cells.to_series(roles["element"]),
-            "value": sample.cells.to_series(roles["value"]),
-        }
-    ).filter(pl.col("us").is_not_null(), pl.col("element") != "", pl.col("value") != "")
-    update = _vocabulary(rows, given, sample.headings[roles["value"]], sample.place)
+    update = _states_vocabulary(sample, given, roles) if kind == "states" else {}
     update["columns"] = given.columns.model_dump(exclude_none=True) | columns
     return LogSettings.model_validate(given.model_dump(exclude_defaults=True) | update)
 
 
-def _samples(path: Path, given: LogSettings) -> Iterable[_Sample]:
-    for table in open_tables(path, given, header_test(given.columns)):
+def _possible_kinds(given: LogSettings) -> list[Kind]:
+    """The one that is given, or else those that have all the roles that are."""
+    if "kind" in given.model_fields_set:
+        return [given.kind]
+    roles = given.columns.model_dump(exclude_none=True).keys()
+    kinds = [kind for kind in _SUREST_FIRST if roles <= DEFAULT_HEADINGS[kind].keys()]
+    return kinds or ["states"]
+
+
+def _kind_and_roles(
+    sample: _Sample, given: LogSettings, kinds: list[Kind]
+) -> tuple[Kind, dict[str, int]]:
+    """Any table has some column with two values, so states are what is left at the end."""
+    top = _Sample(sample.place, sample.headings, sample.cells.head(300))
+    stamped = cache(lambda time, date: _stamps_us(top, given, Columns(time, 0, date=date)))
+    settings = {kind: given.model_copy(update={"kind": kind}) for kind in kinds}
+    if len(kinds) == 1:
+        _refuse_absent_columns(sample, settings[kinds[0]])
+    usual = [kind for kind in kinds if not positions(sample.headings, settings[kind])[1]]
+    for kind in usual or kinds:
+        if kind == "states":
+            continue
+        roles = feed_roles(sample.headings, top.cells, settings[kind], stamped)
+        if kind in usual or not (missing := [r for r in REQUIRED[kind] if r not in roles]):
+            if kind in usual or len(kinds) == 1 or not _says_states(top, given):
+                return kind, roles
+        elif len(kinds) == 1 or (roles.keys() >= _TELLING[kind] and not _says_states(top, given)):
+            cause = (
+                f"this looks like a table of {_IN_WORDS[kind]}, but no column looks like "
+                f"{missing[0]}, among {listed(sample.headings)}"
+            )
+            remedy = f"Name it with --column {missing[0]}=HEADING, or pass another --kind."
+            raise InputError(sample.place, cause, remedy)
+    return "states", _roles(sample, given)
+
+
+def _says_states(sample: _Sample, given: LogSettings) -> bool:
+    """Whether some column has occupied and clear, or a relay's up and down, in plain words."""
+    words = {*state_words(given), *RELAY_DOWN, *RELAY_UP}
+    return any(
+        _share(cells, lambda text: word(text) in words) > 0.5
+        for heading, cells in zip(sample.headings, sample.cells, strict=True)
+        if not _DIRECTION_HINT.search(column_key(heading)) and cells.n_unique() > 1
+    )
+
+
+def _states_vocabulary(
+    sample: _Sample, given: LogSettings, roles: dict[str, int]
+) -> dict[str, Any]:
+    rows = pl.DataFrame(
+        {
+            "us": _stamps_us(sample, given, Columns.of(roles, "states")),
+            "element": sample.cells.to_series(roles["element"]),
+            "value": sample.cells.to_series(roles["value"]),
+        }
+    ).filter(pl.col("us").is_not_null(), pl.col("element") != "", pl.col("value") != "")
+    return _vocabulary(rows, given, sample.headings[roles["value"]], sample.place)
+
+
+def _samples(path: Path, given: LogSettings, kinds: list[Kind]) -> Iterable[_Sample]:
+    tests = [header_test(given.model_copy(update={"kind": kind})) for kind in kinds]
+    for table in open_tables(path, given, lambda row: any(fits(row) for fits in tests)):
         if chunk := next(table.chunks, None):
             columns = (
                 as_text(column).fill_null("").str.strip_chars().alias(str(n))
@@ -75,10 +156,9 @@ def _samples(path: Path, given: LogSettings) -> Iterable[_Sample]:
                 yield _Sample(table.place, table.columns, cells)
 
 
-def _stamps_us(sample: _Sample, given: LogSettings, time: int, date: int | None) -> pl.Series:
+def _stamps_us(sample: _Sample, given: LogSettings, columns: Columns) -> pl.Series:
     """Null where there is no plausible stamp. The date order is settled later, by the reader."""
     chunk = stored_chunk(sample.cells, 1)
-    columns = Columns(time, time, time, date)
     reader = StampReader(
         sample.place, given, given.timezone or "UTC", lambda: iter([(chunk, columns)])
     )
@@ -92,18 +172,26 @@ def _stamps_us(sample: _Sample, given: LogSettings, time: int, date: int | None)
     return pl.select(pl.when(pl.Series(good)).then(pl.Series(stamps.us))).to_series()
 
 
-def _roles(sample: _Sample, given: LogSettings) -> dict[str, int]:
-    """Usual headings are believed. Other columns are told by what they hold."""
-    found = positions(sample.headings, given.columns)[0]
+def _refuse_absent_columns(sample: _Sample, given: LogSettings) -> None:
+    found = positions(sample.headings, given)[0]
     for role, heading in given.columns.model_dump(exclude_none=True).items():
         if role not in found:
             cause = f"there is no column {shown(heading)} among {listed(sample.headings)}"
             raise InputError(sample.place, cause, f"Correct --column {role}=...")
+
+
+def _roles(sample: _Sample, given: LogSettings) -> dict[str, int]:
+    """Of a log of states. Usual headings are believed, and other columns told by what they hold."""
+    _refuse_absent_columns(sample, given)
+    found = positions(sample.headings, given)[0]
+    in_parts = "time" not in found and {"hour", "minute", "second"} <= found.keys()
+    if not in_parts:
+        found = {role: n for role, n in found.items() if role not in ("hour", "minute")}
     if given.columns.value is None and "value" in found:
         heading = column_key(sample.headings[found["value"]])
-        if heading in map(column_key, DEFAULT_HEADINGS["code"]):
+        if heading in map(column_key, DEFAULT_HEADINGS["states"]["code"]):
             del found["value"]  # it may hold states, speed codes or neither
-    for role, detect in (("time", _time), ("value", _value), ("element", _element)):
+    for role, detect in (("time", _time), ("value", _value), ("element", _element))[in_parts:]:
         if role not in found or (role == "time" and given.columns.time is None):
             free = [n for n in range(sample.cells.width) if n not in found.values()]
             found |= detect(sample, given, found, free)
@@ -132,7 +220,8 @@ def _time(
     top = _Sample(sample.place, sample.headings, sample.cells.head(300))
 
     def merit(time: int, date: int | None) -> int:
-        us = _stamps_us(top, given, time, date).drop_nulls()
+        parts = {role: n for role, n in found.items() if role in PARTS}
+        us = _stamps_us(top, given, Columns(time, 0, date=date, parts=parts)).drop_nulls()
         # A row number may pass for an epoch time, but it rises by the same step each row.
         counting = len(us) > 20 and us.diff().n_unique() == 2 and top.cells[0, time].isdigit()
         return 0 if len(us) < top.cells.height / 2 or counting else us.n_unique()
@@ -190,10 +279,11 @@ def _element(
 def _vocabulary(rows: pl.DataFrame, given: LogSettings, heading: str, place: str) -> dict[str, Any]:
     update: dict[str, Any] = {}
     names = [tidy(name) for name in rows["element"].unique().sort()]
-    pattern = given.circuit_pattern or _relay_pattern(names)
+    pattern = given.circuit_pattern or _relay_pattern(names, rows)
     if pattern:
         update["circuit_pattern"] = pattern
-    fitting = [n for n in rows["element"].unique() if re.fullmatch(pattern or ".*", n, re.I)]
+    naming = NamePattern(pattern or ".+", "circuit_pattern")
+    fitting = [name for name in rows["element"].unique() if naming.circuit(name)]
     values = rows["value"].unique().to_list()
     coded = pl.col("value").is_in([value for value in values if parse_code(value)])
     state_rows = rows.filter(pl.col("element").is_in(fitting), ~coded)
@@ -215,14 +305,19 @@ def _vocabulary(rows: pl.DataFrame, given: LogSettings, heading: str, place: str
     return update
 
 
-def _relay_pattern(names: list[str]) -> str | None:
+def _relay_pattern(names: list[str], rows: pl.DataFrame) -> str | None:
     """By the British habit, `TA-1 TR` is the track relay of circuit TA-1."""
-    endings = [
-        name[match.start(1) - 1 :] for name in names if (match := _TRACK_RELAY.fullmatch(name))
-    ]
-    if len(endings) < 2:
+    if ending := track_relay_ending(names):
+        return "(.+)" + _literal(ending)
+    values = rows["value"].value_counts().sort("count", "value", descending=True)["value"][:2]
+    states = rows.filter(pl.col("value").is_in(values.to_list()))
+    others = other_relays(states.with_columns(occupied=pl.col("value") == values.first()))
+    if not others:
         return None
-    return "(.+)" + _literal(max(sorted(set(endings)), key=endings.count))
+    circuits = set(states["element"]) - others
+    if all(re.fullmatch("(?i).+TP*R", name) for name in circuits):
+        return "(.+TP*R)"
+    return _pattern_without(circuits, set(rows["element"]) - circuits)
 
 
 def _literal(text: str) -> str:
@@ -267,8 +362,9 @@ def _pattern_without(circuits: set[str], others: set[str]) -> str:
 
 def _code_pattern(coding: set[str], circuits: set[str], pattern: str | None) -> str | None:
     """Where codes come from elements such as `GR4 ATP`, the pattern that leaves the circuit."""
-    matches = (re.fullmatch(pattern or "(.+)", circuit, re.I) for circuit in circuits)
-    names = {next(filter(None, match.groups()), match[0]) for match in matches if match}
+    names = set(
+        filter(None, map(NamePattern(pattern or ".+", "circuit_pattern").circuit, circuits))
+    )
     affixes = []
     for element in sorted(coding):
         if name := max((name for name in names if name in element), key=len, default=None):

@@ -6,11 +6,14 @@ from pathlib import Path
 
 import polars as pl
 
+from railcap.logs.feeds.intervals import unfold_intervals
 from railcap.logs.reading import read_log
+from railcap.logs.reading.chunks import Warn
 from railcap.logs.survey.handovers import link_holds
 from railcap.logs.survey.holds import find_holds
 from railcap.logs.survey.routes import Way, find_routes
 from railcap.logs.survey.stations import likely_platforms
+from railcap.logs.survey.steps import survey_steps
 from railcap.project.logs import LogSettings
 from railcap.warehouse.tables.logs import EVENTS
 
@@ -24,18 +27,28 @@ class Survey:
     unplaced: list[str]  # circuits that no train was seen to pass, in order of first occupation
 
 
-def first_states(paths: Sequence[Path], settings: LogSettings, timezone: str) -> pl.DataFrame:
-    """As many of the logs' circuit events as a survey needs."""
-    parts = [EVENTS.empty().select("logged_at", "element", "kind", "value")]
-    for path in paths:
-        for batch in read_log(path, settings, timezone, paths):
-            parts.append(batch.events.filter(kind="circuit").select(parts[0].columns))
-            if sum(part.height for part in parts) >= SURVEYED_ROWS:
-                return pl.concat(parts).head(SURVEYED_ROWS)
-    return pl.concat(parts)
+def first_states(
+    paths: Sequence[Path], settings: LogSettings, timezone: str, warn: Warn = lambda _: None
+) -> pl.DataFrame:
+    """As many of the events that show trains as a survey needs, with intervals unfolded."""
+    parts = [EVENTS.empty().drop("service_date", "source_file")]
+    batches = (batch for path in paths for batch in read_log(path, settings, timezone, paths))
+    for batch in batches:
+        parts.append(of_trains(batch.events))
+        for warning in batch.warnings:
+            warn(warning)
+        if sum(part.height for part in parts) >= SURVEYED_ROWS:
+            break
+    return pl.concat(parts, how="diagonal").head(SURVEYED_ROWS)
+
+
+def of_trains(events: pl.DataFrame) -> pl.DataFrame:
+    return unfold_intervals(events.filter(~pl.col("kind").is_in(["other", "code"])))
 
 
 def survey_line(events: pl.DataFrame) -> Survey:
+    if (events["kind"] == "step").any():
+        return _survey(*survey_steps(events))
     holds = find_holds(events)
     circuits = events.filter(kind="circuit").sort("logged_at", maintain_order=True)["element"]
     routes: list[Way] = []
@@ -44,6 +57,9 @@ def survey_line(events: pl.DataFrame) -> Survey:
         following = link_holds(holds)
         routes = find_routes(holds, following)
         platforms = likely_platforms(holds, following, routes)
+    return _survey(routes, platforms, circuits.unique(maintain_order=True).to_list())
+
+
+def _survey(routes: list[Way], platforms: set[str], circuits: list[str]) -> Survey:
     placed = {name for route in routes for name in route}
-    unplaced = [name for name in circuits.unique(maintain_order=True) if name not in placed]
-    return Survey(routes, platforms, unplaced)
+    return Survey(routes, platforms, [name for name in circuits if name not in placed])

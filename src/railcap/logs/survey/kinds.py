@@ -1,0 +1,81 @@
+"""Which kind of log a table is, where its headings are not the usual ones."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import polars as pl
+
+from railcap.files.names import column_key
+from railcap.logs.reading.columns import positions
+from railcap.project.logs import Kind, LogSettings
+
+_PLANNED = re.compile("sched|plan|timetab|booked|wtt|gbtt|soll|aimed|expect|predict|prognos|teoric")
+# What each role's heading may contain, the surest first.
+_TRAIN = "trip train tren zug headcode descr fahrt journey course ^run ^rid$ vehicle unit"
+_HINTS: dict[Kind, dict[str, str]] = {
+    "stop_events": {
+        "arrived_at": "arr ankunft llegada chegada aankomst ^ata$",
+        "departed_at": "dep(?!ot) abfahrt salida sortida partenza partida vertrek ^atd$",
+        "station": "station estaci bahnhof gare stazione halt stop(?!seq|count) location tiploc",
+        "train": _TRAIN,
+    },
+    "steps": {
+        "from": "from ^von ^desde ^(old|prev).*(berth|signal)",
+        "to": "^to to$ ^nach ^hasta ^(new|next).*(berth|signal)",
+        "train": _TRAIN,
+    },
+    "intervals": {"element": "circuit track section block ^tc ^cv ^cdv element asset object name"},
+}
+_TIMES = ("arrived_at", "departed_at", "occupied_at", "cleared_at")
+
+# The stamps in a column, given the column of dates; null where there is none.
+Stamped = Callable[[int, int | None], pl.Series]
+
+
+def feed_roles(
+    headings: Sequence[str], cells: pl.DataFrame, given: LogSettings, stamped: Stamped
+) -> dict[str, int]:
+    """As many of the roles of `given.kind` as the headings and the cells show."""
+    found = positions(headings, given)[0]
+    keys = [column_key(heading) for heading in headings]
+    date = found.get("date", next((n for n, k in enumerate(keys) if _is_date(cells[:, n])), None))
+    stamps = {n: stamped(n, date) for n in range(cells.width) if n != date}
+    times = [n for n, us in stamps.items() if us.count() > len(us) / 2 and us.n_unique() > 1]
+    free = [n for n, key in enumerate(keys) if not _PLANNED.search(key) and n != date]
+    for role, hint in _HINTS[given.kind].items():
+        complete = role in _TIMES and found.keys() & {"set_off_at", "time"}
+        for word in () if complete else hint.split():
+            for n in free:
+                suits = (n in times) == (role in _TIMES) and cells[:, n].n_unique() > 1
+                if suits and re.search(word, keys[n]) and n not in found.values():
+                    found.setdefault(role, n)
+    spare = [n for n in times if n in free and n not in found.values()]
+    if given.kind == "steps" and spare and "hour" not in found:
+        found.setdefault("time", spare[0])
+    if given.kind == "intervals":
+        found = _interval_times(found, spare, stamps) | found
+    timed = [n for role, n in found.items() if role in (*_TIMES, "time")]
+    if date is not None and any(not stamped(n, None).count() for n in timed):
+        found["date"] = date
+    return found
+
+
+def _is_date(cells: pl.Series) -> bool:
+    dates = cells.str.contains(
+        r"^([0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}( 0?0:00:00)?|20[0-9]{6})$"
+    )
+    return 2 * int(dates.sum()) > len(cells)
+
+
+def _interval_times(
+    found: dict[str, int], spare: list[int], stamps: dict[int, pl.Series]
+) -> dict[str, int]:
+    """Two columns of which one is later, by as long as trains take and not by a recorder's lag."""
+    firsts = [found["occupied_at"]] if "occupied_at" in found else spare
+    seconds = [found["cleared_at"]] if "cleared_at" in found else spare
+    for first in firsts:
+        for second in seconds:
+            held_s = ((stamps[second] - stamps[first]).drop_nulls() / 1e6).to_numpy()
+            if len(held_s) and (held_s >= 0).mean() > 0.9 and (held_s > 3).mean() > 0.5:
+                return {"occupied_at": first, "cleared_at": second}
+    return {}
