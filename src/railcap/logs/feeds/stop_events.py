@@ -142,7 +142,7 @@ def _judged(calls: pl.DataFrame, outages: pl.DataFrame, shortest_dwell_s: float)
     stand = departed - arrived
     turns_back = pl.col("call") == pl.col("call").shift(-1)
     # A feed of approaches has a train arrive at its origin when it is given the trip.
-    assigned = _FIRST & pl.col("set_off_at").is_not_null() & (pl.col("place") == 0)
+    assigned = _FIRST & pl.col("set_off_at").is_not_null()
     assigned &= pl.col("call").ne_missing(pl.col("call").shift())
     brief = (stand >= timedelta(0)) & (stand < timedelta(seconds=shortest_dwell_s))
     calls = calls.with_columns(
