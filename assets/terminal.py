@@ -16,7 +16,12 @@ from railcap.warehouse.disk import digest, read_json, write_json
 from railcap.warehouse.tables import terminal as tables
 
 Studies = Mapping[str, TerminalStudy]
-PLANS = tables.TERMINAL_PLANS, tables.TERMINAL_EVENTS, tables.TERMINAL_CAPACITY
+PLANS = (
+    tables.TERMINAL_PLANS,
+    tables.TERMINAL_EVENTS,
+    tables.TERMINAL_CAPACITY,
+    tables.TERMINAL_CONVERGENCE,
+)
 
 
 @stage(tables.TERMINAL_INTERVALS, headline={"longest, s": pl.col("interval_s").max()})
@@ -92,15 +97,15 @@ def terminal_plans(
 
 def _solved(terminal: Terminal, search: Search) -> dict[str, list[rows.Row]]:
     """By table."""
-    from railcap.capacity.terminal.solving import critical_chain, solve
+    from railcap.capacity.terminal.solving import convergence, critical_chain, solve
 
     outcomes = solve(terminal, search)
     chosen = outcomes[terminal.necessity]
     plans = [_rules(terminal, search) | rows.outcome_row(chosen)]
     events = rows.event_rows(chosen.plan, critical_chain(terminal, chosen.plan))
-    return {
-        t.name: r for t, r in zip(PLANS, (plans, events, rows.sweep_rows(outcomes)), strict=True)
-    }
+    sweep = rows.sweep_rows(terminal, outcomes, search.seed)
+    bred = rows.convergence_rows(convergence(terminal, search, chosen, search.time_limit_s / 10))
+    return {t.name: r for t, r in zip(PLANS, (plans, events, sweep, bred), strict=True)}
 
 
 def _with_inputs(terminal: Terminal, intervals: pl.DataFrame, services: pl.DataFrame) -> Terminal:

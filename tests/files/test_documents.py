@@ -92,6 +92,15 @@ def test_a_mistake_is_told_with_its_place_cause_and_remedy(read, text):
         read(text)
 
 
+def test_mistakes_in_several_blocks_are_told_at_once(read):
+    with pytest.raises(InputError) as refusal:
+        read("opens: noon\ntrain: {lenght_m: 8}\ndriverless: perhaps")
+    places = [line.partition(":")[0] for line in str(refusal.value).splitlines()]
+    assert places == [
+        f"line.yaml, line {at}" for at in ("1, opens", "2, train.lenght_m", "3, driverless")
+    ]
+
+
 PIECES = [*"[]{}:,&*!-?#'\"\n\t 1a\0", "train", "trains", "version", "<<", ": ", "\n  ", "null"]
 
 

@@ -38,6 +38,10 @@ def terminal(
     intervals: Annotated[
         bool, typer.Option("--intervals", help="Print the intervals as CSV; do not search.")
     ] = False,
+    convergence: Annotated[
+        bool,
+        typer.Option("--convergence", help="Print each genetic generation and the exact bound."),
+    ] = False,
 ) -> None:
     """Find a terminal's shortest repeating timetable and its platforms, with proof."""
     began = time.monotonic()
@@ -51,8 +55,9 @@ def terminal(
             raise InputError(flag, f"it is {seconds:g} s", "Give more than 0 s, and a day at most.")
     if period and not plan:
         raise InputError("--period", "it belongs to a plan", "Add --plan, or use max_period_s.")
-    if plan and intervals:
-        raise InputError("--intervals", "it cannot go with --plan", "Give one of the two.")
+    modes = {"--plan": plan, "--intervals": intervals, "--convergence": convergence}
+    if len(given := [flag for flag, wanted in modes.items() if wanted]) > 1:
+        raise InputError(given[1], f"it cannot go with {given[0]}", "Give one of the two.")
 
     settings = read_document(study, TerminalStudySettings)
     loaded = settings.build(study)
@@ -69,4 +74,7 @@ def terminal(
         search = replace(search, time_limit_s=time_limit or search.time_limit_s)
         if method:
             search = replace(search, method="genetic" if method is Method.GENETIC else "exact")
-        output.print_best_plan(study.name, settings, station, search, began, as_json)
+        if convergence:
+            output.print_convergence(station, search, began, as_json)
+        else:
+            output.print_best_plan(study.name, settings, station, search, began, as_json)

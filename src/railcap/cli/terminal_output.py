@@ -4,13 +4,15 @@ import csv
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import asdict, replace
 from math import floor, inf
 
 import typer
 
 from railcap.capacity.terminal import rows
+from railcap.capacity.terminal.lateness import Lateness, replay
 from railcap.capacity.terminal.search import Outcome, Progress
-from railcap.capacity.terminal.solving import critical_chain, evaluate, solve
+from railcap.capacity.terminal.solving import convergence, critical_chain, evaluate, solve
 from railcap.cli.options import ATTENTION
 from railcap.cli.studies import print_json, print_rows
 from railcap.errors import InputError
@@ -20,12 +22,30 @@ from railcap.railway.terminal import Plan, Search, Terminal
 
 _QUIET_S = 2
 _EVENT_COLUMNS = ("time_s", "service", "kind", "platform", "held_by")
-_SWEEP_COLUMNS = ("necessity", "period_s", "trains_per_hour", "bound_s", "optimal")
+_SWEEP_COLUMNS = (
+    "necessity",
+    "period_s",
+    "trains_per_hour",
+    "bound_s",
+    "optimal",
+    "held_pct",
+    "knock_on_s",
+)
 
 
 def print_intervals(terminal: Terminal, as_json: bool) -> None:
     """The CSV serves as a study's `intervals`."""
-    found = [rows.interval_row(interval) for interval in terminal.intervals]
+    _print_csv([rows.interval_row(interval) for interval in terminal.intervals], as_json)
+
+
+def print_convergence(terminal: Terminal, search: Search, began: float, as_json: bool) -> None:
+    (found,) = solve(terminal, replace(search, sweep=()), _progress_lines(began), began).values()
+    _print_csv(
+        rows.convergence_rows(convergence(terminal, search, found, search.time_limit_s)), as_json
+    )
+
+
+def _print_csv(found: list[rows.Row], as_json: bool) -> None:
     if as_json:
         print_json(found)
     elif found:
@@ -49,7 +69,7 @@ def print_best_plan(
     if settings.max_period_s and best.plan.period_s > settings.max_period_s + 1e-6:
         raise _does_not_fit(file, terminal, best, settings.max_period_s)
     events = rows.event_rows(best.plan, critical_chain(terminal, best.plan))
-    sweep = rows.sweep_rows(outcomes)
+    sweep = rows.sweep_rows(terminal, outcomes, search.seed)
     platforms = {e.service: e.platform for e in best.plan.events if e.kind == "departure"}
     platforms = {service.name: platforms[service.name] for service in terminal.services}
     if as_json:
@@ -58,6 +78,7 @@ def print_best_plan(
         return
     print(f"{shown(settings.name)}: {_figures(best.plan)}, at necessity {terminal.necessity:g}.")
     print(_verdict(best))
+    print(_passed_on(replay(terminal, best.plan, search.seed)))
     print("Departures:", ", ".join(f"{shown(s)} from {shown(p)}" for s, p in platforms.items()))
     print_rows(_EVENT_COLUMNS, events, digits=3)
     if len(sweep) > 1:
@@ -67,6 +88,7 @@ def print_best_plan(
 def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
     found = evaluate(terminal, plan)
     closed = found.compressed
+    late = None if found.highest_necessity is None else replay(terminal, plan)
     if as_json:
         result = {
             "valid": not found.faults,
@@ -75,6 +97,7 @@ def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
             "trains_per_hour": round(plan.trains_per_hour, 4),
             "highest_necessity": found.highest_necessity,
             "shortest_period_s": closed and closed.period_s,
+            "lateness": late and asdict(late),
         }
         print_json(result)
     else:
@@ -84,6 +107,8 @@ def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
             print(f"- {shown(fault, 500)}")
         if found.highest_necessity is not None:
             print(f"It holds up to necessity {found.highest_necessity:.3f}.")
+        if late:
+            print(_passed_on(late))
         if closed:
             print(f"The same order and platforms, as close as they may be: {_figures(closed)}.")
     if found.faults:
@@ -92,6 +117,13 @@ def print_evaluation(terminal: Terminal, plan: Plan, as_json: bool) -> None:
 
 def _figures(plan: Plan) -> str:
     return f"a period of {plan.period_s:.2f} s, or {plan.trains_per_hour:.2f} trains/h"
+
+
+def _passed_on(late: Lateness) -> str:
+    return (
+        f"Simulated with random lateness, {late.held_pct:.0f}% of arrivals and departures are "
+        f"held, and they lose {late.knock_on_s:.1f} s each on average, held or not."
+    )
 
 
 def _verdict(outcome: Outcome) -> str:

@@ -10,6 +10,7 @@ from pydantic_core import CoreSchema, ErrorDetails
 
 from railcap.errors import InputError, choose_from
 from railcap.files.limits import limit_fields
+from railcap.files.mistakes import Mistakes
 from railcap.files.names import shown
 from railcap.files.text import decode, read_bytes
 from railcap.files.yaml_values import Keys, parse_yaml
@@ -68,11 +69,25 @@ def read_document(path: Path, model: type[Model]) -> Model:
             errors = invalid.errors(include_url=False)
         if not _fill_empty_blocks(values, errors):
             break
-    error = max(errors, key=lambda error: _telling(values, error))
-    keys = _keys(values, error)
-    line = next(lines[keys[:n]] for n in range(len(keys), -1, -1) if keys[:n] in lines)
-    place = f"{path.name}, line {line}" + (f", {_dotted(keys)}" if keys else "")
-    raise InputError(place, *explain(error, keys, model))
+    with Mistakes() as mistakes:
+        for keys, error in _one_in_each_block(values, errors):
+            line = next(lines[keys[:n]] for n in range(len(keys), -1, -1) if keys[:n] in lines)
+            place = f"{path.name}, line {line}" + (f", {_dotted(keys)}" if keys else "")
+            mistakes.add(place, *explain(error, keys, model))
+    raise AssertionError("an invalid document has a mistake")
+
+
+def _one_in_each_block(
+    values: object, errors: list[ErrorDetails]
+) -> Iterator[tuple[Keys, ErrorDetails]]:
+    """The most telling error under each top-level key. Others there often follow from it."""
+    told: set[Keys] = set()
+    for error in sorted(errors, key=lambda error: _telling(values, error), reverse=True):
+        keys = _keys(values, error)
+        misspelt = told and error["type"] == "missing"
+        if keys[:1] not in told and not misspelt:
+            told.add(keys[:1])
+            yield keys, error
 
 
 def _refuse_newer_version(values: dict[str, Any], model: type[BaseModel], place: str) -> None:

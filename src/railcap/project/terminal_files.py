@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field
 
 from railcap.errors import InputError, choose_from
 from railcap.files.documents import Settings, read_document
+from railcap.files.mistakes import Mistakes
 from railcap.files.names import fold, listed, loose, shown
 from railcap.files.sheets import Row, read_sheet
 from railcap.project.track_file import read_track
@@ -19,6 +20,7 @@ from railcap.railway.track import Route, Track
 
 LONGEST_S = 36_000
 MOST_EVENTS = 1000  # in a plan
+MOST_INTERVALS = 100_000
 
 _EVENT = re.compile(r"(arrival|departure|a|d)[\s_-]*(\S.*)", re.IGNORECASE)
 _SPELLING = "Write A for an arrival or D for a departure, and then the platform, like A1 or D2."
@@ -32,15 +34,20 @@ def read_intervals(
     """The platforms, which the table's events name if none are given, and the intervals."""
     optional = ("first_train", "second_train", "circuit", "route_setting_s")
     aliases = {"first_event": "first", "second_event": "second", "interval": "interval_s"}
-    sheet = read_sheet(path, ("first", "second", "interval_s"), optional, aliases)
+    sheet = read_sheet(
+        path, ("first", "second", "interval_s"), optional, aliases, most_rows=MOST_INTERVALS
+    )
     if not sheet.rows:
         remedy = "Add a row for each two events that conflict, like D1,A2,120."
         raise InputError(path.name, "there are no intervals", remedy)
     events = [(row.place, row.text(end)) for row in sheet.rows for end in ("first", "second")]
     platforms = platforms or _platforms_named(events, services)
     found: dict[tuple[Move, Move], Interval] = {}
-    for row in sheet.rows:
-        interval = _interval(row, platforms, trains)
+    with Mistakes() as mistakes:
+        read = [
+            (r, i) for r in sheet.rows if (i := mistakes.attempt(_interval, r, platforms, trains))
+        ]
+    for row, interval in read:
         first, second = interval.first, interval.second
         if (first.kind, second.kind) == KINDS and first.platform == second.platform:
             logger.warning(f"{row.place}: {first} to {second} is left to each turnaround_s.")
@@ -163,11 +170,9 @@ def read_plan(path: Path, terminal: Terminal, period_s: float | None) -> Plan:
             for n, event in enumerate(document.events, 1)
         ]
     else:
-        sheet = read_sheet(path, ("time_s", "service", "kind", "platform"))
-        if len(sheet.rows) > MOST_EVENTS:
-            cause = f"there are {len(sheet.rows):,} events, and the limit is {MOST_EVENTS:,}"
-            raise InputError(path.name, cause, "Give the events of one period.")
-        rows = [(row.place, _event(row)) for row in sheet.rows]
+        sheet = read_sheet(path, ("time_s", "service", "kind", "platform"), most_rows=MOST_EVENTS)
+        with Mistakes() as mistakes:
+            rows = [(r.place, e) for r in sheet.rows if (e := mistakes.attempt(_event, r))]
     if not period_s:
         raise InputError(path.name, "a sheet does not say when it repeats", "Add --period SECONDS.")
     services = [service.name for service in terminal.services]

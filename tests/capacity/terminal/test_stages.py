@@ -82,7 +82,7 @@ def test_too_few_trains_leave_the_typed_figures(frame):
 def test_the_plan_rests_on_the_observed_figures(tmp_path):
     services, _ = inputs(stops([38 * (n % 10 == 5) for n in range(150)]))
     intervals = terminal_intervals.compute(TERMINALS)
-    plans, events, capacity = terminal_plans.compute(
+    plans, events, capacity, bred = terminal_plans.compute(
         intervals, services, TERMINALS, tmp_path / "memo"
     )
     margin_s = services["late_s"].item() + services["early_s"].item()
@@ -90,12 +90,14 @@ def test_the_plan_rests_on_the_observed_figures(tmp_path):
     assert capacity["period_s"].to_list() == [65 + 90, plans["period_s"].item()]
     stays_s = events["occupied_until_s"] - events["occupied_from_s"]
     assert stays_s.to_list() == [65 + margin_s] * 2
+    assert capacity["knock_on_s"][0] > capacity["knock_on_s"][1] == 0
+    assert bred["period_s"][-1] == pytest.approx(bred["bound_s"][-1], abs=0.001)
 
 
 def test_a_project_with_no_terminal_has_empty_tables(tmp_path):
     services, _ = terminal_services.compute(STOPS.empty().lazy(), {}, PERIODS)
     found = terminal_plans.compute(terminal_intervals.compute({}), services, {}, tmp_path / "memo")
-    assert [frame.height for frame in found] == [0, 0, 0]
+    assert [frame.height for frame in found] == [0, 0, 0, 0]
 
 
 def test_only_the_terminal_that_changed_is_solved_again(tmp_path, monkeypatch):

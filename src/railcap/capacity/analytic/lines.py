@@ -73,17 +73,22 @@ def _link(route: Route, train: Train, first: int, last: int) -> Link | None:
             run_m[n] = stop_m + back_m
     if run_m.sum() <= 0:
         return None
+    stretches = [
+        (part, within_m * part.length_m / circuit.length_m)
+        for circuit, within_m in zip(circuits, run_m, strict=True)
+        for part in circuit.ground
+    ]
     pace, gradient_permille, curvature = np.average(
         [
             (
-                1 / min(circuit.speed_limit_ms, train.max_speed_ms),
-                circuit.gradient_permille,
-                1 / (circuit.curve_radius_m or inf),
+                1 / min(part.speed_limit_ms, train.max_speed_ms),
+                part.gradient_permille,
+                1 / (part.curve_radius_m or inf),
             )
-            for circuit in circuits
+            for part, _ in stretches
         ],
         axis=0,
-        weights=run_m,
+        weights=[length_m for _, length_m in stretches],
     ).tolist()
     name = f"{circuits[0].station} to {circuits[-1].station}"
     radius_m = 1 / curvature if curvature else None

@@ -3,14 +3,21 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from math import floor
+from math import floor, inf
 from random import Random
 
 import numpy as np
 
 from railcap.capacity.terminal.bounds import least_period_s
 from railcap.capacity.terminal.problem import ARRIVAL, DEPARTURE, Call, Problem, Timed
-from railcap.capacity.terminal.search import Ending, Outcome, Progress, silent
+from railcap.capacity.terminal.search import (
+    TOLERANCE_S,
+    Ending,
+    Generation,
+    Outcome,
+    Progress,
+    silent,
+)
 from railcap.capacity.terminal.timing import plain_timing, shortest_timing
 from railcap.railway.terminal import Terminal
 
@@ -57,8 +64,9 @@ def solve_genetically(
     seed: int = 1,
     progress: Progress = silent,
     generations: int = GENERATIONS,
+    proved_s: float = 0.0,
 ) -> Outcome:
-    """The bound is found without search, so it is seldom close."""
+    """The bound is found without search, so it is seldom close. It stops at a `proved_s` bound."""
     deadline = time.monotonic() + time_limit_s
     problem = Problem(terminal)
     bound_s = floor(least_period_s(problem, problem.choices) * 1e4) / 1e4
@@ -66,17 +74,24 @@ def solve_genetically(
     population = breeder.first_generation()
     best = plain_timing(problem, population[0].platforms)
     ended_by: Ending = "effort"
+    history: list[Generation] = []
+    fitness_s = bred_s = inf
     for _ in range(generations):
         for genome in population:
             timed = breeder.judge(genome) if time.monotonic() < deadline else None
-            if timed and timed.period_s < best.period_s:
-                best = timed
+            fitness_s = min(fitness_s, breeder.fitness.get(genome, inf))
+            if timed and timed.period_s < bred_s:
+                bred_s, best = timed.period_s, min(best, timed, key=lambda each: each.period_s)
+        if fitness_s < inf:
+            history.append(Generation(fitness_s, bred_s if bred_s < inf else None))
         progress(best.period_s, bound_s)
+        if bred_s <= proved_s + TOLERANCE_S:
+            break
         if time.monotonic() >= deadline:
             ended_by = "clock"
             break
         population = breeder.next_generation(population)
-    return Outcome(problem.plan(best), bound_s, ended_by)
+    return Outcome(problem.plan(best), bound_s, ended_by, tuple(history))
 
 
 class _Breeder:

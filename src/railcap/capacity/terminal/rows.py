@@ -5,8 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from railcap.capacity.terminal.checker import Separation
+from railcap.capacity.terminal.lateness import replay
 from railcap.capacity.terminal.search import Outcome
-from railcap.railway.terminal import KINDS, Interval, Move, Plan
+from railcap.railway.terminal import KINDS, Interval, Move, Plan, Terminal
 
 Row = dict[str, Any]
 
@@ -42,8 +43,18 @@ def outcome_row(outcome: Outcome) -> Row:
     }
 
 
-def sweep_rows(outcomes: Mapping[float, Outcome]) -> list[Row]:
-    return [{"necessity": level} | outcome_row(outcome) for level, outcome in outcomes.items()]
+def sweep_rows(terminal: Terminal, outcomes: Mapping[float, Outcome], seed: int) -> list[Row]:
+    return [
+        {"necessity": level} | outcome_row(outcome) | asdict(replay(terminal, outcome.plan, seed))
+        for level, outcome in outcomes.items()
+    ]
+
+
+def convergence_rows(bred: Outcome) -> list[Row]:
+    return [
+        {"generation": number} | asdict(generation) | {"bound_s": bred.bound_s}
+        for number, generation in enumerate(bred.generations, 1)
+    ]
 
 
 def event_rows(plan: Plan, chain: Iterable[Separation]) -> list[Row]:

@@ -21,10 +21,19 @@ def silent(period_s: float, bound_s: float) -> None:
 
 
 @dataclass(frozen=True)
+class Generation:
+    """The best that a genetic search has bred so far: Figures 10 and 14 of the paper."""
+
+    fitness_s: float  # the period, and the penalty for uneven headways
+    period_s: float | None  # None until some genome has a timetable
+
+
+@dataclass(frozen=True)
 class Outcome:
     plan: Plan
     bound_s: float  # no plan has a shorter period
     ended_by: Ending
+    generations: tuple[Generation, ...] = ()  # of a genetic search
 
     @property
     def optimal(self) -> bool:

@@ -61,10 +61,24 @@ def solve(
 
 
 def _warm_start(terminal: Terminal, limit_s: float, seed: int, deadline: float) -> Plan:
-    """Bred for the generations that the limit should allow, so that a rerun gives the same."""
-    generation_s = 0.08 + 0.0008 * terminal.trains**2  # as measured on one core
-    generations = max(int(EFFORT_PER_SECOND * limit_s / generation_s), 1)
+    generations = _generations_in(limit_s, terminal)
     return solve_genetically(terminal, deadline - time.monotonic(), seed, silent, generations).plan
+
+
+def _generations_in(limit_s: float, terminal: Terminal) -> int:
+    """Those that the limit should allow: counted, not timed, so that a rerun gives the same."""
+    generation_s = 0.08 + 0.0008 * terminal.trains**2  # as measured on one core
+    return max(int(EFFORT_PER_SECOND * limit_s / generation_s), 1)
+
+
+def convergence(terminal: Terminal, search: Search, found: Outcome, limit_s: float) -> Outcome:
+    """A genetic search with the exact search's bound. The other method runs for `limit_s`."""
+    if search.method == "genetic":
+        exact = solve_exactly(terminal, limit_s, search.seed, silent, found.plan)
+        return replace(found, bound_s=max(exact.bound_s, found.bound_s))
+    generations = min(search.generations, _generations_in(limit_s, terminal))
+    bred = solve_genetically(terminal, limit_s, search.seed, silent, generations, found.bound_s)
+    return replace(bred, bound_s=found.bound_s)
 
 
 def _best_known(terminal: Terminal, necessity: float, found: dict[float, Outcome]) -> Outcome:
@@ -74,7 +88,7 @@ def _best_known(terminal: Terminal, necessity: float, found: dict[float, Outcome
     if faults := checker.faults(replace(terminal, necessity=necessity), plan):
         raise RuntimeError(f"the search gave a plan that breaks a rule: {faults[0]}")
     bound_s = max(outcome.bound_s for level, outcome in outcomes if level <= necessity)
-    return Outcome(plan, bound_s, own.ended_by)
+    return replace(own, plan=plan, bound_s=bound_s)
 
 
 def critical_chain(terminal: Terminal, plan: Plan) -> list[Separation]:

@@ -110,7 +110,28 @@ TERMINAL_EVENTS = Table(
 
 TERMINAL_CAPACITY = Table(
     "terminal_capacity",
-    "A terminal's capacity at one necessity, each with a plan of its own. Optimised.",
-    (TERMINAL, NECESSITY, *_OUTCOME),
+    "A terminal's capacity at one necessity, each with a plan of its own. Optimised, and then "
+    "simulated for an hour at a time, with each service's earliness and lateness drawn at random.",
+    (
+        TERMINAL,
+        NECESSITY,
+        *_OUTCOME,
+        Column("held_pct", NUMBER, "The arrivals and departures that wait a second or more."),
+        Column("knock_on_s", NUMBER, "The mean delay that waiting adds to an event's own."),
+        Column("knock_on_p95_s", NUMBER, "Its 95% quantile."),
+    ),
     order=("terminal", "necessity"),
+)
+
+TERMINAL_CONVERGENCE = Table(
+    "terminal_convergence",
+    "One generation of the genetic search for a terminal's plan, beside the exact search's bound. "
+    "The method that the project does not use gets a tenth of the time limit. Optimised.",
+    (
+        TERMINAL,
+        Column("generation", INTEGER, "Counted from 1."),
+        Column("fitness_s", NUMBER, "The best so far: a period, and a penalty if it is uneven."),
+        Column("period_s", NUMBER, "The shortest valid period so far; null until there is one."),
+        Column("bound_s", NUMBER, "The exact search has ruled out any shorter period."),
+    ),
 )
