@@ -11,8 +11,6 @@ from railcap.errors import InputError, choose_from
 from railcap.files.names import listed, shown
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from railcap.logs.survey.line import Survey
     from railcap.project.logs import LogSettings
 
@@ -53,7 +51,7 @@ def init(
 ) -> None:
     """Start a project, from your own log or from a template."""
     from railcap.project.project import PROJECT_FILE
-    from railcap.project.template import EXAMPLE_TRACK, project_text
+    from railcap.project.template import EXAMPLE_TRACK, project_text, track_text
 
     if (folder / PROJECT_FILE).exists() or folder.is_file():
         cause = "this is a file" if folder.is_file() else "there is a project here already"
@@ -75,9 +73,14 @@ def init(
     given = _settings({key: value for key, value in options.items() if value})
     zone = given.timezone or "UTC"
     logs: LogSettings | None = None
+    survey: Survey | None = None
     track: str | None = EXAMPLE_TRACK
     if from_log:
-        logs, track = _learn(from_log, folder, given, zone)
+        logs, survey = _learn(from_log, folder, given, zone)
+    if logs and survey:
+        _describe(survey, logs)
+        track = track_text(survey.routes or [survey.unplaced], survey.platforms)
+        track = None if logs.kind == "stop_events" else track
         if timezone is None:
             _warn("stamps without an offset are read as UTC. For local time, set timezone.")
     folder.mkdir(parents=True, exist_ok=True)
@@ -131,12 +134,10 @@ def _settings(options: dict[str, Any]) -> "LogSettings":
 
 def _learn(
     log: Path, folder: Path, given: "LogSettings", zone: str
-) -> "tuple[LogSettings, str | None]":
-    """The settings that read the log, and the text of its track file if it needs one."""
+) -> "tuple[LogSettings, Survey]":
     from railcap.logs.reading import find_logs
     from railcap.logs.survey.layout import detect_layout
     from railcap.logs.survey.line import first_states, survey_line
-    from railcap.project.template import track_text
 
     source, home = log.resolve(), folder.resolve()
     files = (source.relative_to(home) if source.is_relative_to(home) else source).as_posix()
@@ -146,21 +147,13 @@ def _learn(
     try:
         largest = max(paths, key=lambda path: path.stat().st_size)
         settings = detect_layout(largest, given.model_copy(update={"timezone": zone}))
-        events = first_states(paths, settings, zone, _warn)
+        survey = survey_line(first_states(paths, settings, zone, _warn))
     except InputError as error:
         raise InputError(error.place, error.cause, _with_options(error.remedy)) from None
-    settings = settings.model_copy(update={"files": (files,), "timezone": None})
-    if settings.kind != "states":
-        typer.echo(f"This is a log of {settings.kind.replace('_', ' ')}.")
-    if settings.kind == "stop_events":
-        _describe_stations(events)
-        return settings, None
-    survey = survey_line(events)
     if not survey.routes and not survey.unplaced:
         remedy = "Check --kind, --circuit-pattern, --occupied and --column."
         raise InputError(str(log), "no row says that a circuit is occupied or clear", remedy)
-    _describe(survey)
-    return settings, track_text(survey.routes or [survey.unplaced], survey.platforms)
+    return settings.model_copy(update={"files": (files,), "timezone": None}), survey
 
 
 def _with_options(remedy: str) -> str:
@@ -172,9 +165,15 @@ def _with_options(remedy: str) -> str:
     return f"{remedy} With init, pass --{', --'.join(options)}." if options else remedy
 
 
-def _describe(survey: "Survey") -> None:
+def _describe(survey: "Survey", logs: "LogSettings") -> None:
     from railcap.project.template import route_names
 
+    if logs.kind != "states":
+        typer.echo(f"This is a log of {logs.kind.replace('_', ' ')}.")
+    if logs.kind == "stop_events":
+        for route in survey.routes:
+            typer.echo(f"Trains call at {listed(route, 30)}")
+        return
     for name, route in zip(route_names(survey.routes), survey.routes, strict=True):
         platforms = listed((c for c in route if c in survey.platforms), 30) or "none"
         typer.echo(
@@ -185,11 +184,3 @@ def _describe(survey: "Survey") -> None:
         _warn("no train could be followed. track.csv lists the circuits: put them in order.")
     elif survey.unplaced:
         _warn(f"no train was seen to pass {listed(survey.unplaced)}; no route has them.")
-
-
-def _describe_stations(events: "pl.DataFrame") -> None:
-    from railcap.logs.feeds.line import learn_line
-
-    for route in learn_line(events).routes:
-        stations = listed((circuit.station for circuit in route.circuits), 30)
-        typer.echo(f"Route {shown(route.name)}: {stations}")

@@ -17,9 +17,12 @@ if TYPE_CHECKING:
 
 MAX_WORKBOOK_MB = 1024  # unpacked; a full sheet of a million log rows has about 200
 MAX_SHEET_CELLS = 50_000_000
+DAY_ZERO, DAY_ZERO_1904 = -25_569, -24_107  # from which day numbers count, in days from 1970
 ZIP_MARK = b"PK\x03\x04"
 XLS_MARK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+# As .xlsx says it, and as .xls does: the record DATEMODE, with the one that follows it.
+_DATES_FROM_1904 = re.compile(rb"""date1904=["'](1|true)|\x22\0\x02\0\x01\0\x0e\0\x02\0""")
 _DAMAGED = "Open it in a spreadsheet program and save it again, with no password, or as CSV."
 
 
@@ -56,6 +59,17 @@ def _extent(packed: zipfile.ZipFile, part: zipfile.ZipInfo) -> int:
     return int(row) * columns
 
 
+def day_zero(path: Path) -> int:
+    """A workbook from an old Mac counts its days from 1904, which a bare number does not show."""
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as packed:
+            parts = _WORKBOOK_PARTS.intersection(packed.namelist()) - {"content.xml"}
+            head = b"".join(packed.open(part).read(MEGABYTE) for part in parts)
+    else:
+        head = path.read_bytes()
+    return DAY_ZERO_1904 if _DATES_FROM_1904.search(head) else DAY_ZERO
+
+
 def read_workbook(
     source: Path | bytes, place: str, only: str | None = None
 ) -> Iterator[tuple[str, "pl.DataFrame"]]:
@@ -77,7 +91,7 @@ def read_workbook(
             for fault in faults.errors[:1000] if faults else ():
                 cells[fault.offset_position] = "#ERROR"
             # A cell that holds only a time of day comes with the first day of Excel's calendar.
-            yield name, cells.select(pl.all().str.replace("^1899-12-3[01] ", ""))
+            yield name, cells.select(pl.all().str.replace("^(1899-12-3[01]|1904-01-01) ", ""))
     except InputError:
         raise
     except BaseException as error:

@@ -22,14 +22,7 @@ $track
 
 $logs
 
-# Until they are given, the train and the signalling below are assumed.
-# train:
-#   length_m: 80
-#   acceleration_ms2: 0.9
-#   braking_ms2: 0.8
-# signalling:
-#   kind: lineside  # or atp, with the code table in codes.csv
-#   aspects: 3
+$keys
 
 # How late the track circuits report, if they do.
 # detection: {occupy_delay_s: 0, clear_delay_s: 0}
@@ -38,6 +31,15 @@ $logs
 #   am_peak: {start: "07:00", end: "10:00"}
 #   pm_peak: {start: "17:00", end: "20:00"}
 """)
+_ASSUMED = """\
+# Until they are given, the train and the signalling below are assumed.
+# train:
+#   length_m: 80
+#   acceleration_ms2: 0.9
+#   braking_ms2: 0.8
+# signalling:
+#   kind: lineside  # or atp, with the code table in codes.csv
+#   aspects: 3"""
 _TRACK = """\
 # Each route's circuits in running order. Results from the log need no lengths; simulation does.
 track: track.csv"""
@@ -70,27 +72,38 @@ up,A8,200,60,0,,
 """
 
 
-def _yaml(value: object) -> str:
+def yaml_text(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_yaml(key)}: {_yaml(item)}" for key, item in value.items()) + "}"
+        return (
+            "{"
+            + ", ".join(f"{yaml_text(key)}: {yaml_text(item)}" for key, item in value.items())
+            + "}"
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(yaml_text, value))}]"
     if isinstance(value, tuple):
-        return _yaml(value[0]) if len(value) == 1 else f"[{', '.join(map(_yaml, value))}]"
+        return yaml_text(value[0]) if len(value) == 1 else yaml_text(list(value))
     text = str(value)
     if re.fullmatch(r"(?!\d)[\w/][\w/. -]*\w", text) and text.lower() != "null":
         return text
     return "'" + text.replace("'", "''") + "'" if text.isprintable() else json.dumps(text)
 
 
-def project_text(name: str, timezone: str, logs: LogSettings | None) -> str:
+def project_text(name: str, timezone: str, logs: LogSettings | None, keys: str = "") -> str:
+    """`keys` is YAML that stands in place of the assumed train and signalling."""
     lines = [_NO_LOGS]
     if logs:
         lines = ["logs:"]
         for key, value in ({"files": logs.files} | logs.model_dump(exclude_defaults=True)).items():
             lines += [f"  # {_REMARKS[key]}"] if key in _REMARKS else []
-            lines.append(f"  {key}: {_yaml(value)}")
-    track = _NO_TRACK if logs and logs.kind == "stop_events" else _TRACK
+            lines.append(f"  {key}: {yaml_text(value)}")
+    track = _NO_TRACK if logs and logs.kind == "stop_events" and not keys else _TRACK
     return _PROJECT.substitute(
-        name=_yaml(name), timezone=timezone, track=track, logs="\n".join(lines)
+        name=yaml_text(name),
+        timezone=timezone,
+        track=track,
+        keys=keys.rstrip() or _ASSUMED,
+        logs="\n".join(lines),
     )
 
 

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from railcap.files.names import tidy
+from railcap.files.workbooks import DAY_ZERO
 
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -32,6 +33,7 @@ class Chunk:
     text: Callable[[Integers], pl.Series]  # these rows as they stand in the file
     misshapen: Mask | None = None  # rows whose cells do not line up with the header
     open_ended: bool = False  # the last line has no line end, so it may be cut short
+    day_zero: int = DAY_ZERO  # of a spreadsheet's day numbers, in days from 1970
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,8 @@ class OpenDate(NamedTuple):
     short_year: bool
 
     def read(self, order: str) -> date | None:
+        if not order:
+            return None
         day, month = self[:2] if order == "day_first" else (self.second, self.first)
         return _date(self.year, month, day)
 

@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -40,7 +40,6 @@ _EPOCHS = (
     (1e17, 1e19, 0.001, 0, 1),
     (2.4e6, 2.5e6, DAY_US, 2_440_587.5, 1000),  # SQLite's Julian day
 )
-_SPREADSHEET_DAYS = (25_569, 80_000, DAY_US, 25_569, 1000)
 
 
 @dataclass
@@ -83,8 +82,8 @@ class StampReader:
         if self.settings.time_format:
             return self._formatted(text, self.settings.time_format)
         stamps = Stamps(np.full(len(text), UNREAD), np.ones(len(text), np.bool_))
-        rows = np.arange(len(text))
-        for read in (self._aligned, _numbers, self._aligned, self._any):
+        rows, numbers = np.arange(len(text)), partial(_numbers, day_zero=chunk.day_zero)
+        for read in (self._aligned, numbers, self._aligned, self._any):
             found = read(text)
             if len(rows) == len(stamps.us):
                 stamps = found
@@ -142,13 +141,17 @@ class StampReader:
         if self.settings.date_order:
             return self.settings.date_order
         rows: Counter[OpenDate] = Counter()
+        total = 0
         for chunk, columns in self.whole_file():
+            total += chunk.cells.height
             rows += self._open_dates(chunk, columns)
             telling = any(day.first != day.second for day in rows)
             if telling and (order := date_order(rows, self.place)):
                 return order
         if order := date_order(rows, self.place) or self._order_nearby(rows):
             return order
+        if rows.total() <= min(max(3, total / 1000), total / 4):
+            return ""  # a few garbled stamps among others of another form, and so unreadable
         day = max(rows, key=lambda day: (day.first != day.second, rows[day]))
         year = f"{day.year % 100:02}" if day.short_year else str(day.year)
         written = day.mark.join((f"{day.first:02}", f"{day.second:02}", year))
@@ -200,7 +203,7 @@ def _typed(column: pl.Series) -> Stamps:
     return Stamps(us, np.full(len(us), getattr(column.dtype, "time_zone", None) is None))
 
 
-def _numbers(text: pl.Series) -> Stamps:
+def _numbers(text: pl.Series, day_zero: int) -> Stamps:
     """Epoch times and spreadsheets' day numbers. `1.77E+12` has lost its digits, and is not one."""
     stamps = _unread(len(text))
     plain = text.str.contains(r"^[0-9]+([.,][0-9]+)?$|^[1-9]\.[0-9]{9,}[eE]\+?[0-9]+$")
@@ -208,11 +211,12 @@ def _numbers(text: pl.Series) -> Stamps:
         return stamps
     numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).to_numpy()
     numbers = np.where(plain.fill_null(False).to_numpy(), numbers, -1)
-    for scale in (*_EPOCHS, _SPREADSHEET_DAYS):
+    spreadsheet_days = (25_569, 80_000, DAY_US, -day_zero, 1000)
+    for scale in (*_EPOCHS, spreadsheet_days):
         low, high, unit_us, origin, step_us = scale
         rows = (numbers >= low) & (numbers < high)
-        if scale is _SPREADSHEET_DAYS and not (numbers[rows] % 1).any():
+        if scale is spreadsheet_days and not (numbers[rows] % 1).any():
             continue  # whole numbers of this size are seconds since midnight, or mere dates
         steps = np.rint((numbers[rows] - origin) * (unit_us / step_us)).astype(np.int64)
-        stamps.us[rows], stamps.local[rows] = steps * step_us, scale is _SPREADSHEET_DAYS
+        stamps.us[rows], stamps.local[rows] = steps * step_us, scale is spreadsheet_days
     return stamps

@@ -3,13 +3,14 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from railcap.errors import InputError, choose_from
 from railcap.files.names import fold, shown
-from railcap.files.workbooks import read_workbook
+from railcap.files.workbooks import day_zero, read_workbook
 from railcap.logs.reading.chunks import (
     CHUNK_ROWS,
     MAX_TITLE_ROWS,
@@ -39,9 +40,9 @@ _MAX_CELL_BYTES = 2**24
 def workbook_tables(path: Path, place: str, sheet: str | None, fits: Fits) -> Iterator[LogTable]:
     for name, cells in read_workbook(path, place, sheet):
         top = [[cell or "" for cell in row] for row in cells.head(MAX_TITLE_ROWS).rows()]
-        columns, start = locate_header(top, fits)
+        (columns, start), zero = locate_header(top, fits), day_zero(path)
         chunks = (
-            stored_chunk(cells.slice(row, CHUNK_ROWS), row + 1)
+            replace(stored_chunk(cells.slice(row, CHUNK_ROWS), row + 1), day_zero=zero)
             for row in range(start, cells.height, CHUNK_ROWS)
         )
         form = f"a workbook, sheet {shown(name)}"

@@ -13,6 +13,9 @@ from railcap.logs.reading.columns import PARTS, Columns
 PADDING = " \t\0\xa0\u202f\ufeff'"
 
 _TIME_ONLY = r"^\s*([0-9]{1,2}:|([0-9]{2}\.?){3}([.,][0-9]+)?\s*$)"
+_SHARE_OF_A_DAY = r"^(0|[01][.,][0-9]+|[1-9]\.[0-9]+[eE]-[0-9]+)$"
+_SECOND_DAY = "^(1900-01-01|1904-01-02) "
+_DAY_MS = 86_400_000
 _NO_SECONDS = r"(^|[^0-9:+])([0-9]{1,2}:[0-9]{2})($|[^0-9:])"
 _ZONED = r"[0-9]:[0-9]{2}[0-9.,]*\s*(Z|UTC|GMT|[-+][0-9])"
 # Finer parts are added to a stamp that is a whole number of the unit above: role, unit, range.
@@ -56,7 +59,31 @@ def stamp_text(chunk: Chunk, columns: Columns) -> pl.Series:
         days = year + "-" + parts["month"] + "-" + parts["day"]
     else:  # less a date cell's own time of day
         days = _text(chunk, columns.date).str.replace(r"[ T]0?0:00(:00(\.0+)?)?$", "")
+    days, text = _days_in_figures(days, chunk.day_zero), _clock_in_figures(text)
     return (days + " " + text).zip_with(text.str.contains(_TIME_ONLY).fill_null(False), text)
+
+
+def _days_in_figures(days: pl.Series, day_zero: int) -> pl.Series:
+    """A spreadsheet's bare day number, as a date."""
+    bare = days.str.contains("^[3-7][0-9]{4}$").fill_null(False)
+    if not bare.any():
+        return days
+    number = pl.when(bare).then(days.cast(pl.Int32, strict=False) + day_zero)
+    return pl.select(number.cast(pl.Date).cast(pl.String).fill_null(days)).to_series()
+
+
+def _clock_in_figures(text: pl.Series) -> pl.Series:
+    """A spreadsheet's share of a day, bare or as a time on its calendar's second day."""
+    bare = text.str.contains(_SHARE_OF_A_DAY).fill_null(False)
+    late = text.str.contains(_SECOND_DAY).fill_null(False)
+    if not (bare | late).any():
+        return text
+    share = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    clock = text.str.slice(11).str.to_time("%H:%M:%S%.f", strict=False).cast(pl.Int64) / 1e6
+    ms = pl.when(bare).then(share * _DAY_MS).when(late).then(clock + _DAY_MS).round().cast(pl.Int64)
+    seconds = ((ms % 60_000) / 1000).round(3)
+    written = pl.format("{}:{}:{}", ms // 3_600_000, ms // 60_000 % 60, seconds)
+    return pl.select(written.fill_null(text)).to_series()
 
 
 def finer_parts_us(

@@ -108,9 +108,9 @@ def _kind_and_roles(
             continue
         roles = feed_roles(sample.headings, top.cells, settings[kind], stamped)
         if kind in usual or not (missing := [r for r in REQUIRED[kind] if r not in roles]):
-            if kind in usual or len(kinds) == 1 or not _says_states(top, given):
+            if kind in usual or len(kinds) == 1 or not _says_states(top):
                 return kind, roles
-        elif len(kinds) == 1 or (roles.keys() >= _TELLING[kind] and not _says_states(top, given)):
+        elif len(kinds) == 1 or (roles.keys() >= _TELLING[kind] and not _says_states(top)):
             cause = (
                 f"this looks like a table of {_IN_WORDS[kind]}, but no column looks like "
                 f"{missing[0]}, among {listed(sample.headings)}"
@@ -120,9 +120,9 @@ def _kind_and_roles(
     return "states", _roles(sample, given)
 
 
-def _says_states(sample: _Sample, given: LogSettings) -> bool:
+def _says_states(sample: _Sample) -> bool:
     """Whether some column has occupied and clear, or a relay's up and down, in plain words."""
-    words = {*state_words(given), *RELAY_DOWN, *RELAY_UP}
+    words = {*state_words(LogSettings()), *RELAY_DOWN, *RELAY_UP}
     return any(
         _share(cells, lambda text: word(text) in words) > 0.5
         for heading, cells in zip(sample.headings, sample.cells, strict=True)

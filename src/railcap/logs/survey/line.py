@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 
 from railcap.logs.feeds.intervals import unfold_intervals
+from railcap.logs.feeds.line import learn_line
 from railcap.logs.reading import read_log
 from railcap.logs.reading.chunks import Warn
 from railcap.logs.survey.handovers import link_holds
@@ -49,6 +50,10 @@ def of_trains(events: pl.DataFrame) -> pl.DataFrame:
 def survey_line(events: pl.DataFrame) -> Survey:
     if (events["kind"] == "step").any():
         return _survey(*survey_steps(events))
+    if (events["kind"] == "stop").any():  # its circuits are then the stations
+        line = learn_line(events)
+        calls = [tuple(str(c.station) for c in route.circuits) for route in line.routes]
+        return Survey(calls, set(line.stations), [])
     holds = find_holds(events)
     circuits = events.filter(kind="circuit").sort("logged_at", maintain_order=True)["element"]
     routes: list[Way] = []
