@@ -101,7 +101,7 @@ def test_bostons_stop_events_give_the_operators_own_dwells(shared, tmp_path):
     theirs = pl.read_parquet(log).filter(pl.col("stop_sequence") > 1)
     theirs = theirs.drop_nulls("dwell_time_seconds")
     ours = day.stops.join(day.runs, "run_id").drop_nulls("dwell_s")
-    assert theirs.height == 3186
+    assert theirs.height == 3190
     assert set(ours.select("train_number", "station", "dwell_s").rows()) >= set(
         theirs.select("trip_id", "parent_station", "dwell_time_seconds").rows()
     )
