@@ -37,6 +37,21 @@ def test_a_shared_circuit_needs_its_length_once_and_others_may_wait(track):
     assert (down.circuits[0].name, down.joints_m[1], down.measured) == ("B", 50, False)
 
 
+def test_the_two_ways_over_a_switch_may_differ_in_length(track):
+    rows = (
+        "a,A,100",
+        "a,J,50",
+        "a,C,90",
+        "b,B,100",
+        "b,J,70",
+        "b,C,",
+        "back,C,",
+        "back,J,",
+        "back,B,",
+    )
+    assert [route.joints_m[-1] for route in track("length_m", *rows).routes] == [240, 260, 260]
+
+
 @pytest.mark.parametrize(("names", "mark"), [("ABPBA", ""), ("ABPCA", "Yes")])
 def test_a_train_reverses_where_the_route_turns_back_or_says_so(track, names, mark):
     (route,) = track("reverses", *(f"r,{c},{mark * (c == 'P')}" for c in names)).routes

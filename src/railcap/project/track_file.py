@@ -12,7 +12,7 @@ from railcap.errors import InputError, choose_from
 from railcap.files.mistakes import Mistakes
 from railcap.files.names import column_key, fold, shown
 from railcap.files.sheets import Row, Sheet, misspelt_column, read_sheet
-from railcap.railway.track import SHORTEST_M, Circuit, Route, Track, on_ground
+from railcap.railway.track import SHORTEST_M, Circuit, Passage, Route, Track, on_ground, passages
 
 REQUIRED = ("route", "circuit")
 OPTIONAL = (
@@ -145,7 +145,6 @@ class _Reader:
     def __init__(self, rows: list[Row], mistakes: Mistakes) -> None:
         self.rows, self.mistakes = rows, mistakes
         self.signalled = any(row.text("signal") for row in rows)
-        self.lengths_m = self._lengths_m()
 
     def routes(self) -> tuple[Route, ...]:
         # By route, the rows of each circuit: its own, then those that say what changes inside it.
@@ -165,7 +164,8 @@ class _Reader:
                 choice = choose_from(name, (route for route in by_route if route != name))
                 remedy = f"Add its others, or correct its name. {choice}"
                 self.mistakes.add(first.place, f"route {name} has only one circuit", remedy)
-        return tuple(self._route(name, circuits) for name, circuits in by_route.items())
+        lengths_m = self._lengths_m(by_route)
+        return tuple(self._route(name, rows, lengths_m[name]) for name, rows in by_route.items())
 
     def _number(self, row: Row, column: str) -> float | None:
         value, figure = self.mistakes.attempt(row.number, column), _FIGURES.get(column)
@@ -176,22 +176,35 @@ class _Reader:
         self.mistakes.add(row.place, cause, f"{figure.remedy}, {limits}.")
         return None
 
-    def _lengths_m(self) -> dict[str, float]:
-        """A circuit that several routes share needs its length only once."""
-        given: dict[str, tuple[float, Row]] = {}
-        for row in self.rows:
-            name, length_m = row.text("circuit"), self._number(row, "length_m")
-            if length_m is None:
-                continue
-            first_m, first = given.setdefault(name, (length_m, row))
-            if not isclose(first_m, length_m, abs_tol=0.01):
-                line = first.place.rpartition(", ")[2]
-                cause = f"circuit {name} has length {length_m:g} m, but {first_m:g} m on {line}"
-                remedy = "Give the length of the whole circuit, or name the two circuits apart."
-                self.mistakes.add(row.place, cause, remedy)
-        return {name: max(length_m, SHORTEST_M) for name, (length_m, _) in given.items()}
+    def _lengths_m(self, by_route: dict[str, list[list[Row]]]) -> dict[str, list[float]]:
+        """A shared circuit needs its length only once, unless ways over its switches differ."""
+        ways = {
+            route: list(passages([row.text("circuit") for row, *_ in circuits]))
+            for route, circuits in by_route.items()
+        }
+        given: dict[Passage, tuple[float, Row]] = {}
+        usual_m: dict[str, float] = {}
+        for route, circuits in by_route.items():
+            for way, rows in zip(ways[route], circuits, strict=True):
+                for row in rows:
+                    if (length_m := self._number(row, "length_m")) is not None:
+                        usual_m.setdefault(way.circuit, length_m)
+                        self._agree(row, length_m, *given.setdefault(way, (length_m, row)))
 
-    def _route(self, name: str, rows: list[list[Row]]) -> Route:
+        def length_of(way: Passage) -> float:
+            length_m = given[way][0] if way in given else usual_m.get(way.circuit, nan)
+            return SHORTEST_M if length_m < SHORTEST_M else length_m
+
+        return {route: list(map(length_of, ways[route])) for route in by_route}
+
+    def _agree(self, row: Row, length_m: float, first_m: float, first: Row) -> None:
+        if not isclose(first_m, length_m, abs_tol=0.01):
+            name, line = row.text("circuit"), first.place.rpartition(", ")[2]
+            cause = f"circuit {name} has length {length_m:g} m, but {first_m:g} m on {line}"
+            remedy = "Give the length of the whole circuit, or name the two circuits apart."
+            self.mistakes.add(row.place, cause, remedy)
+
+    def _route(self, name: str, rows: list[list[Row]], lengths_m: list[float]) -> Route:
         if len(rows) > MAX_ROUTE_CIRCUITS:
             cause = f"route {name} has more circuits than the limit of {MAX_ROUTE_CIRCUITS:,}"
             raise InputError(rows[MAX_ROUTE_CIRCUITS][0].place, cause, "Study the line in parts.")
@@ -217,7 +230,7 @@ class _Reader:
             if reverses := turns_back or bool(said):
                 since_reversal.clear()
             since_reversal.add(names[i])
-            circuits.append(self._circuit(row, changes, reverses))
+            circuits.append(self._circuit(row, changes, lengths_m[i], reverses))
         route = Route(name, tuple(circuits))
         self._check_distances(route, [row for row, *_ in rows])
         return route
@@ -240,9 +253,8 @@ class _Reader:
                 cause = f"signal {circuit.signal} is set back to or behind signal {rear.signal}"
                 self.mistakes.add(row.place, cause, "Correct signal_setback_m.")
 
-    def _circuit(self, row: Row, changes: list[Row], reverses: bool) -> Circuit:
+    def _circuit(self, row: Row, changes: list[Row], length_m: float, reverses: bool) -> Circuit:
         name = row.text("circuit")
-        length_m = self.lengths_m.get(name, nan)
         bare = Circuit(
             name,
             length_m,

@@ -1,10 +1,11 @@
 """Routes and their track circuits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate
 from math import fsum, isfinite
+from typing import NamedTuple
 
 # What a circuit of 0 m is taken to measure, so that its two joints keep their order.
 SHORTEST_M = 0.001
@@ -74,6 +75,19 @@ def stopping_point_m(circuit: Circuit, train_length_m: float) -> float:
     if circuit.stop_m is not None:
         return circuit.stop_m
     return min(circuit.length_m, (circuit.length_m + train_length_m) / 2)
+
+
+class Passage(NamedTuple):
+    """A way through a circuit, in either direction. One with switches has several."""
+
+    circuit: str
+    neighbours: frozenset[str]
+
+
+def passages(names: Sequence[str]) -> Iterator[Passage]:
+    """Those of a route over the circuits of these names."""
+    for step, name in enumerate(names):
+        yield Passage(name, frozenset(names[max(step - 1, 0) : step + 2]) - {name})
 
 
 @dataclass(frozen=True)
