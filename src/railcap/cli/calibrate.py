@@ -39,6 +39,7 @@ def calibrate(
 ) -> None:
     """Fit the simulator to the log on some days, and test it on the others."""
     from railcap.project.project import load_project
+    from railcap.project.track_text import track_csv
     from railcap.simulator.calibration import adoption, study
     from railcap.warehouse.disk import replace_file
     from railcap.warehouse.folder import OutputFolder
@@ -65,7 +66,7 @@ def calibrate(
     home = folder.root / "calibration"
     files = {
         home / "calibration.yaml": adoption.keys_yaml(found),
-        home / "track.csv": adoption.track_csv(found.railway.track),
+        home / "track.csv": track_csv(found.railway.track),
     }
     for path, text in files.items():
         replace_file(path, text.encode())

@@ -28,7 +28,7 @@ from railcap.cli import (
     synth,
     terminal,
 )
-from railcap.errors import InputError
+from railcap.errors import InputError, RunFailed
 from railcap.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -87,6 +87,9 @@ def main() -> None:
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+    except RunFailed as error:
+        print(error, file=sys.stderr)
+        sys.exit(1)
     except OSError as error:
         if error.errno not in SYSTEM_REMEDIES:
             raise

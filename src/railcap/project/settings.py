@@ -12,6 +12,7 @@ from railcap.project.calibration import CalibrationSettings
 from railcap.project.capacity import CapacitySettings
 from railcap.project.code_check import CodeCheckSettings
 from railcap.project.designs import NamedDesigns
+from railcap.project.expectations import Expectations
 from railcap.project.following import DetectionSettings, FollowingSettings
 from railcap.project.joint_search import JointSearchSettings
 from railcap.project.logs import LogSettings, TimeZone
@@ -76,6 +77,8 @@ class ProjectSettings(Settings):
     """When the simulator counts as having drifted from the log."""
     quality: QualitySettings = QualitySettings()
     """The limits past which a day fails its checks and is left out of the rolling figures."""
+    expectations: Expectations = Field(default_factory=dict)
+    """What an analyst holds true of any table, by name: letters, digits and underscores."""
     operations: OperationsSettings = OperationsSettings()
     """Running unattended: the schedule, alerts and workers."""
 

@@ -33,6 +33,7 @@ class Train:
     davis: Davis | None = None  # None: from its mass
     effort_n: tuple[tuple[float, float], ...] = ()  # (m/s, N); replaces the two-part curve
     reversal_s: float = 120.0  # to change ends, where no dwell is given
+    reaction_s: float = 0.0  # from a restrictive signal or code clearing until the driver acts
 
     @property
     def loaded_mass_kg(self) -> float:

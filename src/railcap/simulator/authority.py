@@ -1,4 +1,16 @@
-"""Every kind of signalling, as restrictions that hold until some track ahead is released."""
+"""Authority: every kind of signalling, as restrictions that hold until track ahead is released.
+
+         seen_m                 at_m      cells
+    --------|---------------------|=================|-----
+        the driver reads      be at speed_ms     lifted when the last
+        the first warning     or less from here  of them is released
+
+Invariants:
+
+- Every cell is guarded by a restriction to 0 m/s at or before its start, so no train can enter a
+  cell that has not been released to it, however late the warning comes.
+- Restrictions depend on the route and the train type alone, never on the traffic.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -64,17 +76,27 @@ def _blocks(cells: list[Cell], overlap_m: float) -> list[tuple[int, int]]:
 
 
 def _lineside(leg: Leg, cells: list[Cell], signals: Lineside, train: Train) -> Authority:
-    """A red signal is announced `aspects - 2` signals before it, and is read on sighting those."""
+    """A red is announced by its distant signal, or else `aspects - 2` signals before it."""
+    starts_m = leg.ground.joints_m
+
+    def in_sight(signal_m: float) -> tuple[float, float]:
+        approach = leg.ground.circuits[max(bisect_left(starts_m, signal_m - 1e-6) - 1, 0)]
+        approach_ms = min(approach.speed_limit_ms, train.max_speed_ms)
+        return signal_m - max(signals.sighting_s * approach_ms, _LEAST_SIGHTING_M), signal_m
+
     restrictions: list[Restriction] = []
-    sighted: list[tuple[float, float]] = []
+    mains: list[tuple[float, float]] = []
+    distants: list[tuple[float, float]] = []
     for first, end in _blocks(cells, signals.overlap_m):
-        signal_m = cells[first].from_m
-        approach_ms = min(leg.circuits[max(first - 1, 0)].speed_limit_ms, train.max_speed_ms)
-        sighting_m = max(signals.sighting_s * approach_ms, _LEAST_SIGHTING_M)
-        sighted.append((signal_m - sighting_m, signal_m))
-        seen_m = min(from_m for from_m, _ in sighted[1 - signals.aspects :])
+        signal_m = cells[first].signal_m
+        mains.append(in_sight(signal_m))
+        warnings = mains[1 - signals.aspects :]
+        if distant_m := leg.circuits[first].distant_m or signals.distant_m:
+            distants.append(in_sight(signal_m - distant_m))
+            warnings = [mains[-1], distants[-1]]
+        seen_m = min(from_m for from_m, _ in warnings)
         restrictions.append(Restriction(seen_m, signal_m, signal_m, 0.0, first, end, guards=True))
-    return Authority(restrictions, sighted=sighted)
+    return Authority(restrictions, sighted=[*mains, *distants])
 
 
 def _speed_codes(leg: Leg, atp: SpeedCodes) -> Authority:
@@ -104,9 +126,9 @@ def _speed_codes(leg: Leg, atp: SpeedCodes) -> Authority:
 
 def _ends_of_authority(cells: list[Cell], overlap_m: float) -> Iterator[Restriction]:
     for first, end in _blocks(cells, overlap_m):
-        marker_m = cells[first].from_m
-        stand_m = marker_m - max(STAND_OFF_M - overlap_m, 0.0)
-        yield Restriction(stand_m, stand_m, marker_m, 0.0, first, end, True, marker_m + overlap_m)
+        marker_m, danger_m = cells[first].signal_m, cells[first].from_m + overlap_m
+        stand_m = min(marker_m, danger_m - STAND_OFF_M)
+        yield Restriction(stand_m, stand_m, marker_m, 0.0, first, end, True, danger_m)
 
 
 def _slowings(leg: Leg) -> Iterator[Restriction]:

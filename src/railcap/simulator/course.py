@@ -18,7 +18,8 @@ from railcap.simulator.geometry import Leg
 from railcap.simulator.records import Floats, Records
 
 CURVE_RESISTANCE_M = 700.0  # a curve of this radius resists like a climb of 1‰
-LEAST_BRAKING_SHARE = 0.5  # the run-in is long enough for a driver who brakes this gently
+# The run-in is long enough for a driver who brakes this gently and runs this fast.
+LEAST_BRAKING_SHARE, MOST_SPEED_SHARE = 0.25, 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ def course(
     lookahead_m = _lookahead_m(railway, grounds, train)
     held, restrictions, authorities = _signalled(railway, route, legs, train)
     lookahead_m = max(lookahead_m, *(r.at_m - r.seen_m for r in restrictions)) + 1
-    start_m = -lookahead_m / LEAST_BRAKING_SHARE if origin is None else stops_m[origin]
+    run_in_m = lookahead_m * MOST_SPEED_SHARE**2 / LEAST_BRAKING_SHARE
+    start_m = -run_in_m if origin is None else stops_m[origin]
     entries_m = np.full(len(route.circuits), inf)
     np.minimum.at(entries_m, [h.cell.step for h in held], [h.enter_m for h in held])
     held, restrictions = _ahead_of(start_m, held, restrictions)
@@ -87,10 +89,16 @@ def course(
     segments = _segments(at_m, legs, authorities, train)
     segments["slope"] = (np.searchsorted(slopes["at_m"], at_m, "right") - 1).clip(0)
     _mark_stops(segments, route, stops_m, origin, terminus)
+    cells = _cell_records(held, at_m)
+    segments["cell"] = (np.searchsorted(cells["enter"], np.arange(len(at_m))) - 1).clip(0)
+    entered = np.flatnonzero((entries_m >= at_m[0]) & (entries_m <= at_m[-1]))
+    segments["leaves"] = -1
+    segments["leaves"][_index(at_m, entries_m[entered])] = entered - 1
 
     constants = _constants(railway, train)
     constants["entry_ms"], constants["lookahead_m"] = entry_speed_ms, lookahead_m
     constants["starts_at_rest"] = origin is not None
+    constants["under"] = np.count_nonzero(cells["enter"] == records.UNDER_THE_TRAIN)
     constants["entry"] = _index(at_m, 0.0)
     constants["terminus"] = len(at_m) - 1 if terminus is None else _index(at_m, stops_m[terminus])
     laid = Course(
@@ -102,7 +110,7 @@ def course(
         constants,
         segments,
         slopes,
-        _cell_records(held, at_m),
+        cells,
         _restriction_records(restrictions, slopes),
         _effort_table_ms2(train),
     )
@@ -146,7 +154,7 @@ def _lookahead_m(railway: Railway, legs: list[Leg], train: Train) -> float:
     if not isinstance(railway.signalling, Etcs | MovingBlock):
         return service_m
     steepest = min(circuits, key=lambda circuit: circuit.gradient_permille)
-    permille, curves = steepest.gradient_permille, railway.signalling.curves
+    permille, curves = steepest.gradient_permille, etcs.followed_curves(railway.signalling)
     powering_ms2 = float(_effort_table_ms2(train).max()) - train.pull_ms2(permille)
     permitted_m = etcs.braking_distances(train, curves, top_ms, powering_ms2, permille).permitted_m
     if permitted_m == inf:
@@ -309,6 +317,12 @@ def _cell_records(held: list[_Held], at_m: Floats) -> Records:
     enters_m = _rounded([h.enter_m for h in held])
     cells["enter"] = np.where(enters_m < at_m[0], records.UNDER_THE_TRAIN, _index(at_m, enters_m))
     cells["clear"] = _index(at_m, [h.clear_m for h in held])
+    cells["again"], cells["gate"] = -1, -1
+    rows: dict[str, int] = {}
+    for n, each in enumerate(held):
+        if each.cell.label in rows:
+            cells["again"][n] = rows[each.cell.label]
+        rows[each.cell.label] = n
     return cells
 
 
@@ -343,7 +357,7 @@ def effort_ms2(train: Train, speeds_ms: Floats) -> Floats:
 
 def _constants(railway: Railway, train: Train) -> Records:
     signalling, davis = railway.signalling, train.resistance
-    curves = signalling.curves if isinstance(signalling, Etcs | MovingBlock) else ATO
+    curves = etcs.followed_curves(signalling) if isinstance(signalling, Etcs | MovingBlock) else ATO
     values = {
         "braking_ms2": train.braking_ms2,
         "cruising_share": train.cruising_share,
@@ -352,7 +366,8 @@ def _constants(railway: Railway, train: Train) -> Records:
         "drag2": davis.c_ns2_m2 / train.inertia_kg,
         "inertia_kg": train.inertia_kg,
         "reversal_s": train.reversal_s,
-        "reaction_s": curves.driver_s + curves.service_build_up_s,
+        "reaction_s": train.reaction_s,
+        "warning_s": curves.driver_s + curves.service_build_up_s,
         "cut_off_s": curves.traction_cut_off_s,
         "coasting_s": etcs.coasting_s(curves),
         "speed_error_ms": curves.speed_error_ms,

@@ -1,10 +1,16 @@
-"""One train's run over its course, compiled: what it may do at each moment, and what it does.
+"""The driver, compiled: what one train may do at each moment, and what it does.
+
+    restrictions that it has met  ->  what is allowed  ->  power, hold or brake  ->  `motion.move`
+
+A run is driven in parts. A part ends where the train needs track of which nothing is known yet, and
+the dispatcher takes it up again once there is news.
 
 Invariants:
 
 - A restriction has no effect until the train meets it, and that moment is recorded. So a train is
   unhindered exactly if each restriction was lifted by then, which is what a stairway says.
 - A train meets a restriction no later than its braking curve does, so it can always obey it.
+- What a train does up to some moment depends on no release after that moment.
 - A head or tail that stands on a joint has not crossed it.
 """
 
@@ -25,22 +31,52 @@ from railcap.simulator.motion import (
 )
 from railcap.simulator.records import (
     ARRIVED,
+    ASKS,
+    CLEARS,
     DEPARTED,
     DWELL,
     EARLIEST,
+    FREE,
+    GROWTH,
     HORIZON,
     LIFTED,
+    LONGEST_GAP_S,
     MET,
+    MET_IN,
     NO_STOP,
     PASSED,
+    RAN,
     STALLED,
     STAND,
     STUCK,
+    USUAL_GAP,
+    WAITS,
     Floats,
     Records,
 )
 
 _LEAST_ENTRY_MS = 0.5
+
+
+class Way(NamedTuple):
+    """One train's rows of all the arrays."""
+
+    segments: Records
+    cells: Records
+    restrictions: Records
+    stops: Floats
+    lost_s: Floats  # by step: time lost there for no reason that the model has; may be empty
+    given_s: Floats  # by cell: it is not free before this; may be empty
+    work: Floats
+
+
+class Leave(NamedTuple):
+    """How far one part of a run may go."""
+
+    known: int  # the cells whose release is known
+    claimed: int
+    clears: int  # the segment at which it reports that the tail leaves a cell; -1 for none
+    number: int  # of this drive
 
 
 class _Allowed(NamedTuple):
@@ -91,16 +127,19 @@ def _entry_ms(train: Driven, segments: Records, work: Floats) -> float:
 
 
 @equation
-def _dwell(
-    course: Records, segment: Records, arrival_s: float, first: bool, stops: Floats
-) -> float:
-    """When the train is ready to leave."""
+def _dwell(course: Records, way: Way, k: int, arrival_s: float) -> float:
+    """When the train is ready to leave. Passengers gather for as long as the platform is empty."""
+    segment, stops, first = way.segments[k], way.stops, k == 0
     dwell_s: float = course.reversal_s if segment.reverses and not first else 0.0
     if segment.stop < 0:
         return arrival_s + dwell_s
     stops[ARRIVED, segment.stop] = arrival_s
     if not isnan(stops[DWELL, segment.stop]):
         dwell_s = stops[DWELL, segment.stop]
+    if stops[GROWTH, segment.stop] != 0:
+        gap_s = min(arrival_s - way.work[FREE, segment.cell], LONGEST_GAP_S)
+        more_s = stops[GROWTH, segment.stop] * (gap_s - stops[USUAL_GAP, segment.stop])
+        dwell_s += max(more_s, -dwell_s / 2)
     earliest_s: float = stops[EARLIEST, segment.stop]
     return earliest_s if earliest_s > arrival_s + dwell_s else arrival_s + dwell_s
 
@@ -166,11 +205,23 @@ def _intent(
 
 
 @equation
+def _lifted_s(train: Driven, way: Way, n: int, known: int) -> float:
+    """When the driver acts on the lifting of a restriction that it has met; never, if unknown."""
+    r, lifted_s = way.restrictions[n], -inf
+    if r.end_cell > known:
+        return inf
+    for cell in range(r.first_cell, r.end_cell):
+        lifted_s = max(lifted_s, way.work[FREE, cell])
+    met_s: float = way.work[MET, n]
+    return max(lifted_s + train.reaction_s, met_s) if lifted_s > met_s + TINY else lifted_s
+
+
+@equation
 def _meet(
     train: Driven,
-    restrictions: Records,
-    work: Floats,
-    first: int,
+    way: Way,
+    now: Records,
+    leave: Leave,
     end: int,
     own_stand_m: float,
     reach_ebd: float,
@@ -179,94 +230,135 @@ def _meet(
     v: float,
 ) -> tuple[bool, float, float]:
     """Whether it now meets a restriction that holds; and the curves of the nearest still unmet."""
-    holds, watch_m, watch_ebd, reach_m = False, inf, inf, stand_at_m(train, x, v)
-    for n in range(first, end):
+    holds, watch_m, watch_ebd, reach_m, work = False, inf, inf, stand_at_m(train, x, v), way.work
+    for n in range(now.nearest, end):
         if work[MET, n] < inf:
             continue
-        r = restrictions[n]
+        r = way.restrictions[n]
         stand_m = stand_at_m(train, r.at_m, r.speed_ms * train.share)
         if stand_m >= own_stand_m - TINY:
             stand_m = inf
         if x >= r.seen_m or reach_m >= stand_m - TINY or reach_ebd >= r.absorbed - ON_EBD:
-            work[MET, n] = t
+            work[MET, n], work[MET_IN, n] = t, leave.number
+            work[LIFTED, n] = _lifted_s(train, way, n, leave.known)
             holds |= work[LIFTED, n] > t + TINY
+            if now.needs <= leave.claimed < r.end_cell:
+                now.asked_s = t
+            now.seen, now.needs = max(now.seen, n + 1), max(now.needs, r.end_cell)
         else:
             watch_m, watch_ebd = min(watch_m, stand_m), min(watch_ebd, r.absorbed)
     return holds, watch_m, watch_ebd
 
 
 @equation
-def _note(trace: Floats, outcome: Records, t: float, x: float, v: float, permitted: float) -> None:
-    if outcome.traced < len(trace):
-        row = trace[outcome.traced]
+def unmeet(way: Way, now: Records, ahead: Records, number: int) -> None:
+    """Takes back what the train met in the drive that led from `now` to `ahead`."""
+    for n in range(now.nearest, ahead.seen):
+        if way.work[MET_IN, n] == number:
+            way.work[MET, n], way.work[MET_IN, n] = inf, 0
+
+
+@equation
+def _note(trace: Floats, now: Records, t: float, x: float, v: float, permitted: float) -> None:
+    if now.traced < len(trace):
+        row = trace[now.traced]
         row[0], row[1], row[2], row[3] = t, x, v, permitted
-        outcome.traced += 1
+        now.traced += 1
+
+
+@equation
+def set_out(train: Driven, way: Way, now: Records, start_s: float, entry_share: float) -> None:
+    """Puts the train at its origin, or on the run-in that takes it to its route at `start_s`."""
+    _plan(train, way.segments, way.stops, way.work)
+    for n in range(len(way.restrictions)):
+        permanent = way.restrictions[n].end_cell <= way.restrictions[n].first_cell
+        way.work[LIFTED, n], way.work[MET_IN, n] = inf, 0
+        way.work[MET, n] = -inf if permanent else inf
+    now.t, now.x, now.v, now.entry_ms = start_s, way.segments[0].at_m, 0.0, inf
+    if not train.course.starts_at_rest:
+        full_ms = _entry_ms(train, way.segments, way.work)
+        now.v = now.entry_ms = max(full_ms * entry_share, _LEAST_ENTRY_MS)
+        now.t += now.x / now.v
+    now.known_s, now.asked_s, now.energy_j = now.t, start_s, 0.0
+    now.stood_m, now.stood_from_s, now.stood_until_s = nan, nan, nan
+    now.segment, now.nearest, now.seen, now.needs = 0, 0, 0, train.course.under
+    now.arriving, now.waited, now.traced, now.status = 1, 0, 0, ASKS
 
 
 @equation
 def drive(
-    train: Driven,
-    segments: Records,
-    restrictions: Records,
-    t: float,
-    step_s: float,
-    stops: Floats,
-    work: Floats,
-    outcome: Records,
-    trace: Floats,
-) -> float:
-    """Moves the train from its start at `t` to its terminus, and returns when the run ended."""
-    course, k, x, v, entry_ms = train.course, 0, segments[0].at_m, 0.0, inf
-    _plan(train, segments, stops, work)
-    if not course.starts_at_rest:
-        v = entry_ms = _entry_ms(train, segments, work)
-        t += x / v
-    known_s, nearest, arriving, stood_m, tracing = t, 0, True, nan, len(trace) > 0
-    lookahead_m = course.lookahead_m * max(course.braking_ms2 / train.braking, 1.0)
+    train: Driven, way: Way, now: Records, leave: Leave, step_s: float, trace: Floats
+) -> None:
+    """Moves the train on from `now`, and leaves there where it got to and why it went no further.
+
+    One that has met nothing unknown goes until it does (ASKS). One that has takes that to hold for
+    ever, and goes until its tail leaves the next cell (CLEARS) or it has to stand (WAITS).
+    """
+    course, segments, restrictions, work = train.course, way.segments, way.restrictions, way.work
+    t, x, v, k, tracing = now.t, now.x, now.v, now.segment, len(trace) > 0
+    for n in range(now.nearest, now.seen):
+        if work[LIFTED, n] == inf and work[MET_IN, n] > 0:
+            work[LIFTED, n] = _lifted_s(train, way, n, leave.known)
+    certain = now.needs <= leave.known
+    gentler = max(course.braking_ms2 / train.braking, 1.0)
+    lookahead_m = course.lookahead_m * gentler * max(train.share, 1.0) ** 2
     while True:
         segment = segments[k]
         if x == segment.at_m:
-            if v == 0 and _calls(course, segments, k, stops):
-                t = _dwell(course, segment, t, k == 0, stops) if arriving else t
-                if segment.stop >= 0:
-                    stops[DEPARTED, segment.stop] = t
-            work[PASSED, k], arriving = t, False
+            calls = v == 0 and _calls(course, segments, k, way.stops)
+            if now.arriving and 0 <= segment.leaves < len(way.lost_s):
+                t += way.lost_s[segment.leaves]
+            if now.arriving and calls:
+                t = _dwell(course, way, k, t)
+            if calls and segment.stop >= 0:
+                way.stops[DEPARTED, segment.stop] = t
+            work[PASSED, k], now.arriving = t, 0
         if k == course.terminus:
-            _note(trace, outcome, t, x, v, v)
-            return t
+            _note(trace, now, t, x, v, v)
+            now.status = RAN
+            break
         if segment.informed or v == 0:
-            known_s = t
-        while nearest < len(restrictions) and restrictions[nearest].until_m < x:
-            nearest += 1
+            now.known_s = t
+        while now.nearest < len(restrictions) and restrictions[now.nearest].until_m < x:
+            now.nearest += 1
 
         end_m, own_m = segments[k + 1].at_m, work[STAND, k]
         horizon_m = min(work[HORIZON, k], end_m + lookahead_m)
-        limit_ms = min(segment.limit_ms * train.share, entry_ms if x < 0 else inf)
+        limit_ms = min(segment.limit_ms * train.share, now.entry_ms if x < 0 else inf)
         allowed = _allowed(
-            train, restrictions, work, nearest, horizon_m, limit_ms, own_m, known_s, t, x, v
+            train, restrictions, work, now.nearest, horizon_m, limit_ms, own_m, now.known_s, t, x, v
         )
         v = min(v, allowed.ceiling_ms)
         powers, brakes, reach = _intent(train, segment, allowed, x, v)
         hindered, watch_m, watch_ebd = _meet(
-            train, restrictions, work, nearest, allowed.end, own_m, reach, t, x, v
+            train, way, now, leave, allowed.end, own_m, reach, t, x, v
         )
+        if certain and now.needs > leave.known:
+            now.status = ASKS
+            break
         if hindered:
             continue
         follows = not powers and reach >= allowed.ebd - ON_EBD
         if tracing:
             curve_ms = v if follows else sqrt(2 * train.braking * max(allowed.stand_m - x, 0.0))
-            _note(trace, outcome, t, x, v, min(allowed.ceiling_ms, curve_ms))
+            _note(trace, now, t, x, v, min(allowed.ceiling_ms, curve_ms))
 
         if v == 0 and not (powers and powering_ms2(train, segment, x, v) > 0):
             if powers or allowed.lifting_s == inf:
-                outcome.status, outcome.failed_m = STALLED if powers else STUCK, x
-                return t
-            if isnan(stood_m):
-                stood_m, outcome.stood_from_s = x, t
-            t = allowed.lifting_s
-            if x == stood_m:
-                outcome.stood_until_s = t
+                now.status = STALLED if powers else STUCK if certain else WAITS
+                break
+            if isnan(now.stood_m):
+                now.stood_m, now.stood_from_s = x, t
+            t, now.waited = allowed.lifting_s, 1
+            if x == now.stood_m:
+                now.stood_until_s = t
             continue
+        if now.waited:
+            t, now.waited = t + train.start_up_s, 0
+            continue
+        if k == leave.clears:
+            now.status = CLEARS
+            break
         aim = Aim(
             powers,
             brakes,
@@ -279,10 +371,11 @@ def drive(
             min(watch_ebd, allowed.powering_ebd if powers else inf if follows else allowed.ebd),
         )
         t, x, v, energy = move(train, segment, aim, t, x, v, step_s, tracing)
-        outcome.energy_j += energy * course.inertia_kg
+        now.energy_j += energy * course.inertia_kg
         if segment.informed:
-            known_s = t
+            now.known_s = t
         if x >= end_m - ON_JOINT_M:
-            k, x, arriving = k + 1, end_m, True
+            k, x, now.arriving = k + 1, end_m, 1
             if allowed.stand_m < end_m + TINY:
                 v = 0.0
+    now.t, now.x, now.v, now.segment = t, x, v, k

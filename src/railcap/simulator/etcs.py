@@ -6,11 +6,11 @@ intervention curve (EBI) after the service brake's build-up, and the emergency d
 (EBD) after traction is cut off and the emergency brake has built up.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from railcap.railway.signalling import BrakingCurves
+from railcap.railway.signalling import BrakingCurves, Etcs, MovingBlock
 from railcap.railway.train import KMH, Train
 
 COASTING_ACCELERATION_MS2 = 0.4  # the bound on A_est2
@@ -24,6 +24,15 @@ class Distances:
     service_intervention_m: float
     emergency_intervention_m: float
     emergency_deceleration_m: float
+
+
+def followed_curves(signalling: Etcs | MovingBlock) -> BrakingCurves:
+    """A driver who acts on the indication curve has a permitted curve T_indication earlier."""
+    curves = signalling.curves
+    if signalling.hindered_from == "permitted":
+        return curves
+    indication_s = max(0.8 * curves.service_build_up_s, 5.0) + curves.driver_s
+    return replace(curves, driver_s=curves.driver_s + indication_s)
 
 
 def coasting_s(curves: BrakingCurves) -> float:

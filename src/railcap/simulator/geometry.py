@@ -7,7 +7,7 @@ from itertools import accumulate
 from math import ceil, inf
 
 from railcap.errors import InputError
-from railcap.railway.track import Circuit, Route, Track, stopping_point_m
+from railcap.railway.track import Circuit, Route, Track, stopping_point_m, turned
 
 # Moving block follows the tail ahead to this distance, as position reports would.
 SLICE_M = 5.0
@@ -43,6 +43,7 @@ class Cell:
     from_m: float  # its ends, as its leg has them
     until_m: float
     begins_block: bool
+    signal_m: float  # where its signal or marker stands, if it begins a block
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,7 @@ def legs_of(route: Route, train_length_m: float) -> list[Leg]:
             _check_way_back(route, step, train_length_m - inside_m)
             start_m = until_m + inside_m - train_length_m - circuit.length_m
             first, from_m = step, until_m
-            mirrored = -circuit.gradient_permille
-            circuits = [replace(circuit, gradient_permille=mirrored, signal=None)]
+            circuits = [turned(circuit)]
     joints = tuple(accumulate((c.length_m for c in circuits), initial=start_m))
     return [*legs, Leg(first, tuple(circuits), joints, from_m, inf)]
 
@@ -136,10 +136,11 @@ def cells_of(leg: Leg, ways: list[int], junctions: Junctions, sliced: bool) -> l
         step, start_m, end_m = leg.first_step + n, leg.joints_m[n], leg.joints_m[n + 1]
         if not sliced or circuit.name in junctions.whole or circuit.reverses:
             begins = sliced or n == 0 or circuit.signal is not None
-            cells.append(Cell(circuit.name, step, ways[step], start_m, end_m, begins))
+            signal_m = start_m - circuit.signal_setback_m * (not sliced)
+            cells.append(Cell(circuit.name, step, ways[step], start_m, end_m, begins, signal_m))
             continue
         for offset_m in (SLICE_M * part for part in range(ceil(circuit.length_m / SLICE_M))):
             from_m = start_m + offset_m
             label = f"{circuit.name} +{offset_m:g} m"
-            cells.append(Cell(label, step, 0, from_m, min(from_m + SLICE_M, end_m), True))
+            cells.append(Cell(label, step, 0, from_m, min(from_m + SLICE_M, end_m), True, from_m))
     return cells

@@ -1,8 +1,17 @@
-"""The equations of motion, compiled.
+r"""Motion: the equations that move one train, compiled. They know nothing of other trains.
 
-Acceleration is constant within a step, and a step ends exactly where anything changes: at a
-segment's end, a limit, a braking point, or the lifting of a restriction. Holding a speed and
-service braking take one step each, so the step length bears only on powering and ETCS curves.
+    speed      ______________
+             /                \          power, hold the limit, brake as late as it can
+           /                    \
+         o------------------------o  distance
+
+Invariants:
+
+- Acceleration is constant within a step.
+- A step ends exactly where anything changes: at a segment's end, a limit, a braking point, or the
+  lifting of a restriction.
+- Holding a speed and service braking take one step each, so the step length bears only on
+  powering and on ETCS curves.
 """
 
 from math import inf, sqrt
@@ -12,7 +21,7 @@ from numba import njit
 
 from railcap.compiled import Function
 from railcap.simulator.etcs import COASTING_ACCELERATION_MS2
-from railcap.simulator.records import EFFORT_STEP_MS, Floats, Records
+from railcap.simulator.records import Floats, Records
 
 TINY = 1e-7  # of a metre, a second or a m/s
 ON_JOINT_M = 5e-7
@@ -21,7 +30,7 @@ ON_EBD = 1e-5  # m²/s²
 
 def equation(function: Function) -> Function:
     """Compiles a part of the kernel that allocates nothing, and that Python never calls."""
-    options: dict[str, Any] = {"no_cpython_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
 
 
@@ -34,6 +43,9 @@ class Driven(NamedTuple):
     traction: float
     braking: float  # m/s²
     share: float  # of each permitted speed
+    entries_per_ms: float  # of the table of effort: fewer where full power comes at a higher speed
+    reaction_s: float
+    start_up_s: float
 
 
 class Aim(NamedTuple):
@@ -61,7 +73,8 @@ def resistance_ms2(train: Driven, segment: Records, x: float, v: float) -> float
 @equation
 def powering_ms2(train: Driven, segment: Records, x: float, v: float) -> float:
     """The acceleration under full power."""
-    effort, place = train.effort, max(v, 0.0) * (1 / EFFORT_STEP_MS)
+    effort, place = train.effort, max(v, 0.0) * train.entries_per_ms
+    place = min(place, len(effort) - 1.0)
     n = min(int(place), len(effort) - 2)
     full: float = effort[n] + (place - n) * (effort[n + 1] - effort[n])
     return train.traction * full - resistance_ms2(train, segment, x, v)
@@ -84,7 +97,7 @@ def absorbed_by_ebd(train: Driven, segment: Records, x: float, v: float, a: floa
     measured = v + course.speed_error_ms
     cut_off = measured + a * course.cut_off_s
     braked = cut_off + min(a, COASTING_ACCELERATION_MS2) * course.coasting_s
-    x += v * course.reaction_s + 0.5 * (measured + cut_off) * course.cut_off_s
+    x += v * course.warning_s + 0.5 * (measured + cut_off) * course.cut_off_s
     x += 0.5 * (cut_off + braked) * course.coasting_s
     while n + 1 < len(slopes) and slopes[n + 1].at_m <= x:
         n += 1

@@ -16,9 +16,9 @@ from railcap.project.calibration import CalibrationSettings
 from railcap.project.project import load_project
 from railcap.project.synth import SynthSettings
 from railcap.project.track_file import read_track
+from railcap.project.track_text import track_csv
 from railcap.railway.signalling import Lineside
 from railcap.railway.track import Circuit, Detection, Route, Track
-from railcap.simulator.calibration.adoption import track_csv
 from railcap.simulator.calibration.alone import run_alone, unhindered
 from railcap.simulator.calibration.parameters import parameters_of, with_values
 from railcap.simulator.calibration.patterns import observed_patterns
