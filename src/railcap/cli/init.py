@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from railcap.cli import planner_files
 from railcap.errors import InputError, choose_from
 from railcap.files.names import listed, shown
 
@@ -48,8 +49,13 @@ def init(
     table: Annotated[str | None, _option("NAME", "The SQLite table or view.")] = None,
     query: Annotated[str | None, _option("SQL", "A SELECT for an SQLite log.")] = None,
     kind: Annotated[str | None, _option("KIND", "states, intervals, steps or stop_events.")] = None,
+    from_gtfs: planner_files.Gtfs = None,
+    route: planner_files.Routes = None,
+    date: planner_files.Day = None,
+    from_railml: planner_files.Railml = None,
+    from_railjson: planner_files.Railjson = None,
 ) -> None:
-    """Start a project, from your own log or from a template."""
+    """Start a project, from your own log, a planner's files or a template."""
     from railcap.project.project import PROJECT_FILE
     from railcap.project.template import EXAMPLE_TRACK, project_text, track_text
 
@@ -71,18 +77,22 @@ def init(
         "query": query,
     }
     given = _settings({key: value for key, value in options.items() if value})
-    zone = given.timezone or "UTC"
+    layout = planner_files.read(folder, from_gtfs, route, date, from_railml, from_railjson)
+    zone = given.timezone or (layout and layout.timezone) or "UTC"
     logs: LogSettings | None = None
     survey: Survey | None = None
     track: str | None = EXAMPLE_TRACK
     if from_log:
         logs, survey = _learn(from_log, folder, given, zone)
+        if timezone is None and zone == "UTC":
+            _warn("stamps without an offset are read as UTC. For local time, set timezone.")
+    if layout:
+        planner_files.write(folder, layout, zone, logs, survey)
+        return
     if logs and survey:
         _describe(survey, logs)
         track = track_text(survey.routes or [survey.unplaced], survey.platforms)
         track = None if logs.kind == "stop_events" else track
-        if timezone is None:
-            _warn("stamps without an offset are read as UTC. For local time, set timezone.")
     folder.mkdir(parents=True, exist_ok=True)
     if (folder / "track.csv").exists():
         _warn(f"{folder / 'track.csv'} was there already, and is kept as it is.")

@@ -11,7 +11,8 @@ import typer
 from railcap.errors import InputError
 
 if TYPE_CHECKING:
-    from railcap.importers.imported import Layout, Seen
+    from railcap.importers.imported import Layout
+    from railcap.logs.survey.line import Survey
     from railcap.project.logs import LogSettings
 
 
@@ -72,12 +73,17 @@ def _read_feed(folder: Path, feed: Path, routes: Routes, day: Day) -> "Layout":
 
 
 def write(
-    folder: Path, layout: "Layout", zone: str, logs: "LogSettings | None", seen: "Seen | None"
+    folder: Path, layout: "Layout", zone: str, logs: "LogSettings | None", survey: "Survey | None"
 ) -> None:
+    from railcap.importers.imported import Seen
     from railcap.project.project import PROJECT_FILE
     from railcap.project.template import project_text
     from railcap.project.track_text import track_csv
 
+    seen = None
+    if logs and survey:
+        names = dict.fromkeys(name for way in (*survey.routes, survey.unplaced) for name in way)
+        seen = Seen(survey.routes, survey.platforms, list(names), logs.kind == "stop_events")
     imported = layout.imported(seen)
     text = track_csv(imported.track, imported.notes)
     # With the mark, Excel shows accents rightly.

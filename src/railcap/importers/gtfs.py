@@ -1,6 +1,5 @@
 """A project from a GTFS feed: the chosen lines, and those that share their track."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +16,7 @@ from railcap.importers.gtfs_links import Links, stations_of
 from railcap.importers.gtfs_patterns import Line, Pattern, Services, Station
 from railcap.importers.imported import Imported, Seen, counted, distinct
 from railcap.importers.matching import differences, match_names, nothing_matches
+from railcap.project.template import yaml_text
 from railcap.railway.track import Route, Track
 
 MOST_STATIONS_WHOLE = 80  # in a larger network, other lines are laid out only where they share
@@ -195,18 +195,18 @@ class FeedLayout:
             f"  date: {self.day}",
             f"  dwell_s: {mode.dwell_s}  # assumed, where the feed gives one time for a stop",
             "  gtfs:",
-            f"    feed: {_yaml(self.written)}",
+            f"    feed: {yaml_text(self.written)}",
             "    # The routes of track.csv that each line may take.",
             "    lines:",
-            *(f"      {_yaml(line)}: {_yaml(routes)}" for line, routes in lines.items()),
+            *(f"      {yaml_text(line)}: {yaml_text(routes)}" for line, routes in lines.items()),
         ]
         if stops := dict(self._stations_by_id(blocks.names, lines)):
             text += ["    stations:"]
-            text += [f"      {_yaml(name)}: {_yaml(keys)}" for name, keys in stops.items()]
+            text += [f"      {yaml_text(name)}: {yaml_text(keys)}" for name, keys in stops.items()]
         if sections:
             text += ["", "# Beyond these, the track has trains that the timetable leaves out."]
             text += ["capacity:", "  sections:"]
-            text += [f"    {_yaml(name)}: {{route: {_yaml(name)}}}" for name in sections]
+            text += [f"    {yaml_text(name)}: {{route: {yaml_text(name)}}}" for name in sections]
         return "\n".join(text) + "\n"
 
     def _stations_by_id(
@@ -222,10 +222,6 @@ class FeedLayout:
             if called[fold(name)] & used != {station}:
                 stops = self.services.stops.values()
                 yield name, [s.key for s in stops if s.station == station and not s.is_platform]
-
-
-def _yaml(value: str | list[str]) -> str:
-    return json.dumps(value, ensure_ascii=not "".join(value).isprintable())
 
 
 def _route_names(ways: Collection[Way], names: Mapping[Station, str]) -> list[str]:

@@ -1,6 +1,6 @@
 """What every importer ends in."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -15,7 +15,7 @@ class Seen:
     """What a log shows of the line."""
 
     routes: Sequence[Sequence[str]]
-    platforms: frozenset[str]
+    platforms: Collection[str]
     names: Sequence[str]  # of all its circuits, or of its stations where it logs only stops
     of_stations: bool = False
 

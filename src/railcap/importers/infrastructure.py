@@ -19,9 +19,10 @@ from railcap.railway.track import Circuit, Passage, Route, Track, on_ground, pas
 CLEAR_OF_A_SWITCH_M = 30.0
 LONGEST_ASSUMED_M = 1000.0
 
-_TWO_ASPECTS = """\
-# Most main signals of the layout have a distant signal, which gives the warning.
-signalling: {kind: lineside, aspects: 2}
+_KEYS = """\
+# ASSUMED, as a layout does not say. Give your own train and signalling.
+train: {{length_m: 80}}
+signalling: {{kind: lineside, aspects: {aspects}}}
 """
 
 
@@ -65,7 +66,9 @@ class Infrastructure:
         circuits = [c for route in track.routes for c in route.circuits if c.signal]
         warned = sum(circuit.distant_m is not None for circuit in circuits)
         notes = dict.fromkeys(() if detectors else track.circuit_names, "assumed joints")
-        return Imported(track, findings, notes, _TWO_ASPECTS if warned > len(circuits) / 2 else "")
+        # Where distant signals give the warning, a main signal needs only two aspects.
+        aspects = 2 if warned > len(circuits) / 2 else 3
+        return Imported(track, findings, notes, _KEYS.format(aspects=aspects))
 
 
 def _name_apart(network: Network, marks: list[Mark]) -> None:

@@ -46,6 +46,8 @@ class TrainSettings(Settings):
     """Pairs of km/h and tractive effort, in place of `acceleration_ms2` and `full_power_kmh`."""
     reversal_s: float = Field(_USUAL.reversal_s, ge=0, le=86_400)
     """Time to change ends, where no dwell is given."""
+    reaction_s: float = Field(_USUAL.reaction_s, ge=0, le=30)
+    """From a restrictive signal or code clearing until the driver acts on it."""
     file: str | None = None
     """A railtoolkit file, whose first train or only powered vehicle this is; keys override it."""
 
