@@ -6,7 +6,7 @@ from railcap.assets.stage import stage
 from railcap.errors import InputError
 from railcap.logs.merging import merge_day
 from railcap.warehouse.archive import Archive, DayRows
-from railcap.warehouse.tables.logs import EVENTS, REPEATED_ROWS, UNREADABLE_ROWS
+from railcap.warehouse.tables.logs import EVENTS, REPEATED_ROWS, SUPERSEDED, UNREADABLE_ROWS
 from railcap.warehouse.tables.quality import DAY_ROWS, LOG_FILES
 
 
@@ -30,9 +30,9 @@ def events(archive: DayRows) -> tuple[pl.DataFrame, ...]:
     return merged, repeats, pl.DataFrame([counts])
 
 
-@stage(LOG_FILES, UNREADABLE_ROWS, headline={"rows read": pl.col("rows_read").sum()})
+@stage(LOG_FILES, UNREADABLE_ROWS, SUPERSEDED, headline={"rows read": pl.col("rows_read").sum()})
 def log_files(archive: Archive) -> tuple[pl.DataFrame, ...]:
-    """Every file that was read, and its unreadable rows."""
+    """Every file that was read, its unreadable rows, and what a later version superseded."""
     files = [
         {
             "source_file": reading.name,
@@ -43,6 +43,9 @@ def log_files(archive: Archive) -> tuple[pl.DataFrame, ...]:
             "first_at": reading.span and reading.span[0],
             "last_at": reading.span and reading.span[1],
             "problem": reading.problem and str(InputError(*reading.problem)),
+            "warning": " ".join(reading.warnings) or None,
+            "version": reading.version,
+            "superseded_events": sum(part.events for part in reading.superseded),
         }
         for reading in archive.readings
     ]
@@ -50,5 +53,15 @@ def log_files(archive: Archive) -> tuple[pl.DataFrame, ...]:
         UNREADABLE_ROWS.conform(archive.get(name).with_columns(source_file=pl.lit(reading.name)))
         for reading in archive.readings
         for name in reading.reject_files
+        if name not in archive.damaged
     ]
-    return pl.DataFrame(files, LOG_FILES.schema), pl.concat([UNREADABLE_ROWS.empty(), *rejects])
+    superseded = [
+        (r.name, r.version, *part.stretch, part.events, part.changed, part.by, part.reason)
+        for r in archive.readings
+        for part in r.superseded
+    ]
+    return (
+        pl.DataFrame(files, LOG_FILES.schema),
+        pl.concat([UNREADABLE_ROWS.empty(), *rejects]),
+        pl.DataFrame(superseded, SUPERSEDED.schema, orient="row"),
+    )

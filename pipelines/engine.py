@@ -48,10 +48,15 @@ class Engine:
     """Sees the output as it was on first looking: take a new one for each step."""
 
     def __init__(self, project: Project, folder: OutputFolder) -> None:
-        self.project = with_learnt_line(project, folder)
+        self._declared = project
         self.folder = folder
         self.store = Store(folder)
         self._settings: dict[str, str] = {}
+
+    @cached_property
+    def project(self) -> Project:
+        """On demand, as a line that is learnt from the archive needs that mended first."""
+        return with_learnt_line(self._declared, self.folder)
 
     @cached_property
     def archive(self) -> Archive:
@@ -60,7 +65,7 @@ class Engine:
     @cached_property
     def days(self) -> dict[date, DayRows]:
         """The service days that have a log."""
-        return self.archive.by_day(self.project.clock)
+        return self.archive.by_day(self._declared.clock)
 
     def is_current(self, stage: Stage, day: date | None) -> bool:
         receipt = self.store.receipt(Unit(stage.name, day))
@@ -190,7 +195,11 @@ class Engine:
     def _compute(
         self, stage: Stage, day: date | None, inputs: dict[str, str]
     ) -> tuple[Unit, Figures]:
-        result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
+        try:
+            result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+            self.store.checker.distrust()  # the cause may be a table that the disk has spoilt
+            raise
         results = result if isinstance(result, tuple) else (result,)
         frames = {
             table.name: table.conform(

@@ -1,12 +1,15 @@
 """The end of a run: its results replace the last ones, and the reports follow."""
 
 import json
+import logging
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from uuid import uuid4
 
 import polars as pl
 
+from railcap.assets.stage import Stage
 from railcap.logs.feeds.line import with_learnt_line
 from railcap.pipelines import graph
 from railcap.pipelines.engine import Engine
@@ -15,58 +18,91 @@ from railcap.release import PACKAGE, code_digest
 from railcap.report.site import write_site
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse import catalogue
-from railcap.warehouse.disk import digest, parquet_bytes, read_json, replace_file, write_json
+from railcap.warehouse.disk import digest, read_json, write_json
 from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.ledger import Ledger
 from railcap.warehouse.registry import stored
-from railcap.warehouse.store import WHOLE, Store, Unit
+from railcap.warehouse.store import COLUMNS, WHOLE, Store, Unit
 from railcap.warehouse.tables.quality import PROVENANCE
+
+log = logging.getLogger(__name__)
+
+
+def _is_wanted(engine: Engine, stage: Stage | None, day: date | None) -> bool:
+    """Not once its day has left the archive, or an upgrade has done away with its stage."""
+    return stage is not None and (day in engine.days if stage.daily else day is None)
+
+
+def _gone(engine: Engine) -> set[Unit]:
+    stages = {stage.name: stage for stage in graph.stages()}
+    units = (*engine.store.published(), *engine.store.pending())
+    return {unit for unit in units if not _is_wanted(engine, stages.get(unit.stage), unit.day)}
 
 
 def _ready(engine: Engine) -> list[Unit]:
     """A day is published with all its tables or none, as when --from left it half done."""
-    known = {stage.name for stage in graph.stages()}
-    pending = [unit for unit in engine.store.pending() if unit.stage in known]
+    gone = _gone(engine)
+    pending = [u for u in engine.store.pending() if u not in gone and engine.store.receipt(u)]
     daily = [stage for stage in graph.stages() if stage.daily]
     complete = {
         day
         for day in {unit.day for unit in pending}
-        if day is None or (day in engine.days and all(engine.is_current(s, day) for s in daily))
+        if day is None or all(engine.is_current(stage, day) for stage in daily)
     }
     return [unit for unit in pending if unit.day in complete]
 
 
-def _gone(engine: Engine) -> set[Unit]:
-    """Units of days that have lost their log to a correction."""
-    units = (*engine.store.published(), *engine.store.pending())
-    return {unit for unit in units if unit.day and unit.day not in engine.days}
+def unexplained(engine: Engine) -> Iterator[Path]:
+    """The files that would put rows in a table which no log explains, with a receipt or without."""
+    for table in stored().values():
+        keys = {COLUMNS, *(map(str, engine.days) if table.daily else [WHOLE])}
+        files = sorted((engine.folder.tables / table.name).glob("*.parquet"))
+        yield from (file for file in files if file.stem not in keys)
 
 
 def is_published(engine: Engine) -> bool:
-    finished = engine.folder.tables.is_dir() and not (engine.folder.state / "publishing").exists()
-    return finished and not _ready(engine) and not _gone(engine)
+    ledger = Ledger.of_tables(engine.folder)
+    if not ledger.read() or ledger.damaged() or "timezone" not in engine.folder.stamp:
+        return False
+    return not (_ready(engine) or _gone(engine) or any(unexplained(engine)))
 
 
 def publish(engine: Engine) -> set[date]:
     """Returns the days whose tables were replaced."""
-    store, folder = engine.store, engine.folder
-    ready, gone = _ready(engine), _gone(engine)
-    unfinished = folder.state / "publishing"
-    replace_file(unfinished, b"")
+    store, folder, ledger = engine.store, engine.folder, Ledger.of_tables(engine.folder)
+    engine.archive.require_index()  # or else the tables may be the last copy of the history
+    ready, gone, damaged = _ready(engine), _gone(engine), ledger.damaged()
+    ledger.drop()
     folder.write_stamp(engine.project.clock.timezone)
+    digests: dict[str, str] = {}
     for table in stored().values():
-        store.prepare(table)
+        digests |= store.put_beside(table, COLUMNS, table.empty())
     for unit in ready:
         store.publish(unit)
-    writes = {stage.name: tuple(t.name for t in stage.writes) for stage in graph.stages()}
     for unit in gone:
-        store.withdraw(unit, writes.get(unit.stage, ()))
+        store.withdraw(unit)
+    for file in list(unexplained(engine)):
+        _remove(file)
     provenance = PROVENANCE.conform(
         pl.DataFrame(_provenance(store), PROVENANCE.schema, orient="row")
     )
-    replace_file(_provenance_file(folder), parquet_bytes(provenance))
+    digests |= store.put_beside(PROVENANCE, WHOLE, provenance)
+    for name, day, content in provenance.select("table_name", "service_date", "digest").rows():
+        digests[f"{name}/{day or WHOLE}.parquet"] = content
     catalogue.refresh(folder)
-    unfinished.unlink()
+    ledger.write(digests)
+    if mended := sorted(set(damaged).difference(ledger.damaged())) if damaged else ():
+        more = f", as were {len(mended) - 1} more" if mended[1:] else ""
+        log.warning("%s was damaged or missing, and was made again%s.", mended[0], more)
     return {unit.day for unit in ready if unit.day}
+
+
+def _remove(file: Path) -> None:
+    if Unit.named("", file.stem):
+        file.unlink()
+    else:
+        aside = file.replace(file.with_name(f"{file.name}.foreign"))
+        log.warning("%s is not railcap's, and would add rows. It is now %s.", file, aside.name)
 
 
 def _provenance_file(folder: OutputFolder) -> Path:
@@ -98,8 +134,10 @@ def _report_inputs(project: Project, folder: OutputFolder) -> list[str]:
 
 
 def reports_are_current(project: Project, folder: OutputFolder) -> bool:
+    ledger = Ledger.of_reports(folder)
     return (
-        (folder.reports / "index.html").is_file()
+        bool(ledger.read())
+        and not ledger.damaged()
         and _provenance_file(folder).is_file()
         and read_json(folder.state / "reports.json") == _report_inputs(project, folder)
     )
@@ -108,5 +146,10 @@ def reports_are_current(project: Project, folder: OutputFolder) -> bool:
 def write_reports(project: Project, folder: OutputFolder) -> None:
     if not reports_are_current(project, folder):
         (folder.state / "reports.json").unlink(missing_ok=True)
-        write_site(with_learnt_line(project, folder), folder, code_digest(PACKAGE / "report"))
+        ledger = Ledger.of_reports(folder)
+        before, damaged = ledger.read(), ledger.damaged()
+        # Under another digest, no page that is there passes for done.
+        code = code_digest(PACKAGE / "report") + (uuid4().hex if damaged else "")
+        write_site(with_learnt_line(project, folder), folder, code)
+        ledger.write(ledger.take_stock(before))
         write_json(folder.state / "reports.json", _report_inputs(project, folder))

@@ -1,13 +1,18 @@
 """Numba kernels whose cache follows all the code that is compiled into them."""
 
+import os
 import re
 import sys
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import config, njit
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,9 +29,54 @@ def cached_kernel(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
         sources = "".join(_sources(function.__module__, {}).values())
         function.__qualname__ += f"_{sha256(sources.encode()).hexdigest()[:12]}"
-        return cast(Function, njit(cache=True, nogil=True, **options)(function))
+        kernel = njit(nogil=True, **options)(function)
+        if not config.DISABLE_JIT and (cache := _cache(function)):
+            kernel._cache = cache  # as `enable_caching` does
+        return cast(Function, kernel)
 
     return compiled
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Only ever saves time: a damaged file or a full disk costs a compilation, no more."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, result: object) -> None:
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().save_overload(signature, result)
+
+
+def _cache(function: Callable[..., Any]) -> _Cache | None:
+    """Numba tries NUMBA_CACHE_DIR, the installation and the home, and raises if all refuse."""
+    with suppress(RuntimeError):
+        return _Cache(function)
+    chosen = config.CACHE_DIR
+    try:
+        config.CACHE_DIR = str(_private_folder())
+        return _Cache(function)
+    except (RuntimeError, OSError):
+        return None
+    finally:
+        config.CACHE_DIR = chosen
+
+
+def _private_folder() -> Path:
+    """The cache holds code, so nobody else may be able to write to it."""
+    if os.name != "posix":
+        raise PermissionError
+    folder = Path(tempfile.gettempdir(), f"railcap-kernels-{os.getuid()}")
+    folder.mkdir(0o700, exist_ok=True)
+    stat = folder.lstat()
+    if folder.is_symlink() or stat.st_uid != os.getuid() or stat.st_mode & 0o077:
+        raise PermissionError(folder)
+    return folder
 
 
 def _sources(module: str, found: dict[str, str]) -> dict[str, str]:

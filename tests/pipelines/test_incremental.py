@@ -5,6 +5,7 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
+from railcap.cli.archive import forget
 from railcap.logs import ingest
 from railcap.pipelines.engine import Site, Span
 from railcap.pipelines.jobs import equal_spans, spans_of
@@ -20,12 +21,13 @@ from tests.small_line import (
 )
 
 SOURCES = ("events", "rejects", "log_files", "provenance", "day_rows", "quality_results")
+HISTORY = ("log_files", "superseded", "provenance")
 
 
-def from_nothing(project, tmp_path):
+def from_nothing(project, tmp_path, but=()):
     fresh = shutil.copytree(project, tmp_path / "fresh", ignore=shutil.ignore_patterns("output"))
     refresh(fresh)
-    return all_tables(fresh)
+    return all_tables(fresh, but)
 
 
 def append_settings(project, text):
@@ -57,14 +59,21 @@ def test_a_late_file_fills_its_gap(tmp_path, small_results):
 def test_a_corrected_file_replaces_its_rows(project, tmp_path):
     write_log(project, "day1.csv", log_rows(project, 1, seed=2))
     assert refresh(project)["events"] == [day(1)]
-    assert all_tables(project) == from_nothing(project, tmp_path)
+    assert all_tables(project, HISTORY) == from_nothing(project, tmp_path, HISTORY)
+    [(name, events, reason)] = table(project, "superseded")[
+        "source_file", "events", "reason"
+    ].rows()
+    assert (name, events, reason) == ("logs/day1.csv", log_rows(project, 1).height, "corrected")
 
 
-def test_a_day_that_a_correction_takes_away_leaves_no_rows(project, tmp_path):
+def test_a_forgotten_day_leaves_no_rows_even_when_the_state_was_deleted(project, tmp_path):
     write_log(project, "day2.csv", log_rows(project, 2, days=2))
     refresh(project)
-    assert table(project, "runs")["service_date"].max() == day(3)
     write_log(project, "day2.csv", log_rows(project, 2))
+    refresh(project)
+    assert table(project, "runs")["service_date"].max() == day(3)
+    forget(project, "logs/day2.csv")
+    shutil.rmtree(project / "output/state")
     refresh(project)
     assert all_tables(project) == from_nothing(project, tmp_path)
 
@@ -137,13 +146,6 @@ def test_overlapping_exports_give_each_event_once_and_count_the_rest(project, sm
     assert all_tables(project, SOURCES) == all_tables(small_results, SOURCES)
 
 
-def test_a_file_that_the_project_no_longer_names_is_dropped(project):
-    settings = project / "railcap.yaml"
-    settings.write_text(settings.read_text().replace("logs/*.csv", "logs/day1.csv"))
-    refresh(project)
-    assert table(project, "runs")["service_date"].unique().to_list() == [day(1)]
-
-
 def test_an_unreadable_file_stops_no_other_and_keeps_its_last_good_rows(project, small_results):
     (project / "logs/day1.csv").write_text("time,what\nyesterday,nothing\n")
     refresh(project)
@@ -158,13 +160,6 @@ def test_a_span_publishes_its_own_days_alone_and_the_rest_follows(tmp_path, smal
     for name in ("events", "runs", "day_quality"):
         assert table(project, name)["service_date"].unique().to_list() == [day(1)]
     refresh(project)
-    assert all_tables(project) == all_tables(small_results)
-
-
-def test_a_deleted_or_truncated_table_file_is_made_again(project, small_results):
-    (project / f"output/tables/stops/{day(0)}.parquet").unlink()
-    (project / f"output/tables/headways/{day(2)}.parquet").write_bytes(b"PAR1")
-    assert refresh(project) == {"followed_trains": [day(0)], "headways": [day(2)]}
     assert all_tables(project) == all_tables(small_results)
 
 

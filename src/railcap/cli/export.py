@@ -37,7 +37,9 @@ def export(
 ) -> None:
     """Write the results as a workbook, CSV, Parquet or one self-contained DuckDB file."""
     from railcap.warehouse import export as writers
+    from railcap.warehouse.disk import writing_to
     from railcap.warehouse.folder import OutputFolder
+    from railcap.warehouse.ledger import require_sound
     from railcap.warehouse.registry import offered
 
     folder = OutputFolder.of(project, output)
@@ -49,6 +51,7 @@ def export(
     for name in names:
         if name not in offered():
             raise InputError("--table", f"there is no table {name}", choose_from(name, offered()))
+    require_sound(folder, names, thorough=True)
     if form is Format.XLSX and not table:
         large = [n for n in names if writers.row_count(folder, n) > writers.LARGE_TABLE_ROWS]
         names = [name for name in names if name not in large]
@@ -61,7 +64,10 @@ def export(
         Format.DUCKDB: writers.to_duckdb,
     }[form]
     destination.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=destination.parent, prefix=".railcap-") as scratch:
+    with (
+        writing_to(destination),
+        TemporaryDirectory(dir=destination.parent, prefix=".railcap-") as scratch,
+    ):
         draft = Path(scratch, "export")
         write(folder, names, draft)
         if destination.is_dir():

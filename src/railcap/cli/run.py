@@ -8,8 +8,9 @@ from typing import Annotated
 import typer
 
 from railcap import sample_data
+from railcap.cli.archive import forget as forget
 from railcap.cli.options import ATTENTION, FromOption, OutputOption, ProjectArgument, ToOption
-from railcap.errors import InputError, choose_from
+from railcap.errors import InputError
 
 
 def run(
@@ -67,27 +68,3 @@ def _copy(source: Path, target: Path) -> None:
         if file.parts[0] != "output":
             (target / file).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(source / file, target / file)
-
-
-def forget(
-    project: ProjectArgument,
-    name: Annotated[str, typer.Argument(help="The file, as `log_files.source_file` names it.")],
-    output: OutputOption = None,
-) -> None:
-    """Drop the rows kept from a log file that was removed or overwritten."""
-    from railcap.pipelines.instance import sole_run
-    from railcap.warehouse.archive import Archive
-    from railcap.warehouse.folder import OutputFolder
-
-    folder = OutputFolder.of(project, output)
-    folder.require_results()
-    with sole_run(folder):
-        archive = Archive.open(folder.archive)
-        past = [r for r in archive.readings if r.state in ("removed", "overwritten")]
-        dropped = [reading for reading in past if reading.name == name]
-        if not dropped:
-            remedy = choose_from(name, (reading.name for reading in past))
-            raise InputError(name, "no removed or overwritten log has this name", remedy)
-        archive.save(reading for reading in archive.readings if reading not in dropped)
-    rows = sum(reading.events + reading.rejects for reading in dropped)
-    typer.echo(f"Dropped {rows:,} rows of {name}. The next run updates the tables.")

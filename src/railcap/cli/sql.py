@@ -1,7 +1,9 @@
 """`railcap sql`."""
 
 import csv
+import io
 import json
+import logging
 import math
 import sys
 from collections.abc import Iterable, Sequence
@@ -15,6 +17,9 @@ import typer
 
 from railcap.cli.options import OutputOption, ProjectArgument
 from railcap.errors import InputError
+from railcap.files.formulas import FORMULA
+
+log = logging.getLogger(__name__)
 
 TABLE_ROWS = 1000
 Rows = Iterable[Sequence[object]]
@@ -24,13 +29,19 @@ class Format(StrEnum):
     TABLE = "table"
     CSV = "csv"
     JSON = "json"
+    SPREADSHEET = "spreadsheet"
 
 
 def sql(
     project: ProjectArgument,
     query: Annotated[str, typer.Argument(help="DuckDB SQL, or - to read it from standard input.")],
     output: OutputOption = None,
-    form: Annotated[Format, typer.Option("--format", help="How to print the rows.")] = Format.TABLE,
+    form: Annotated[
+        Format,
+        typer.Option(
+            "--format", help="How to print the rows. `spreadsheet` is CSV that is safe to open."
+        ),
+    ] = Format.TABLE,
 ) -> None:
     """Query the warehouse."""
     from railcap.warehouse.catalogue import querying
@@ -39,11 +50,16 @@ def sql(
     text = sys.stdin.read() if query == "-" else query
     if not text.strip():
         raise InputError("the query", "it is empty", "Try `SHOW TABLES`.")
-    with querying(OutputFolder.of(project, output)) as connection:
+    with querying(OutputFolder.of(project, output), text) as connection:
         result = connection.execute(text)
         columns = _distinct([column[0] for column in result.description or ()])
         rows = chain.from_iterable(iter(lambda: result.fetchmany(10_000), []))
-        printers = {Format.TABLE: print_table, Format.CSV: _print_csv, Format.JSON: _print_json}
+        printers = {
+            Format.TABLE: print_table,
+            Format.CSV: _print_csv,
+            Format.JSON: _print_json,
+            Format.SPREADSHEET: _print_for_spreadsheet,
+        }
         printers[form](columns, ([_plain(value) for value in row] for row in rows))
 
 
@@ -84,7 +100,31 @@ def _print_json(columns: Sequence[str], rows: Rows) -> None:
 
 
 def _print_csv(columns: Sequence[str], rows: Rows) -> None:
-    csv.writer(sys.stdout, lineterminator="\n").writerows(chain([columns], rows))
+    """Each value as it is, since scripts read this."""
+    writer, formula = csv.writer(sys.stdout, lineterminator="\n"), None
+    for row in chain([columns], rows):
+        formula = formula or next(filter(_is_formula, row), None)
+        writer.writerow(row)
+    if formula:
+        log.warning(
+            "A spreadsheet would take %r for a formula. For one, use --format spreadsheet.",
+            str(formula)[:40],
+        )
+
+
+def _print_for_spreadsheet(columns: Sequence[str], rows: Rows) -> None:
+    """As `export --format csv` writes it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write("\ufeff")
+    csv.writer(sys.stdout, lineterminator="\n").writerows(
+        [f"'{cell}" if _is_formula(cell) else cell for cell in row]
+        for row in chain([columns], rows)
+    )
+
+
+def _is_formula(cell: object) -> bool:
+    return isinstance(cell, str) and FORMULA.match(cell) is not None
 
 
 def print_table(columns: Sequence[str], rows: Rows) -> None:

@@ -9,26 +9,61 @@ import typer
 from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument
 from railcap.cli.sql import print_table
 
+LINES_SHOWN = 20
+
 
 def status(
     project: ProjectArgument,
     output: OutputOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Read every stored file, and check its digest.")
+    ] = False,
 ) -> None:
-    """Show each day's state. Exits with 3 if a run is due, or a log is missing or bad."""
+    """Show each day's state. Exits with 3 if a run is due, or a log or result is missing or bad."""
     from railcap.pipelines.alerts import open_alerts
     from railcap.pipelines.engine import Site
-    from railcap.pipelines.status import DayState, day_states, due
+    from railcap.pipelines.status import DayState, archive_notes, damaged_files, day_states, due
+    from railcap.report.results import Results
+    from railcap.report.verdict import line_verdict
 
     site = Site.open(project, output)
-    days, reason = day_states(site), due(site)
-    alerts = open_alerts(site.project, site.folder)
+    damaged = damaged_files(site.folder, thorough=verify)
+    days, notes = day_states(site), archive_notes(site)
+    reason = "A run is due: it mends the damaged files." if damaged else due(site)
+    readable = not any(file.is_relative_to(site.folder.tables) for file in damaged)
+    alerts = open_alerts(site.project, site.folder) if readable else []
+    verdict = None
+    if readable and site.folder.tables.is_dir():
+        found = line_verdict(Results(site.engine().project, site.folder))
+        verdict = {"headline": found.headline, "tone": found.tone, "detail": found.detail}
     if as_json:
-        report = {"days": [*map(asdict, days)], "due": reason, "alerts": [*map(asdict, alerts)]}
+        report = {
+            "days": [*map(asdict, days)],
+            "due": reason,
+            "alerts": [*map(asdict, alerts)],
+            "verdict": verdict,
+            "damaged": damaged,
+            "notes": notes,
+        }
         typer.echo(json.dumps(report, default=str, indent=1))
     else:
         print_table([field.name for field in fields(DayState)], map(astuple, days))
-        for line in filter(None, (reason, *(alert.text for alert in alerts))):
+        lines = [
+            verdict and f"{verdict['headline']}.\n{verdict['detail']}",
+            *_first(notes),
+            *_first([f"{file} is damaged or missing." for file in damaged]),
+            reason,
+            *(alert.text for alert in alerts),
+        ]
+        if verify and not (damaged or reason or site.engine().archive.damaged):
+            lines.append("Every stored file was read, and is sound.")
+        for line in filter(None, lines):
             typer.echo(line)
     if reason or any(alert.kind != "high_occupancy" for alert in alerts):
         raise typer.Exit(ATTENTION)
+
+
+def _first(lines: list[str]) -> list[str]:
+    more = len(lines) - LINES_SHOWN
+    return lines if more <= 0 else [*lines[:LINES_SHOWN], f"And {more:,} more, which --json lists."]

@@ -1,74 +1,64 @@
 """The logs as they were read, cut into fragments of at most a service day.
 
 This is the one part of the output that a run cannot make again, once the files have been rotated
-away. The index is replaced in one step, after the fragments that it names are safe on disk.
+away. The index is replaced in one step, after the fragments that it names are safe on disk. It
+holds its own digest, and is stored twice.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
 
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
 from railcap.errors import InputError
 from railcap.railway.calendar import Clock, Window
+from railcap.warehouse.checking import Checker, has_digest
 from railcap.warehouse.disk import digest, parquet_bytes, replace_file
-from railcap.warehouse.tables.logs import LOGGED
+from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.tables.logs import EVENTS, LOGGED
+from railcap.warehouse.versions import Fragment, Reading
+
+INDEXES = ("index.json", "index.copy.json")
 
 
 @dataclass(frozen=True)
-class Fragment:
-    content: str  # its digest, and its file's name
-    first: datetime
-    last: datetime
-    events: int
-    rejects: int  # unreadable rows that lay among its events
+class _Index:
+    readings: tuple[Reading, ...]
+    damaged: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Reading:
-    """One version of one log file."""
-
-    name: str
-    sha256: str
-    method: str  # a digest of the settings and the code that read it
-    stamp: str = field(repr=False)  # size and times: while they stay, the file is not opened
-    state: Literal["present", "removed", "overwritten", "unreadable"] = "present"
-    fragments: tuple[Fragment, ...] = ()
-    reject_files: tuple[str, ...] = ()
-    rejects: int = 0
-    problem: tuple[str, str, str] | None = None  # place, cause and remedy
-
-    @property
-    def events(self) -> int:
-        return sum(fragment.events for fragment in self.fragments)
-
-    @cached_property
-    def span(self) -> tuple[datetime, datetime] | None:
-        if not self.fragments:
-            return None
-        return min(f.first for f in self.fragments), max(f.last for f in self.fragments)
+_INDEX, _FORMAT_1 = TypeAdapter(_Index), TypeAdapter(tuple[Reading, ...])
 
 
-_INDEX = TypeAdapter(tuple[Reading, ...])
+def _sealed(body: bytes) -> bytes:
+    return b'{"digest":"%s","index":%s}' % (digest(body).encode(), body)
+
+
+def _read_index(path: Path) -> _Index | None:
+    try:
+        text = path.read_bytes()
+        if text.startswith(b"["):
+            return _Index(_FORMAT_1.validate_json(text))
+        body = text.partition(b'"index":')[2][:-1]
+        return _INDEX.validate_json(body) if text == _sealed(body) else None
+    except (FileNotFoundError, ValidationError):
+        return None
 
 
 @dataclass(frozen=True)
 class DayRows:
     """The fragments that hold a service day's rows, under the name of each one's log file."""
 
-    folder: Path = field(repr=False)
+    archive: "Archive" = field(repr=False, compare=False)
     window: Window
     sources: tuple[tuple[str, tuple[Fragment, ...]], ...]
 
     def scan(self, fragments: Iterable[Fragment]) -> pl.LazyFrame:
-        files = [_file(self.folder, f.content) for f in fragments]
-        rows = pl.scan_parquet(files, schema=LOGGED, glob=False, missing_columns="insert")
-        return rows.filter(
+        return self.archive.scan(fragments).filter(
             pl.col("logged_at").is_between(self.window.start, self.window.end, closed="left")
         )
 
@@ -82,37 +72,59 @@ class DayRows:
 class Archive:
     folder: Path = field(repr=False)
     readings: tuple[Reading, ...]
+    damaged: tuple[str, ...] = ()  # the contents that could not be mended, and are passed over
+    lost: bool = False  # there were rows, and no index is left to say which
+    _written: set[str] = field(default_factory=set, repr=False, compare=False)
 
     @classmethod
     def open(cls, folder: Path) -> "Archive":
-        index = folder / "index.json"
-        try:
-            return cls(folder, _INDEX.validate_json(index.read_bytes()) if index.exists() else ())
-        except ValidationError:
-            remedy = "Restore it from a backup, or delete it to read the present logs afresh."
-            raise InputError(str(index), "the archive's index is damaged", remedy) from None
+        for name in INDEXES:
+            if index := _read_index(folder / name):
+                return cls(folder, index.readings, index.damaged)
+        days = (OutputFolder(folder.parent).tables / EVENTS.name).glob("????-??-??.parquet")
+        return cls(folder, (), lost=any(days) or any(folder.glob("rows/*.parquet")))
+
+    def require_index(self) -> None:
+        if self.lost:
+            remedy = "`railcap run` makes it again from the tables and the archived rows."
+            raise InputError(
+                str(self.folder / INDEXES[0]), "this index is damaged or missing", remedy
+            )
+
+    def file(self, content: str) -> Path:
+        return self.folder / "rows" / f"{content}.parquet"
 
     def put(self, frame: pl.DataFrame) -> str:
         content = parquet_bytes(frame)
         name = digest(content)
-        replace_file(_file(self.folder, name), content, durable=True)
+        replace_file(self.file(name), content, durable=True)
+        self._written.add(name)
         return name
 
     def get(self, content: str) -> pl.DataFrame:
-        return pl.read_parquet(_file(self.folder, content), glob=False)
+        return pl.read_parquet(self._sound_file(content), glob=False)
 
-    def save(self, readings: Iterable[Reading]) -> "Archive":
-        """Makes these the archive's readings, and deletes the fragments of all others."""
-        ordered = tuple(sorted(readings, key=lambda r: (r.name, r.span is None, r.span, r.sha256)))
-        if ordered == self.readings:
-            return self
-        replace_file(self.folder / "index.json", _INDEX.dump_json(ordered), durable=True)
-        used = {f.content for r in ordered for f in r.fragments}
-        used.update(name for r in ordered for name in r.reject_files)
-        for file in (self.folder / "rows").glob("*"):
-            if file.stem not in used:
-                file.unlink()
-        return replace(self, readings=ordered)
+    def scan(self, fragments: Iterable[Fragment]) -> pl.LazyFrame:
+        files = [self._sound_file(fragment.content) for fragment in fragments]
+        return pl.scan_parquet(files, schema=LOGGED, glob=False, missing_columns="insert")
+
+    def save(self, readings: Iterable[Reading], damaged: Iterable[str]) -> "Archive":
+        """Makes these the archive's readings, and deletes the files that they have let go of.
+
+        A file that this archive never knew stays: it may belong to an index that was lost.
+        """
+        readings = (r for r in readings if not r.is_past or r.everything.contents)
+        ordered = tuple(sorted(readings, key=lambda r: (r.name, r.span is None, r.span, r.version)))
+        used = {content for reading in ordered for content in reading.everything.contents}
+        saved = Archive(self.folder, ordered, tuple(sorted(used.intersection(damaged))))
+        OutputFolder(self.folder.parent).raise_format()
+        for name in INDEXES:
+            replace_file(self.folder / name, saved._index, durable=True)
+        for content in {*self._owners, *self._written} - used:
+            self.file(content).unlink(missing_ok=True)
+        for draft in self.folder.glob("rows/.*.draft"):
+            draft.unlink()
+        return saved
 
     def by_day(self, clock: Clock) -> dict[date, DayRows]:
         """In date order. Where logs overlap, the one that begins first is listed first."""
@@ -121,13 +133,13 @@ class Archive:
             (r for r in self.readings if r.span), key=lambda r: r.span[0] if r.span else 0
         )
         for position, reading in enumerate(readings):
-            for fragment in reading.fragments:
+            for fragment in (f for f in reading.fragments if f.content not in self.damaged):
                 # Two days, where the turnover has been moved since the log was read.
                 for day in {clock.service_date(fragment.first), clock.service_date(fragment.last)}:
                     found.setdefault(day, {}).setdefault(position, []).append(fragment)
         return {
             day: DayRows(
-                self.folder,
+                self,
                 clock.day(day),
                 tuple((readings[i].name, tuple(fragments)) for i, fragments in sources.items()),
             )
@@ -136,8 +148,53 @@ class Archive:
 
     @property
     def problems(self) -> list[InputError]:
-        return [InputError(*r.problem) for r in self.readings if r.problem]
+        """The logs that cannot be read, and the archive's files that cannot be mended."""
+        remedy = (
+            "Put that log back, copy this one file from a backup, or give its rows up with "
+            "`railcap forget PROJECT {}`."
+        )
+        return [
+            *(InputError(*reading.problem) for reading in self.readings if reading.problem),
+            *(self.damage(c, remedy.format(self.file(c).name)) for c in self.damaged),
+        ]
 
+    def damage(self, content: str, remedy: str) -> InputError:
+        name = self._owners.get(content, "a log")
+        cause = f"this file of the archive, with rows of {name}, is damaged or missing"
+        return InputError(str(self.file(content)), cause, remedy)
 
-def _file(folder: Path, content: str) -> Path:
-    return folder / "rows" / f"{content}.parquet"
+    def checker(self, *, thorough: bool = False) -> Checker:
+        return Checker(self.folder / "checked.json", thorough=thorough)
+
+    def unsound(self, *, thorough: bool = False) -> set[str]:
+        """The contents whose files are damaged or missing now."""
+        checker = self.checker(thorough=thorough)
+        return {
+            content
+            for content in self._owners
+            if not (has_digest if content in self.damaged else checker.is_sound)(
+                self.file(content), content
+            )
+        }
+
+    def unsound_indexes(self) -> Iterator[Path]:
+        """Format 1 had no copy, and an archive that holds nothing needs no index."""
+        first = self.folder / INDEXES[0]
+        if self.lost or self.readings:
+            text = {p: p.read_bytes() if p.exists() else b"" for p in map(first.with_name, INDEXES)}
+            if not (text[first].startswith(b"[") and _read_index(first)):
+                yield from (path for path in text if text[path] != self._index)
+
+    @cached_property
+    def _index(self) -> bytes:
+        return _sealed(_INDEX.dump_json(_Index(self.readings, self.damaged)))
+
+    @cached_property
+    def _owners(self) -> dict[str, str]:
+        return {content: r.name for r in self.readings for content in r.everything.contents}
+
+    def _sound_file(self, content: str) -> Path:
+        if not has_digest(self.file(content), content):
+            self.checker().distrust()
+            raise self.damage(content, "The next `railcap run` mends it.")
+        return self.file(content)

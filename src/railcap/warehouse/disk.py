@@ -1,14 +1,25 @@
 """Writing so that a reader, or a run that was killed, finds a file whole or not at all."""
 
+import errno
 import hashlib
 import io
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import polars as pl
+
+FULL_DISK = (
+    "No space left on device",
+    "quota exceeded",
+    "File too large",
+    "disk is full",
+    "disk I/O error",
+)
 
 
 def digest(content: bytes | str) -> str:
@@ -52,6 +63,11 @@ def replace_file(path: Path, content: bytes, *, durable: bool = False) -> None:
                 file.flush()
                 os.fsync(file.fileno())
         draft.replace(path)
+        if durable and os.name == "posix":  # the new name is the folder's to keep
+            folder = os.open(path.parent, os.O_RDONLY)
+            with suppress(OSError):  # some network file systems cannot
+                os.fsync(folder)
+            os.close(folder)
     finally:
         draft.unlink(missing_ok=True)
 
@@ -66,3 +82,26 @@ def read_json(path: Path) -> Any:
         return json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):
         return None
+
+
+@contextmanager
+def writing_to(place: Path) -> Iterator[None]:
+    """Turns each library's own error for a full disk into one, which the commands explain."""
+    try:
+        yield
+    except Exception as error:
+        if is_lack_of_space(error):
+            raise OSError(errno.ENOSPC, "The disk takes no more", str(place)) from error
+        raise
+
+
+def is_lack_of_space(error: BaseException | None) -> bool:
+    seen = set()  # Dagster raises a step's error from its own wrapper, which closes a circle
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return True
+        if any(words in str(error) for words in FULL_DISK):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

@@ -1,5 +1,6 @@
 """Copies of the tables to hand on."""
 
+import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
@@ -8,6 +9,7 @@ import duckdb
 import polars as pl
 import xlsxwriter
 
+from railcap.files.formulas import FORMULA
 from railcap.version import VERSION, WAREHOUSE_FORMAT
 from railcap.warehouse import catalogue
 from railcap.warehouse.folder import OutputFolder
@@ -16,7 +18,6 @@ from railcap.warehouse.registry import offered
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 LARGE_TABLE_ROWS = 50_000  # a workbook takes longer tables only when they are asked for by name
-FORMULA = r"^([=+@\t\r]|-.)"  # how text begins that a spreadsheet would evaluate
 
 
 def _local(folder: OutputFolder, name: str) -> pl.LazyFrame:
@@ -37,7 +38,7 @@ def to_parquet(folder: OutputFolder, names: Sequence[str], destination: Path) ->
 def to_csv(folder: OutputFolder, names: Sequence[str], destination: Path) -> None:
     """With the mark by which Excel knows UTF-8, and an apostrophe before would-be formulas."""
     destination.mkdir()
-    as_text = pl.selectors.string().str.replace(FORMULA, "'${1}")
+    as_text = pl.selectors.string().str.replace(FORMULA.pattern, "'${1}")
     for name in names:
         _local(folder, name).with_columns(as_text).sink_csv(
             destination / f"{name}.csv",
@@ -57,6 +58,7 @@ def to_duckdb(folder: OutputFolder, names: Sequence[str], destination: Path) -> 
                 *catalogue.local_view(item, folder.timezone),
             ]
             connection.execute(";".join(statements))
+        connection.execute("CHECKPOINT")  # closing does it too, but keeps a full disk to itself
 
 
 def to_workbook(folder: OutputFolder, names: Sequence[str], destination: Path) -> None:
@@ -66,7 +68,8 @@ def to_workbook(folder: OutputFolder, names: Sequence[str], destination: Path) -
         "strings_to_urls": False,
         "nan_inf_to_errors": True,
     }
-    with xlsxwriter.Workbook(destination, options) as workbook:
+    # Packed in memory, as a zip file that met a full disk complains again when it is collected.
+    with xlsxwriter.Workbook(packed := io.BytesIO(), options) as workbook:
         workbook.set_properties({"comments": f"railcap {VERSION}, format {WAREHOUSE_FORMAT}"})
         _write_sheet(workbook, "About", _about(folder, names))
         for name in names:
@@ -75,6 +78,7 @@ def to_workbook(folder: OutputFolder, names: Sequence[str], destination: Path) -
             for page, start in enumerate(range(0, max(rows.height, 1), SHEET_ROWS), start=1):
                 title = name[:31] if page == 1 else f"{name[:27]} {page}"
                 _write_sheet(workbook, title, rows.slice(start, SHEET_ROWS))
+    destination.write_bytes(packed.getbuffer())
 
 
 def _about(folder: OutputFolder, names: Sequence[str]) -> pl.DataFrame:

@@ -7,6 +7,8 @@ from railcap.errors import InputError
 from railcap.version import VERSION, WAREHOUSE_FORMAT
 from railcap.warehouse.disk import read_json, write_json
 
+OWN_NAMES = ("archive", "tables", "state", "reports", "warehouse.json", "railcap.duckdb")
+
 
 @dataclass(frozen=True)
 class OutputFolder:
@@ -20,7 +22,7 @@ class OutputFolder:
         if folder.root.is_file():
             raise InputError(str(folder.root), "this is a file", "Give a folder for the output.")
         found = folder.stamp.get("format", WAREHOUSE_FORMAT)
-        if found != WAREHOUSE_FORMAT:
+        if not isinstance(found, int) or found > WAREHOUSE_FORMAT:
             raise InputError(
                 str(folder.stamp_file),
                 f"this warehouse has format {found}, and railcap {VERSION} reads formats up to "
@@ -66,7 +68,24 @@ class OutputFolder:
     def write_stamp(self, timezone: str) -> None:
         write_json(self.stamp_file, {"format": WAREHOUSE_FORMAT, "timezone": timezone})
 
+    def raise_format(self) -> None:
+        """Before anything is stored that an earlier release would misread."""
+        if self.stamp.get("format") != WAREHOUSE_FORMAT:
+            write_json(self.stamp_file, self.stamp | {"format": WAREHOUSE_FORMAT}, durable=True)
+
     def require_results(self) -> None:
         if not self.tables.is_dir():
             remedy = "Make them with `railcap run`, or name their folder with --output."
             raise InputError(str(self.root), "there are no results here yet", remedy)
+        if "timezone" not in self.stamp:
+            remedy = "`railcap run` makes it again."
+            raise InputError(str(self.stamp_file), "this file is damaged or missing", remedy)
+
+
+def is_output(path: Path) -> bool:
+    """Whether a file or folder is one that railcap writes in an output folder, whichever it is."""
+    if path.name not in OWN_NAMES:
+        return False
+    folder = OutputFolder(path.parent)
+    signs = folder.state / "run.lock", folder.state / "dagster", folder.archive / "index.json"
+    return "format" in folder.stamp or any(sign.exists() for sign in signs)

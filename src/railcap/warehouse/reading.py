@@ -8,6 +8,7 @@ import polars as pl
 
 from railcap.errors import InputError, choose_from
 from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.ledger import require_sound
 from railcap.warehouse.registry import offered, parts
 from railcap.warehouse.schema import Table
 
@@ -22,6 +23,13 @@ def scan(folder: OutputFolder, name: str, days: Iterable[date] | None = None) ->
     wanted = None if days is None else {day.isoformat() for day in days}
     frames = [_scan_part(folder, part, wanted) for part in parts(item)]
     return pl.concat(frames, how="diagonal").select(column.name for column in item.columns)
+
+
+def checked_scan(folder: OutputFolder, name: str) -> pl.LazyFrame:
+    """As `scan`, for a reader outside a run: a damaged file is named, not read."""
+    rows = scan(folder, name)
+    require_sound(folder, [name])
+    return rows
 
 
 def _scan_part(folder: OutputFolder, table: Table, days: set[str] | None) -> pl.LazyFrame:

@@ -14,12 +14,16 @@ from pathlib import Path
 from uuid import uuid4
 
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
-from railcap.warehouse.disk import digest, parquet_bytes, read_json, replace_file, write_json
+from railcap.warehouse.checking import had_digest
+from railcap.warehouse.disk import digest, parquet_bytes, replace_file, write_json
 from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.ledger import Ledger
 from railcap.warehouse.schema import Table
 
 WHOLE = "all"  # names the file of a table that is not stored by day
+COLUMNS = "columns"  # and the file with no rows, which keeps a table readable before it has any
 RECEIPT = "receipt.json"
 
 
@@ -33,8 +37,13 @@ class Unit:
         return self.day.isoformat() if self.day else WHOLE
 
     @classmethod
-    def named(cls, stage: str, key: str) -> "Unit":
-        return cls(stage, None if key == WHOLE else date.fromisoformat(key))
+    def named(cls, stage: str, key: str) -> "Unit | None":
+        """None for a key that railcap would not have written."""
+        try:
+            unit = cls(stage, None if key == WHOLE else date.fromisoformat(key))
+        except ValueError:
+            return None
+        return unit if unit.key == key else None
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,9 @@ class Receipt:
     version: str
 
 
+_RECEIPT = TypeAdapter(Receipt)
+
+
 class Store:
     """Remembers the receipts that it has read, so take a new one after others have written."""
 
@@ -59,10 +71,11 @@ class Store:
         self._pending = folder.state / "pending"
         self._receipts = folder.state / "receipts"
         self._scratch = folder.state / "scratch"
+        self.checker = Ledger.of_tables(folder).checker()
         self._known: dict[Unit, Receipt | None] = {}
 
     def receipt(self, unit: Unit) -> Receipt | None:
-        """None unless the unit is there, pending or published, with all its files."""
+        """None unless the unit is there, pending or published, with all its files sound."""
         if unit not in self._known:
             self._known[unit] = self._read_receipt(unit)
         return self._known[unit]
@@ -93,20 +106,25 @@ class Store:
 
     def pending(self) -> Iterator[Unit]:
         for path in sorted(self._pending.glob(f"*/*/{RECEIPT}")):
-            yield Unit.named(path.parent.parent.name, path.parent.name)
+            if unit := Unit.named(path.parent.parent.name, path.parent.name):
+                yield unit
 
     def published(self) -> Iterator[Unit]:
         for path in sorted(self._receipts.glob("*/*.json")):
-            yield Unit.named(path.parent.name, path.stem)
+            if unit := Unit.named(path.parent.name, path.stem):
+                yield unit
 
     def published_receipt(self, unit: Unit) -> Receipt | None:
-        return _parse(read_json(self._receipt_file(unit)))
+        return _parse(self._receipt_file(unit))
 
-    def prepare(self, table: Table) -> None:
-        """A file with no rows keeps the table readable before it has any."""
-        replace_file(
-            self.folder.tables / table.name / "columns.parquet", parquet_bytes(table.empty())
-        )
+    def damaged_receipts(self) -> list[Path]:
+        return [self._receipt_file(u) for u in self.published() if not self.published_receipt(u)]
+
+    def put_beside(self, table: Table, key: str, frame: pl.DataFrame) -> dict[str, str]:
+        """Publishes a file that no stage writes. Returns its entry in the ledger."""
+        name, content = f"{table.name}/{key}.parquet", parquet_bytes(frame)
+        replace_file(self.folder.tables / name, content)
+        return {name: digest(content)}
 
     def publish(self, unit: Unit) -> None:
         waiting, receipt_file = self._waiting(unit), self._receipt_file(unit)
@@ -117,10 +135,8 @@ class Store:
         (waiting / RECEIPT).replace(receipt_file)
         self._discard(waiting)
 
-    def withdraw(self, unit: Unit, tables: tuple[str, ...]) -> None:
-        """The receipt goes last, so that a later run finds what a killed one left."""
-        for table in tables:
-            self._published(unit, table).unlink(missing_ok=True)
+    def withdraw(self, unit: Unit) -> None:
+        """Its published files are for the caller to remove: they may have outlived the receipt."""
         self._discard(self._waiting(unit))
         self._receipt_file(unit).unlink(missing_ok=True)
         self._known[unit] = None
@@ -130,15 +146,15 @@ class Store:
         shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _read_receipt(self, unit: Unit) -> Receipt | None:
-        receipt = _parse(read_json(self._waiting(unit) / RECEIPT)) or self.published_receipt(unit)
-        try:
-            whole = receipt is not None and all(
-                self.file(unit, name).stat().st_size == written.size
-                for name, written in receipt.tables.items()
-            )
-        except FileNotFoundError:
-            return None
-        return receipt if whole else None
+        waiting = _parse(self._waiting(unit) / RECEIPT)
+        receipt = waiting or self.published_receipt(unit)
+        # No check of the published files vouches for those that wait.
+        is_sound = had_digest if waiting else self.checker.is_sound
+        sound = receipt is not None and all(
+            is_sound(self.file(unit, name), written.digest)
+            for name, written in receipt.tables.items()
+        )
+        return receipt if sound else None
 
     def _discard(self, folder: Path) -> None:
         if folder.exists():
@@ -155,8 +171,8 @@ class Store:
         return self._receipts / unit.stage / f"{unit.key}.json"
 
 
-def _parse(record: object) -> Receipt | None:
-    if not isinstance(record, dict):
+def _parse(file: Path) -> Receipt | None:
+    try:
+        return _RECEIPT.validate_json(file.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValidationError):
         return None
-    tables = {name: Written(**written) for name, written in record["tables"].items()}
-    return Receipt(record["inputs"], tables, record["version"])

@@ -3,9 +3,11 @@
 import glob
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path, PurePath
 
 from railcap.project.logs import LogSettings
+from railcap.warehouse.folder import is_output
 
 LOG_SUFFIXES = frozenset(
     [
@@ -59,10 +61,12 @@ def is_log_name(path: PurePath) -> bool:
 def find_logs(folder: Path, settings: LogSettings, others: tuple[Path, ...] = ()) -> list[Path]:
     """The files that `logs.files` names, each once, in order of name.
 
-    Folders and patterns leave out scratch files, `output/`, `track.csv` and the `others`.
+    Folders and patterns leave out scratch files, `track.csv`, the `others`, `output/`, and what
+    railcap has written to any other folder of results.
     """
     own = {path.resolve() for path in (folder / "track.csv", *others)}
     output = (folder / "output").resolve()
+    is_ours = cache(is_output)
     found: dict[Path, Path] = {}
     for entry in settings.files:
         named = folder / os.path.expanduser(entry.replace("\\", "/"))  # noqa: PTH111
@@ -71,7 +75,8 @@ def find_logs(folder: Path, settings: LogSettings, others: tuple[Path, ...] = ()
             continue
         for path in sorted(_matches(folder, named)):
             real = path.resolve()
-            if path.is_file() and real not in own and not real.is_relative_to(output):
+            results = real.is_relative_to(output) or any(map(is_ours, (real, *real.parents)))
+            if path.is_file() and real not in own and not results:
                 found.setdefault(real, path)
     return sorted(found.values())
 

@@ -68,3 +68,19 @@ REJECTS = Union(
     "One row of a log that did not become an event: unreadable, or a repeat of another file's.",
     (UNREADABLE_ROWS, REPEATED_ROWS),
 )
+
+SUPERSEDED = Table(
+    "superseded",
+    "One stretch of a version of a log whose events are archived, but in no other table.",
+    (
+        SOURCE_FILE,
+        Column("version", TEXT, "The version, which `railcap restore` has count again."),
+        Column("first_at", INSTANT, "Where the stretch begins."),
+        Column("last_at", INSTANT, "Where it ends."),
+        Column("events", INTEGER, "The version's events in it."),
+        Column("changed_events", INTEGER, "Those that the version which counts does not have."),
+        Column("superseded_by", TEXT, "The version that counts there."),
+        Column("reason", TEXT, "`corrected`, `read again` with other settings, or `undone`."),
+    ),
+    order=("source_file", "first_at", "version"),
+)

@@ -1,0 +1,63 @@
+"""Tells damaged files from sound ones, without reading years of them every night."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from railcap.warehouse.disk import digest, read_json, write_json
+
+# By path, the size and times at which this process read the file, and its digest then.
+_read: dict[Path, tuple[tuple[int, int, int], str]] = {}
+
+
+def has_digest(path: Path, expected: str) -> bool:
+    try:
+        return digest(path.read_bytes()) == expected
+    except (FileNotFoundError, IsADirectoryError):
+        return False
+
+
+def had_digest(path: Path, expected: str, sound_at_ns: int = 0) -> bool:
+    """Takes the file's times for proof that it has not changed since it was last found sound."""
+    try:
+        stat = path.stat()
+        if max(stat.st_mtime_ns, stat.st_ctime_ns) < sound_at_ns:
+            return True
+        stamp = stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        known = _read.get(path)
+        if known is None or known[0] != stamp:
+            known = _read[path] = stamp, digest(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return False
+    return known[1] == expected
+
+
+class Checker:
+    """Reads only the files that were written or moved since all were last found sound.
+
+    A failing disk changes no file times. Only a `thorough` checker, which reads all, finds that.
+    """
+
+    def __init__(self, mark: Path, *, thorough: bool = False) -> None:
+        self._mark = mark
+        self._thorough = thorough
+        sound_at_ns = read_json(mark)
+        self._sound_at_ns = sound_at_ns if isinstance(sound_at_ns, int) else 0
+
+    def is_sound(self, path: Path, expected: str) -> bool:
+        if self._thorough:
+            return has_digest(path, expected)
+        return had_digest(path, expected, self._sound_at_ns)
+
+    def now_ns(self) -> int:
+        """By the file system's own clock, which may not be this machine's."""
+        self._mark.touch()
+        return self._mark.stat().st_mtime_ns
+
+    def found_all_sound(self, began_at_ns: int) -> None:
+        write_json(self._mark, began_at_ns)
+
+    def distrust(self) -> None:
+        """Has the next check read every file."""
+        _read.clear()
+        with suppress(OSError):  # whoever only reads the results may not write here
+            self._mark.unlink()
