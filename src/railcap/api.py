@@ -30,13 +30,13 @@ class Warehouse:
     def scan(self, name: str) -> pl.LazyFrame:
         """The same, read only as far as a later `filter` or `select` needs."""
         instants = pl.selectors.datetime().dt.convert_time_zone(self._folder.timezone)
-        return reading.scan(self._folder, name).with_columns(instants)
+        return reading.checked_scan(self._folder, name).with_columns(instants)
 
     def sql(
         self, query: str, parameters: Sequence[object] | Mapping[str, object] | None = None
     ) -> pl.DataFrame:
         """The result of a DuckDB query, whose `?` or `$name` marks take the parameters."""
-        with catalogue.querying(self._folder) as connection:
+        with catalogue.querying(self._folder, query) as connection:
             return cast(pl.DataFrame, connection.sql(query, params=parameters).pl())
 
 

@@ -13,6 +13,7 @@ import typer
 
 from railcap.cli import (
     analytic,
+    archive,
     calibrate,
     check,
     codes,
@@ -42,7 +43,14 @@ SYSTEM_REMEDIES = {
 
 PANELS: dict[str, list[Callable[..., None]]] = {
     "Get started": [run.demo, init.init, check.check, schema.schema],
-    "Every night": [run.run, status.status, serve.ui, serve.worker, run.forget],
+    "Every night": [
+        run.run,
+        status.status,
+        serve.ui,
+        serve.worker,
+        archive.forget,
+        archive.restore,
+    ],
     "Results": [sql.sql, export.export],
     "Signalling design": [calibrate.calibrate, codes.codes],
     "Studies": [fuzzy.fuzzy, terminal.terminal, analytic.analytic, runtime.runtime, synth.synth],
