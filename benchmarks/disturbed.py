@@ -104,9 +104,9 @@ def trials(seed: int, days: int) -> Iterator[dict[str, object]]:
             yield row | truth | {"model": model, "line": seed}
 
 
-def coverage(lines: int, days: int = 3) -> pl.DataFrame:
+def coverage(seeds: range, days: int = 3) -> pl.DataFrame:
     """By model: how many intervals were given, how many held the truth, and the errors."""
-    rows = [row for seed in range(lines) for row in trials(seed, days)]
+    rows = [row for seed in seeds for row in trials(seed, days)]
     true_tph, low_tph, high_tph = (
         pl.col("true_c_d_tph"),
         pl.col("c_d_low_tph"),

@@ -1,17 +1,23 @@
 """The analytical methods against Tables 4.1 to 4.4 of the Addis Ababa thesis."""
 
 from collections.abc import Iterator
-from importlib.resources import files
 from pathlib import Path
 
-from benchmarks.validation.comparison import Comparison
+from benchmarks.validation.comparison import CONSTRUCTION, INDEPENDENT, Comparison, Subject
+from benchmarks.validation.projects import SAMPLES
 from railcap.capacity.analytic.lines import line_of_study
 from railcap.capacity.analytic.study import Results, analyse
 from railcap.files.documents import read_document
 from railcap.project.analytic import AnalyticStudy
 
-SUBJECT = "Kidist Melaku Mengistu (2018): Addis Ababa light rail"
-STUDY = Path(str(files("railcap.sample_data"))) / "studies" / "addis_ababa.yaml"
+THESIS = Subject(
+    "Addis Ababa formulas",
+    INDEPENDENT,
+    "The tables of Kidist Melaku Mengistu (2018), from the thesis's own inputs. This checks the "
+    "arithmetic, not the formulas. Its 2 min headway and its 4 trains an hour are typed in.",
+    outside=True,
+)
+STUDY = SAMPLES / "studies" / "addis_ababa.yaml"
 
 # Each column of the thesis, in the sample's order of sections, as (scenario, our column, our units
 # in one of its units, tolerance, its figures). It cuts speeds short to 0.01 m/s before using them,
@@ -39,7 +45,7 @@ COLUMNS = {
         (13, 25, 35, 33, 29, 25, 29, 32, 42, 36, 32, 31)),
 }
 # fmt: on
-# This section's own terms add up to 1.99 min, not 2.05.
+SLIP = "A slip in the thesis: its own terms add up to 1.99 min."
 SLIPS = {(figure, "NS8-NS9") for figure in COLUMNS if figure.startswith("Table 4.4: existing")}
 
 
@@ -56,14 +62,11 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
         errors = []
         for row, value in zip(rows, printed, strict=True):
             if (figure, row["section"]) in SLIPS:
-                ours = f"{row[column] / unit:.2f}"
-                yield Comparison(
-                    SUBJECT, f"{figure}, {row['section']}", ours, f"{value}, a slip", None
-                )
+                name, ours = f"{figure}, {row['section']}", row[column] / unit
+                yield THESIS.near(name, ours, value, within=tolerance, digits=2, why=SLIP)
             else:
                 errors.append(abs(row[column] / unit - value))
-        worst, name = max(errors), f"{figure}: greatest difference in {len(errors)} sections"
-        yield Comparison(SUBJECT, name, f"{worst:.3f}", f"within {tolerance}", worst <= tolerance)
+        yield THESIS.error(f"{figure}, worst section", max(errors), tolerance, digits=3)
     existing, proposed = found.capacity
     for figure, value, reference, tolerance in (
         ("Practical headway, min", proposed["uic405_headway_s"] / 60, 5.66, 0.005),
@@ -73,5 +76,5 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
         ("Existing design capacity, passengers/h", existing["design_pph"], 1268, 0.5),
         ("Existing achievable capacity, passengers/h", existing["achievable_pph"], 887, 1),
     ):
-        agrees = abs(value - reference) <= tolerance
-        yield Comparison(SUBJECT, figure, f"{value:.5g}", f"{reference}", agrees)
+        basis = CONSTRUCTION if figure.startswith("Existing") else INDEPENDENT
+        yield THESIS.near(figure, value, reference, within=tolerance, digits=2, basis=basis)

@@ -1,19 +1,15 @@
 """Designs beside Navarro et al. (2021), and calibration on hidden parameters and on a real log."""
 
-import shutil
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from benchmarks.validation.comparison import Comparison
-from railcap import sample_data
+from benchmarks.validation.comparison import CONSTRUCTION, FITTED, INDEPENDENT, Comparison, Subject
+from benchmarks.validation.projects import VALLES, results
 from railcap.project.project import Project, load_project
 from railcap.railway.track import Detection
 from railcap.simulator.calibration.parameters import parameters_of, with_values
@@ -21,74 +17,77 @@ from railcap.simulator.calibration.study import calibrate, divide_days
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.reading import scan
 
-PAPER = "Navarro, Fernández-Cardador and Cucala (2021): designs at Provença"
+PAPER = Subject(
+    "Designs at Provença",
+    INDEPENDENT,
+    "Tables 3 and 8 of Navarro et al. (2021). The sample is fitted to today's curve and not to the "
+    "designs'. Its gaps are synthetic, as the paper's are unpublished, and the dwell is 30 s.",
+    outside=True,
+)
+HIDDEN = Subject(
+    "Calibration on synthetic logs",
+    CONSTRUCTION,
+    "The fit starts a fifth or more from the values that made the sample's logs.",
+)
+REAL = Subject(
+    "Running times, real relay log",
+    FITTED,
+    "The second week of the UK line (Merricks, `railvarr`), with a train fitted to the first. The "
+    "fit sees times between platform circuits. Times from stop to stop are the log's estimates.",
+    outside=True,
+)
 TABLE_8 = {
-    "i_da_lowest_s": ("lowest I_DA, s", 52, 50, 47),
-    "i_dap_s": ("I_DAP, s", 57.47, 56.91, 55.47),
-    "t_rd_s": ("T_RD, s", 75.07, 72.56, 71.07),
-    "c_d_tph": ("C_D at a dwell of 30 s, trains/h", 41.16, 41.42, 42.12),
+    "i_da_lowest_s": ("lowest I_DA, s", 1, 52, 50, 47),
+    "t_rd_s": ("T_RD, s", 1, 75.07, 72.56, 71.07),
+    "c_d_tph": ("C_D, trains/h", 0.1, 41.16, 41.42, 42.12),
 }
-SAMPLE = Path(sample_data.__path__[0]) / "valles"
+SMALLER = "railcap finds smaller gains. The paper's train and driving rules are unpublished."
+OTHER_GAPS = "The sample's gaps are synthetic."
+ROUGH = "Platform circuits of 570 to 890 m hide how their time divides into running and dwell."
 
 
 def comparisons(shared: Path) -> Iterator[Comparison]:
-    with TemporaryDirectory() as scratch:
-        sample = _results(SAMPLE, Path(scratch, "sample"))
-        yield from _option_a(sample)
-        yield from _table_8(sample)
-        yield from _hidden_parameters(load_project(SAMPLE), sample)
-        centrix = shared / "data" / "centrix"
-        yield from _second_week(load_project(centrix), _results(centrix, Path(scratch, "centrix")))
+    yield from _option_a(results(VALLES))
+    yield from _table_8(results(VALLES))
+    yield from _hidden_parameters(load_project(VALLES), results(VALLES))
+    centrix = shared / "data" / "centrix"
+    yield from _second_week(load_project(centrix), results(centrix))
 
 
-def _results(project: Path, output: Path) -> OutputFolder:
-    railcap = shutil.which("railcap", path=Path(sys.executable).parent) or "railcap"
-    command = [railcap, "run", str(project), "--output", str(output), "--skip-reports"]
-    subprocess.run(command, check=True, capture_output=True)
-    return OutputFolder(output)
+def _option_a(output: OutputFolder) -> Iterator[Comparison]:
+    new = scan(output, "code_findings").filter(design="A", against_base="new").collect()
+    for circuit, available_m in (("GR2", 120.2), ("GR4", 192.0)):
+        ours_m = new.filter(circuit=circuit)["shortfall_m"][0]
+        figure = f"Option A, braking distance lacking on {circuit}, m"
+        yield PAPER.near(figure, ours_m, 303.3 - available_m, within=0.05, basis=CONSTRUCTION)
 
 
-def _option_a(results: OutputFolder) -> Iterator[Comparison]:
-    new = scan(results, "code_findings").filter(design="A", against_base="new").collect()
-    for circuit, paper in (("GR2", "303.3 against 120.2"), ("GR4", "303.3 against 192.0")):
-        ours = "{:.1f} against {:.1f}".format(
-            *new.filter(circuit=circuit)["required_m", "available_m"].row(0)
-        )
-        figure = f"Option A, 60/0 on {circuit}: required and available, m"
-        yield Comparison(PAPER, figure, ours, paper, ours == paper)
-
-
-def _table_8(results: OutputFolder) -> Iterator[Comparison]:
-    """The paper's gaps are unpublished and ours synthetic, so only the order is held to it."""
-    rows = scan(results, "disturbed_capacity").filter(platform="PR2", period="all").collect()
+def _table_8(output: OutputFolder) -> Iterator[Comparison]:
+    rows = scan(output, "disturbed_capacity").filter(platform="PR2", period="all").collect()
     rows = rows.with_columns(c_d_tph=3600 / (pl.col("i_dap_s") + 30))
-    for column, (name, *published) in TABLE_8.items():
-        ours = dict(rows["design", column].iter_rows())
-        figures = " / ".join(f"{ours[design]:.2f}" for design in ("base", "B1", "B2"))
-        paper = " / ".join(f"{value:g}" for value in published)
-        yield Comparison(PAPER, f"Table 8, base / B1 / B2: {name}", figures, paper, None)
-    ranked = [ours[design] for design in ("base", "B1", "B2", "best")]
-    in_order = ranked[0] < ranked[1] and ranked == sorted(ranked)
-    figures = " / ".join(f"{value:.4f}" for value in ranked)
-    yield Comparison(PAPER, "C_D of base / B1 / B2 / best, trains/h", figures, "rising", in_order)
-    moving = f"{ours['moving_block']:.2f}"
-    yield Comparison(PAPER, "C_D under moving block, trains/h", moving, "not in the paper", None)
+    for column, (name, within, base, *changed) in TABLE_8.items():
+        ours, near = dict(rows["design", column].iter_rows()), partial(PAPER.near, within=within)
+        yield near(f"Today's {name}", ours["base"], base, digits=2, basis=FITTED, why=OTHER_GAPS)
+        for design, paper in zip(("B1", "B2"), changed, strict=True):
+            change, first = ours[design] - ours["base"], (design, column) == ("B2", "c_d_tph")
+            figure = f"{design}, change of {name}"
+            yield near(figure, change, paper - base, digits=2, why=SMALLER, headline=first)
+    order = " < ".join(sorted(("base", "B1", "B2"), key=ours.get))
+    same = order == "base < B1 < B2"
+    yield PAPER.row("Order by C_D", order, "base < B1 < B2", "0" if same else "order", "0", same)
 
 
-def _days(results: OutputFolder) -> list[date]:
-    return sorted(scan(results, "day_quality").filter("passed").collect()["service_date"])
+def _days(output: OutputFolder) -> list[date]:
+    return sorted(scan(output, "day_quality").filter("passed").collect()["service_date"])
 
 
-def _hidden_parameters(project: Project, results: OutputFolder) -> Iterator[Comparison]:
-    """The fit starts a fifth or more from the values that made the sample's logs."""
+def _hidden_parameters(project: Project, output: OutputFolder) -> Iterator[Comparison]:
     true = project.railway
     truth = {(p.key, p.places): p.given for p in parameters_of(true)}
     truth["signalling.code_delay_s", ()] = true.signalling.release_s
     start = with_values(true, {p: 0.8 * p.given for p in parameters_of(true)})
     start = replace(start, detection=Detection(), signalling=replace(true.signalling, release_s=2))
-    found = calibrate(
-        start, partial(scan, results), *divide_days(_days(results), None, None, 28), 5
-    )
+    found = calibrate(start, partial(scan, output), *divide_days(_days(output), None, None, 28), 5)
     errors_pct: dict[tuple[str, bool], list[float]] = {}
     for each in found.estimates:
         if each.value is not None:
@@ -96,25 +95,20 @@ def _hidden_parameters(project: Project, results: OutputFolder) -> Iterator[Comp
             own = errors_pct.setdefault((each.parameter.key, each.determined), [])
             own.append(100 * abs(each.value / hidden - 1))
     for (key, determined), own in errors_pct.items():
-        subject, figure = "Calibration on the sample's synthetic logs", f"Error of `{key}`, %"
-        bound = ("at most 3", max(own) <= 3) if determined else ("called undetermined", None)
-        yield Comparison(subject, figure, f"{max(own):.1f}", *bound)
+        why = "" if determined else "The log does not determine it, and railcap says so."
+        yield HIDDEN.error(f"Error of `{key}`, %", max(own), 3, digits=1, why=why)
 
 
-def _second_week(project: Project, results: OutputFolder) -> Iterator[Comparison]:
-    days = _days(results)
+def _second_week(project: Project, output: OutputFolder) -> Iterator[Comparison]:
+    days = _days(output)
     found = calibrate(
-        project.railway, partial(scan, results), *divide_days(days, days[0], days[6], 28), 5
+        project.railway, partial(scan, output), *divide_days(days, days[0], days[6], 28), 5
     )
-    subject = "Calibration on a real log (Merricks, railvarr): week 2, fitted on week 1"
     for row in found.running_times.iter_rows(named=True):
-        way = f"{row['pattern']}, {row['from_station']} to {row['to_station']}"
-        ours, logged = f"{row['simulated_s']:.1f}", f"{row['observed_s']:.1f}, within 5%"
-        yield Comparison(
-            subject, f"{way}: between platforms, s", ours, logged, abs(row["error_pct"]) <= 5
-        )
+        way = f"{row['from_station']} to {row['to_station']}, {row['pattern']}"
+        times_s = row["simulated_s"], row["observed_s"]
+        yield REAL.near(f"{way}: between platforms, s", *times_s, within_pct=5)
         if row["pattern"] != "non-stop":
-            error_pct = row["stop_to_stop_error_pct"]
-            ours = f"{row['simulated_stop_to_stop_s']:.1f} ({error_pct:+.1f}%)"
-            estimate = f"{row['observed_stop_to_stop_s']:.1f}, itself an estimate"
-            yield Comparison(subject, f"{way}: stop to stop, s", ours, estimate, None)
+            times_s = row["simulated_stop_to_stop_s"], row["observed_stop_to_stop_s"]
+            marks = {"basis": INDEPENDENT, "why": ROUGH, "headline": row["pattern"] == "all stops"}
+            yield REAL.near(f"{way}: stop to stop, s", *times_s, within_pct=5, **marks)

@@ -6,13 +6,25 @@ from pathlib import Path
 
 import polars as pl
 
-from benchmarks.validation.comparison import Comparison
+from benchmarks.validation.comparison import INDEPENDENT, Comparison, Subject
 from railcap.assets.stage import MARGIN
 from railcap.logs.following.day import Day, follow_day
 from railcap.project.project import Project, load_project
 
-CENTRIX = "Following trains: a real relay log (Merricks, railvarr)"
-SUMO = "Following trains: a metro simulated with Eclipse SUMO"
+CENTRIX = Subject(
+    "Following trains, real relay log",
+    INDEPENDENT,
+    "A UK suburban line, against its publisher's own reconstruction of the first week (Sebastian "
+    "Merricks, `railvarr`, MIT licence). The log has no true times of stops.",
+    outside=True,
+)
+SUMO = Subject(
+    "Following trains, SUMO metro",
+    INDEPENDENT,
+    "A metro simulated with Eclipse SUMO 1.28, as a clean log and as one with lost, repeated, "
+    "late and false rows.",
+    outside=True,
+)
 CALLS = {"fast": "", "stopping-geo112": "geo112", "stopping-all": "geo110 geo111 geo112"}
 
 
@@ -57,12 +69,11 @@ def _centrix(folder: Path) -> Iterator[Comparison]:
         .join(day.stops.group_by("run_id").agg(pl.col("station").str.join(" ")), "run_id", "left")
     )
     alike = pl.col("found") & (pl.col("station").fill_null("") == pl.col("pattern").replace(CALLS))
-    for figure, count, least_pct in (
-        ("Reference trains found with the same entry times", trains["found"].sum(), 99.5),
-        ("Reference trains found with the same stops", trains.filter(alike).height, 97),
+    for figure, count, slack in (
+        ("Trains found with the same entry times", trains["found"].sum(), 2),
+        ("Trains found with the same stops", trains.filter(alike).height, 13),
     ):
-        ours, bound = f"{count} of {trains.height}", f"at least {least_pct}%"
-        yield Comparison(CENTRIX, figure, ours, bound, 100 * count >= least_pct * trains.height)
+        yield CENTRIX.count(figure, count, trains.height, slack=slack, headline="stops" in figure)
 
 
 def _sumo(folder: Path) -> Iterator[Comparison]:
@@ -70,7 +81,7 @@ def _sumo(folder: Path) -> Iterator[Comparison]:
     entries = _read(folder / "truth_occupations.csv", "occupied_at")
     stops = _read(folder / "truth_stops.csv", "arrived_at").cast({"dwell_s": pl.Float64})
     trains = entries["train"].n_unique()
-    for name, slack, found_pct, error_s in (("clean", 0, 100, 0.5), ("faulty", 1, 97, 1.0)):
+    for name, slack, lost_stops, error_s in (("clean", 0, 0, 0.5), ("faulty", 1, 26, 1.0)):
         log = _read(folder / f"log_{name}.csv", "timestamp")
         day = _follow(project, log.select(logged_at="timestamp", element="circuit", value="state"))
         pairs = entries.join(day.occupations, on=("circuit", "occupied_at"))
@@ -80,14 +91,13 @@ def _sumo(folder: Path) -> Iterator[Comparison]:
         whole = pairs.join(day.runs.filter("whole"), on="run_id").height
         found = stops.join(pairs, on="train").join(day.stops, on=("run_id", "station"))
         mean_s = (found["dwell_s_right"] - found["dwell_s"]).abs().to_numpy().mean()
-        runs, invented = day.runs.height, day.stops.height - found.height
-        enough = 100 * found.height >= found_pct * stops.height
-        for figure, ours, bound, agrees in (
-            ("whole trains", whole, f"at least {trains - slack}", whole >= trains - slack),
-            ("runs", runs, f"at most {trains + slack}", runs <= trains + slack),
-            ("runs with a swapped identity", swapped, "0", swapped == 0),
-            ("stops found", found.height, f"at least {found_pct}% of {stops.height}", enough),
-            ("stops invented", invented, "0", invented == 0),
-            ("mean dwell error, s", f"{mean_s:.2f}", f"at most {error_s}", mean_s <= error_s),
+        for figure, ours, true, allowed in (
+            ("whole trains", whole, trains, slack),
+            ("runs", day.runs.height, trains, slack),
+            ("runs with a swapped identity", swapped, 0, 0),
+            ("stops found", found.height, stops.height, lost_stops),
+            ("stops invented", day.stops.height - found.height, 0, 0),
         ):
-            yield Comparison(SUMO, f"{name.title()} log: {figure}", str(ours), bound, bool(agrees))
+            yield SUMO.count(f"{name.title()} log: {figure}", ours, true, slack=allowed)
+        figure = f"{name.title()} log: mean dwell error, s"
+        yield SUMO.error(figure, mean_s, error_s, headline=name == "faulty")

@@ -1,10 +1,8 @@
 """Compression and fuzzy capacity, against the paper, a linear program and FGC's own timetable."""
 
-import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,8 @@ import polars as pl
 import yaml
 
 from benchmarks.stairways import linear_program_s, random_stairways
-from benchmarks.validation.comparison import Comparison
+from benchmarks.validation.comparison import CONSTRUCTION, FITTED, INDEPENDENT, Comparison, Subject
+from benchmarks.validation.projects import SAMPLES
 from railcap.assets.occupancy import planned_occupancy
 from railcap.capacity.fuzzy.dwells import Dwells
 from railcap.capacity.fuzzy.model import Model, models_by_section
@@ -25,10 +24,25 @@ from railcap.project.project import Project, load_project
 from railcap.warehouse.tables.occupancy import SECTION_TRAINS
 from railcap.warehouse.tables.statistics import DWELL_DISTRIBUTION, FUZZY_DWELL
 
-SAMPLES = Path(str(files("railcap.sample_data") / "valles")).parent
 FEED = Path("data/fgc_gtfs/fgc_gtfs.zip")
 DAY = date(2026, 3, 3)
-PAPER = "Navarro et al. (2018): fuzzy capacity, Gràcia to Sarrià"
+PAPER = Subject(
+    "Fuzzy capacity",
+    CONSTRUCTION,
+    "Navarro et al. (2018), Gràcia to Sarrià. The study's cycle time was read off these same "
+    "answers. The section's circuits are unpublished, and the sample's were chosen to suit.",
+    outside=True,
+)
+COMPRESSION = Subject(
+    "UIC 406 compression", INDEPENDENT, "Against a linear program of the same rules."
+)
+FGC = Subject(
+    "A GTFS timetable",
+    INDEPENDENT,
+    "Departures from 08:00 to 08:59 on 2026-03-03, as counted directly in the feed "
+    "(Ferrocarrils de la Generalitat de Catalunya, open data).",
+    outside=True,
+)
 
 
 def comparisons(shared: Path) -> Iterator[Comparison]:
@@ -36,8 +50,7 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
     yield from _papers_cycle()
     timetables = [random_stairways(seed, 15, 8) for seed in range(200)]
     worst_s = max(abs(compress(t).occupancy_time_s - linear_program_s(t)) for t in timetables)
-    figure = "Largest difference from a linear program over 200 random timetables, s"
-    yield Comparison("UIC 406 compression", figure, f"{worst_s:.1e}", "below 1e-6", worst_s < 1e-6)
+    yield COMPRESSION.error("Worst difference in 200 random timetables, µs", 1e6 * worst_s, 1)
     yield from _fgc_feed(shared)
 
 
@@ -55,35 +68,26 @@ def _papers_answers() -> Iterator[Comparison]:
         ("Most trains/h at possibility 0.5", hopeful_tph, 23.18),
         ("Most trains/h at necessity 0.42", careful_tph, 19.75),
     ):
-        yield Comparison(PAPER, figure, f"{ours:.3f}", f"{published}", abs(ours - published) < 0.01)
-    ours = found.within_uic.possibility
-    yield Comparison(PAPER, "Within 85%, at 21.8 trains/h: possibility", f"{ours:.3f}", "", None)
+        yield PAPER.near(figure, ours, published, within=0.01, digits=3)
 
 
 def _papers_cycle() -> Iterator[Comparison]:
-    """The section's circuits are unpublished, so the sample is shown and held to no bound."""
     model, _ = sample_peak("Gràcia-Sarrià")
     low_s, core_s, high_s = (
         model.cycle.at(np.full(len(model.dwells), dwell_s)).time_s for dwell_s in (17.5, 30, 42.5)
     )
-    yield Comparison(PAPER, "The sample's cycle at a 30 s dwell, s", f"{core_s:.1f}", "289", None)
-    figure = "Its slope against dwell, from 17.5 to 42.5 s, in s per s"
-    yield Comparison(PAPER, figure, f"{(high_s - low_s) / 25:.2f}", "4", None)
+    why = "The circuits of this section are unpublished, and the sample's are assumed."
+    figure = "The sample's cycle at a 30 s dwell, s"
+    yield PAPER.near(figure, core_s, 289, within_pct=2, basis=FITTED, why=why)
+    figure = "Its growth for each second of dwell, s"
+    yield PAPER.near(figure, (high_s - low_s) / 25, 4, within=0.1, digits=2, basis=FITTED)
 
 
 def _fgc_feed(shared: Path) -> Iterator[Comparison]:
-    subject, departures = "FGC's GTFS feed, 2026-03-03, 08:00 to 08:59", feed_departures(shared)
-    for stop, trains in {"PR1": 32, "PR2": 32, "MN1": 24, "MN2": 24}.items():
-        found = departures[stop]
-        yield Comparison(
-            subject, f"Trains leaving {stop}", f"{found}", f"{trains}", found == trains
-        )
-    with tempfile.TemporaryDirectory() as folder:
-        occupancy = _planned(sample_with_feed(shared, Path(folder)))[0]
-    local_hour = pl.col("window_start").dt.convert_time_zone("Europe/Madrid").dt.hour()
-    for row in occupancy.filter(local_hour == 8, window_kind="hour").iter_rows(named=True):
-        figure = f"Planned occupancy of the sample's {row['section']} by {row['trains']} trains, %"
-        yield Comparison(subject, figure, f"{row['occupancy_rate_pct']:.1f}", "", None)
+    departures = feed_departures(shared)
+    for station, stops, trains in (("Provença", "PR", 64), ("Muntaner", "MN", 48)):
+        found = departures[f"{stops}1"] + departures[f"{stops}2"]
+        yield FGC.count(f"Trains leaving {station}", found, trains)
 
 
 def feed_departures(shared: Path) -> Counter[str]:

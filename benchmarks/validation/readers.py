@@ -4,13 +4,18 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 
-from benchmarks.validation.comparison import Comparison
+from benchmarks.validation.comparison import INDEPENDENT, Comparison, Subject
 from railcap.logs.survey.layout import detect_layout
 from railcap.logs.survey.line import first_states, survey_line
 from railcap.project.logs import LogSettings
 from railcap.project.track_file import read_track
 
-SUBJECT = "A line inferred from its log"
+INFERRED = Subject(
+    "A line inferred from its log",
+    INDEPENDENT,
+    "What `railcap init` finds in the real and the SUMO logs, against their track files.",
+    outside=True,
+)
 LOGS = (
     ("metro_sumo", "log_clean.csv", ()),
     ("metro_sumo", "log_faulty.csv", ()),
@@ -32,7 +37,7 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
             "joints": set(pairwise(circuit.name for circuit in route.circuits)),
             "platforms": {circuit.name for circuit in route.circuits if circuit.station},
         }
-        for what, ours in found.items():
-            figures = f"{len(ours & true[what])} right, {len(ours - true[what])} wrong"
-            label = f"{line}, {path.name}: {what}"
-            yield Comparison(SUBJECT, label, figures, str(len(true[what])), ours == true[what])
+        wrong = sum(len(found[what] ^ true[what]) for what in true)
+        ours, known = (" and ".join(str(len(s)) for s in each.values()) for each in (found, true))
+        figure = f"Joints and platforms in `{path.name}`"
+        yield INFERRED.row(figure, ours, known, f"{wrong} wrong", "0", not wrong)

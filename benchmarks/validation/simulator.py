@@ -3,12 +3,12 @@
 import csv
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.validation.comparison import Comparison
+from benchmarks.validation.comparison import CONSTRUCTION, FITTED, INDEPENDENT, Comparison, Subject
+from benchmarks.validation.projects import VALLES
 from railcap.project.project import load_project
 from railcap.project.railtoolkit import read_path, read_rolling_stock
 from railcap.railway.railway import Railway
@@ -22,12 +22,29 @@ from railcap.simulator.runtime import shortest_run
 from railcap.simulator.stairway import minimum_headway
 from railcap.simulator.traffic import STEP_S
 
-OWN = "The simulator against closed forms and a finer step"
+OWN = Subject("The simulator", INDEPENDENT, "Against closed forms, and against itself.")
+PAPER = Subject(
+    "The curves at Provença",
+    FITTED,
+    "Table 2 of Navarro et al. (2021). The sample's unpublished values were fitted to its T_R.",
+    outside=True,
+)
+TRAINRUNS = Subject(
+    "Running times, TrainRuns.jl",
+    INDEPENDENT,
+    "Three railtoolkit trains on four paths, one of them real (Max Kannenberg and Martin Scheidt, "
+    "ISC licence). Each row is the train's worst path.",
+    outside=True,
+)
+SOONER = (
+    "The fit is to running times. With its values the follower meets a lower code sooner, and on "
+    "the release of PR2 where the paper has PC18 first."
+)
 PROVENCA = 7  # its step on the inbound routes
 
 
 def comparisons(shared: Path) -> Iterator[Comparison]:
-    valles = load_project(Path(str(files("railcap.sample_data"))) / "valles").railway
+    valles = load_project(VALLES).railway
     yield from _provenca(valles, shared)
     yield from _railtoolkit(shared / "data/railtoolkit")
     yield from _closed_forms()
@@ -36,42 +53,32 @@ def comparisons(shared: Path) -> Iterator[Comparison]:
 
 
 def _provenca(valles: Railway, shared: Path) -> Iterator[Comparison]:
-    subject = "Navarro et al. (2021): the curves at Provença, to which the sample is fitted"
     paper = np.genfromtxt(shared / "reference/provenca_curve.csv", delimiter=",", names=True)
     curve = disturbance_curve(valles, "inbound_2", PROVENCA)
     errors_s = curve.t_r_at(paper["gap_s"]) - paper["t_r_s"]
-    for figure, error_s, bound_s in (
-        ("T_R by gap, rms error, s", np.sqrt(np.mean(errors_s**2)), 0.75),
-        ("T_R by gap, worst error, s", abs(errors_s).max(), 2),
+    yield PAPER.error("T_R by gap, rms error, s", np.sqrt(np.mean(errors_s**2)), 0.75)
+    yield PAPER.error("T_R by gap, worst error, s", abs(errors_s).max(), 2)
+    for figure, ours_s, published_s, why in (
+        ("T_BTp, s", curve.t_btp_s, -7, SOONER),
+        ("I_DA at T_BT = 0, s", float(curve.i_da_at(curve.t_btp_s)), 62, "It follows from T_BTp."),
+        ("Lowest I_DA, s", curve.i_da_s.min(), 52, ""),
+        ("I_DA once the follower stands, s", curve.i_da_s[-1], 56, ""),
     ):
-        yield Comparison(
-            subject, figure, f"{error_s:.2f}", f"at most {bound_s}", bool(error_s <= bound_s)
-        )
-    for figure, ours_s, published in (
-        ("T_BTp, s", curve.t_btp_s, "-7"),
-        ("I_DA at T_BT = 0, s", curve.i_da_at(curve.t_btp_s), "62"),
-        ("Lowest I_DA, s", curve.i_da_s.min(), "52"),
-        ("I_DA once the follower stands, s", curve.i_da_s[-1], "56"),
-    ):
-        yield Comparison(subject, figure, f"{ours_s:.1f}", published, None)
-    yield Comparison(
-        subject, "Circuit that sets T_BTp", curve.critical_circuit, "PC18, then PR2", None
-    )
+        yield PAPER.near(figure, ours_s, published_s, within=1, why=why)
 
 
 def _railtoolkit(folder: Path) -> Iterator[Comparison]:
+    runs: dict[str, list[tuple[float, float, float, str]]] = {}
     for case in csv.DictReader((folder / "expected.csv").read_text().splitlines()):
         path = read_path(folder / f"paths/{case['path']}.yaml")
         train = read_rolling_stock(folder / f"trains/{case['train']}.yaml")
-        ours_s = shortest_run(path, train).running_time_s
-        error_pct = 100 * (ours_s / float(case["running_time_s"]) - 1)
-        yield Comparison(
-            "TrainRuns.jl's running times for railtoolkit files, to be met within 1%",
-            f"Train `{case['train']}` on path `{case['path']}`, s",
-            f"{ours_s:.1f} ({error_pct:+.2f}%)",
-            case["running_time_s"],
-            abs(error_pct) <= 1,
-        )
+        ours_s, true_s = shortest_run(path, train).running_time_s, float(case["running_time_s"])
+        found = abs(ours_s / true_s - 1), ours_s, true_s, case["path"]
+        runs.setdefault(case["train"], []).append(found)
+    worst = {name: max(own) for name, own in runs.items()}
+    for name, own in worst.items():
+        figure, first = f"Train `{name}` on path `{own[3]}`, s", own == max(worst.values())
+        yield TRAINRUNS.near(figure, own[1], own[2], within_pct=1, headline=first)
 
 
 def _closed_forms() -> Iterator[Comparison]:
@@ -85,22 +92,20 @@ def _closed_forms() -> Iterator[Comparison]:
     ):
         exact_s = powering_s + (2800 - powering_m) / 20 + 20
         ours_s = shortest_run(Route("level", (Circuit("A", 3000, 20),)), train).running_time_s
-        agrees = bool(abs(ours_s - exact_s) <= 0.05)
-        yield Comparison(OWN, f"A run under {name}, s", f"{ours_s:.3f}", f"{exact_s:.3f}", agrees)
+        yield OWN.near(f"A run under {name}, s", ours_s, exact_s, within=0.05, digits=3)
 
 
 def _finer_step(valles: Railway) -> Iterator[Comparison]:
+    changes_s = []
     for signalling in (valles.signalling, Lineside(), Etcs(), MovingBlock()):
-        line, changes_s = replace(valles, signalling=signalling), []
+        line = replace(valles, signalling=signalling)
         for route in line.track.routes:
             for step in route.platforms[1:]:
                 coarse = disturbance_curve(line, route, step)
                 fine = disturbance_curve(line, route, step, step_s=STEP_S / 4)
                 changes_s.append(abs(coarse.t_r_s - fine.t_r_at(coarse.gap_s)).max())
-        kind = type(signalling).__name__
-        figure = f"Most that a quarter of the step moves a curve of the sample, under {kind}, s"
-        worst_s = float(max(changes_s))
-        yield Comparison(OWN, figure, f"{worst_s:.3f}", "at most 0.1", worst_s <= 0.1)
+    figure = "Most that a quarter of the step moves a curve, under any signalling, s"
+    yield OWN.error(figure, max(changes_s), 0.1, digits=3, basis=CONSTRUCTION)
 
 
 def _moving_block(valles: Railway) -> Iterator[Comparison]:
@@ -108,10 +113,6 @@ def _moving_block(valles: Railway) -> Iterator[Comparison]:
         lines = (replace(valles, signalling=kind(curves)) for kind in (MovingBlock, Etcs))
         stairways = (stairway(course(line, "inbound_2"), 30) for line in lines)
         moving_s, fixed_s = (minimum_headway(own, own).seconds for own in stairways)
-        yield Comparison(
-            "Moving block against ETCS over the sample's fixed blocks",
-            f"Minimum headway through Provença with {driving}, s",
-            f"{moving_s:.1f}",
-            f"at most {fixed_s:.1f}",
-            moving_s <= fixed_s,
-        )
+        figure = f"Headway under moving block against fixed blocks, with {driving}, s"
+        shown = f"{moving_s:.1f}", f"{fixed_s:.1f}", f"{moving_s - fixed_s:+.1f}", "+0"
+        yield OWN.row(figure, *shown, moving_s <= fixed_s, basis=CONSTRUCTION)

@@ -27,7 +27,7 @@ TRAIN = Train(50, acceleration_ms2=1, braking_ms2=1, mass_kg=1e5, davis=Davis(0,
 
 def test_the_sample_gives_the_thesis_tables(tmp_path):
     found = list(thesis.comparisons(tmp_path))
-    assert [c.figure for c in found if c.agrees is False] == []
+    assert [c.figure[-7:] for c in found if not c.agrees] == ["NS8-NS9"] * 2  # its own slip
     assert sum(c.agrees is True for c in found) == 15
 
 

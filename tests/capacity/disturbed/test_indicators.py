@@ -96,7 +96,7 @@ def test_the_interval_holds_what_the_right_curve_would_give():
 
 
 def test_intervals_hold_the_true_capacity_of_synthetic_lines():
-    for row in coverage(lines=6).iter_rows(named=True):
+    for row in coverage(range(6)).iter_rows(named=True):
         assert row["intervals"] >= 22
         assert row["covered"] >= 0.9 * row["intervals"]
         assert row["width_pct"] < (12 if row["model"] == "none" else 8)
