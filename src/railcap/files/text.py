@@ -103,7 +103,9 @@ def refuse_other_code_pages(data: bytes, place: str, remedy: str, share: float =
         from charset_normalizer import from_bytes
 
         likely = from_bytes(data[:MEGABYTE]).best()
-        hint = f" (perhaps it is {likely.encoding})" if likely else ""
+        hint = (
+            f" (perhaps it is {likely.encoding})" if likely and likely.encoding != "cp1252" else ""
+        )
         cause = f"the encoding is not UTF-8, UTF-16 or Windows-1252{hint}"
         raise InputError(f"{place}, line {foreign[0]}", cause, remedy)
     if eastern := _eastern_word(data[:MEGABYTE], fewest=3 if share else 1):

@@ -309,3 +309,14 @@ def test_a_workbooks_time_of_day_may_run_past_midnight(heard, form):
             sheet.write(n, 3, days, book.add_format({"num_format": form}))
 
     assert heard(packed.getvalue()) == (INSTANTS, "")
+
+
+def test_a_wrapping_clock_is_seen_in_a_file_that_has_the_newest_rows_first(heard):
+    text = log(lambda at: f"2026-03-02,{at:%T.%f}", "date,time", INSTANTS[::-1])
+    assert heard(text)[0] == INSTANTS[::-1]
+
+
+def test_trips_in_no_order_are_no_jump_of_the_clock(heard):
+    starts = [EVENING - timedelta(hours=7 * n % 18) for n in range(30)]
+    instants = [start + timedelta(seconds=97 * n) for start in starts for n in range(8)]
+    assert heard(log(lambda at: f"{at:%F,%T}", "date,time", instants)) == (instants, "")

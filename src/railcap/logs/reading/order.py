@@ -21,6 +21,16 @@ def _clock(us: int) -> str:
     return f"{datetime.fromtimestamp(us // SECOND_US, UTC):%d %b %Y %H:%M:%S}"
 
 
+def _by_element(elements: pl.Series) -> bool:
+    """A file that is sorted by circuit goes back to the morning for each."""
+    return elements.n_unique() > 1 and len(elements.rle()) < len(elements) / 4
+
+
+def _newest_first(stamps: Integers) -> bool:
+    steps = np.diff(stamps)
+    return bool(np.count_nonzero(steps < 0) > 4 * np.count_nonzero(steps > 0) + 4)
+
+
 @dataclass
 class Chronology:
     """Watches one table's stamps, by the wall clock and in the order of its rows."""
@@ -31,6 +41,7 @@ class Chronology:
     previous: int | None = None
     day_began: dict[int, int] = field(default_factory=dict)  # each date's first stamp
     wrapped: set[int] = field(default_factory=set)  # the dates whose clock ran past midnight
+    in_order: bool = True
     afternoon_seen: bool = False
     said: set[str] = field(default_factory=set)
 
@@ -43,20 +54,26 @@ class Chronology:
         later, rows = np.zeros(len(us), np.bool_), np.flatnonzero(counted)
         if not len(rows):
             return later
+        if _newest_first(us[rows[:1000]]):
+            rows, self.previous, self.day_began = rows[::-1], None, {}  # the newest come first
         stamps = us[rows]
         before = np.concatenate(([self.previous or stamps[0]], stamps[:-1]))
-        self.previous = int(stamps[-1])
-        jumps = np.flatnonzero(before - stamps >= DAY_US // 2 - _LULL_US)
+        self.previous, back = int(stamps[-1]), before - stamps
         if not self.afternoon_seen:
             hours = stamps % DAY_US // _HOUR_US
             self.afternoon_seen = bool(((hours > 12) | (hours == 0)).any())
         if self.dated:
             self._note_first_stamps(stamps)
-        if len(jumps) and self._in_order(stamps, before, elements.gather(rows)):
+        jumps = np.flatnonzero(back >= DAY_US // 2 - _LULL_US)
+        if len(jumps) and not _by_element(elements.gather(rows)):
+            # A file that is sorted by train goes back by any amount, and often.
+            others = np.count_nonzero((back > _HOUR_US) & (back < DAY_US - 2 * _LULL_US))
+            self.in_order &= bool(others <= 3 + 2 * (np.ptp(stamps) // DAY_US))
             for jump in jumps[:1000].tolist():
-                self._judge(int(before[jump]), int(stamps[jump]), line + int(rows[jump]))
-        for day in self.wrapped.intersection((stamps // DAY_US).tolist() if self.wrapped else ()):
-            later[rows] |= (stamps // DAY_US == day) & self._before_the_day(stamps, day)
+                lasts = bool((stamps[jump : jump + 3] < before[jump] - _LULL_US).all())
+                self._judge(int(before[jump]), int(stamps[jump]), line + int(rows[jump]), lasts)
+        for day in self.wrapped.intersection(np.unique(stamps // DAY_US) if self.wrapped else ()):
+            later[rows] |= (stamps // DAY_US == day) & (stamps < self._small_hours_end(day))
         return later
 
     def _note_first_stamps(self, stamps: Integers) -> None:
@@ -64,26 +81,27 @@ class Chronology:
         for row in np.flatnonzero(np.diff(days, prepend=UNREAD // DAY_US)).tolist():
             self.day_began.setdefault(int(days[row]), int(stamps[row]))
 
-    def _before_the_day(self, stamps: Integers | int, day: int) -> Mask:
-        """Rows a little before a date's first are merely late; none wraps as far as noon."""
-        until = min(self.day_began[day] - 10 * _MINUTE_US, day * DAY_US + 6 * _HOUR_US)
-        return np.asarray(stamps < until)
+    def _small_hours_end(self, day: int) -> int:
+        """Rows a little before a date's first are merely late."""
+        latest = day * DAY_US + (6 if self.in_order else 3) * _HOUR_US
+        return min(self.day_began.get(day, latest) - 10 * _MINUTE_US, latest)
 
-    def _in_order(self, stamps: Integers, before: Integers, elements: pl.Series) -> bool:
-        """Not newest first or shuffled, and not sorted by circuit, which goes back for each."""
-        backwards = np.count_nonzero(stamps < before - _HOUR_US // 6)
-        grouped = elements.n_unique() > 1 and len(elements.rle()) < len(elements) / 4
-        return backwards <= max(2, len(stamps) / 4) and not grouped
-
-    def _judge(self, before: int, after: int, line: int) -> None:
+    def _judge(self, before: int, after: int, line: int, lasts: bool) -> None:
         back, day = before - after, before // DAY_US
         jump = f"the clock goes back from {_clock(before)} to {_clock(after)}"
         place = f"{self.place}, line {line}"
         whole_day = DAY_US - 2 * _LULL_US <= back <= DAY_US + _MINUTE_US
-        if whole_day and self.dated and after // DAY_US == day and self._before_the_day(after, day):
+        if (
+            whole_day
+            and self.dated
+            and after // DAY_US == day
+            and after < self._small_hours_end(day)
+        ):
             self.wrapped.add(day)
             remedy = "The date is taken for the service day's, and those rows for the next morning."
             self._say("wrap", f"{place}: {jump}. {remedy}")
+        elif not (lasts and self.in_order):
+            return
         elif back <= DAY_US // 2 + _MINUTE_US and self._twelve_hour_clock(before):
             remedy = "Export it with a 24-hour clock, or name the column in logs.columns.am_pm."
             raise InputError(place, f"{jump}, as a 12-hour clock without AM and PM does", remedy)

@@ -34,6 +34,7 @@ _STOP_EVENTS = {
     "stop": re.compile(r"a|arr\w*|an|ankunft|llegada|arribada"),
     "departure": re.compile(r"d|dep\w*|ab|abfahrt|salida|sortida"),
 }
+_GARBLED = '["\ufffd\x01-\x1f\x7f]'
 _STEPLESS_MESSAGE = "(?i)^(CT|S[FGH])(_MSG)?$"
 
 
@@ -88,7 +89,11 @@ def _meanings(frame: pl.DataFrame, *cases: tuple[pl.Expr, Fault]) -> Meanings:
     frame = frame.with_columns(code=pl.lit(None, pl.String))
     names, index = distinct(frame["element"])
     faults = np.array([element_fault(name) for name in names], np.uint8)[index]
-    for case, fault in cases:
+    # A row that has lost its first cells has a stamp for a name.
+    names_given = (name for name in ("train_number", "from_element") if name in frame)
+    garbled = pl.any_horizontal(pl.col(*names_given).str.contains(_GARBLED))
+    slipped = pl.col("element").str.contains("[0-9]:[0-9]{2}:[0-9]{2}")
+    for case, fault in ((garbled, Fault.GARBLED), (slipped, Fault.MISSHAPEN), *cases):
         faults[(faults == 0) & frame.select(case.fill_null(False)).to_series().to_numpy()] = fault
     return Meanings(frame, faults)
 
@@ -162,9 +167,7 @@ def read_steps(
         ),
         from_element=pl.when(has_entered).then("left"),
     )
-    meanings = _meanings(
-        frame, (pl.col("from_element").str.contains('["\ufffd\x01-\x1f\x7f]'), Fault.GARBLED)
-    )
+    meanings = _meanings(frame)
     if columns.value is not None:  # a step that has lost a berth is no cancel or interpose
         halved = rows.select(message.str.contains("(?i)^CA").fill_null(False)).to_series()
         meanings.faults[(halved & (left.is_null() | entered.is_null())).to_numpy()] = (

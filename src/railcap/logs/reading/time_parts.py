@@ -13,7 +13,7 @@ from railcap.logs.reading.columns import PARTS, Columns
 PADDING = " \t\0\xa0\u202f\ufeff'"
 
 _TIME_ONLY = r"^\s*([0-9]{1,2}:|([0-9]{2}\.?){3}([.,][0-9]+)?\s*$)"
-_SHARE_OF_A_DAY = r"^(0|[01][.,][0-9]+|[1-9]\.[0-9]+[eE]-[0-9]+)$"
+_SHARE_OF_A_DAY = r"^([01][.,][0-9]+|[1-9]\.[0-9]+[eE]-[0-9]+)$"
 _SECOND_DAY = "^(1900-01-01|1904-01-02) "
 _DAY_MS = 86_400_000
 _NO_SECONDS = r"(^|[^0-9:+])([0-9]{1,2}:[0-9]{2})($|[^0-9:])"
@@ -78,6 +78,7 @@ def _clock_in_figures(text: pl.Series) -> pl.Series:
     late = text.str.contains(_SECOND_DAY).fill_null(False)
     if not (bare | late).any():
         return text
+    bare |= (text == "0").fill_null(False)  # midnight among such, but no stamp among others
     share = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
     clock = text.str.slice(11).str.to_time("%H:%M:%S%.f", strict=False).cast(pl.Int64) / 1e6
     ms = pl.when(bare).then(share * _DAY_MS).when(late).then(clock + _DAY_MS).round().cast(pl.Int64)

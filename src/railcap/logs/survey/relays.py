@@ -5,6 +5,9 @@ from collections import Counter
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
 
 # British relay names end in letters that give their purpose: 4TPR repeats track relay 4.
 _TRACK = re.compile(r"(?i).+?(?P<ending>[ _.:/-]?TP{0,3}R)")
@@ -15,6 +18,8 @@ _OTHER = re.compile(
 )
 _THROW_S = 15  # points lose one detection and gain the other within this
 _FEWEST_THROWS = 4
+_PROBES = 400
+_MOST_COMPARED = 5000  # elements; in a larger log, only their names tell
 
 
 def track_relay_ending(names: list[str]) -> str | None:
@@ -32,7 +37,8 @@ def other_relays(states: pl.DataFrame) -> set[str]:
     names = set(states["element"].unique())
     tracks = {name for name in names if _TRACK.fullmatch(name)}
     named = {name for name in names - tracks if _OTHER.fullmatch(name)}
-    if len(tracks) >= 2:  # the log goes by relay names, so any other relay has another purpose
+    if len(tracks) >= 2 and 2 * sum(name[-1] in "Rr" for name in names) > len(names):
+        # the log goes by relay names, so any other relay has another purpose
         others = named | {name for name in names - tracks if re.search("(?i)[A-Z]R$", name)}
     else:
         others = {name for name in named if re.search("(?i)[WKEG]..?$", name)}
@@ -51,29 +57,26 @@ def _point_detection(states: pl.DataFrame) -> set[str]:
         for (name,), rows in states.sort("us").partition_by("element", as_dict=True).items()
         if rows.height >= _FEWEST_THROWS
     }
-    by_count = sorted(changes, key=lambda name: len(changes[name][0]))
-    found = set()
-    for n, name in enumerate(by_count):
-        at_s, state = changes[name]
-        for other in by_count[n + 1 : n + 200]:
-            other_s, other_state = changes[other]
-            if len(other_s) > 1.1 * len(at_s) + 2:
-                break
-            after = np.searchsorted(other_s, at_s).clip(1, len(other_s) - 1)
-            nearest = after - (at_s - other_s[after - 1] < other_s[after] - at_s)
-            answered = (np.abs(other_s[nearest] - at_s) <= _THROW_S) & (
-                other_state[nearest] != state
-            )
-            # Two short circuits in a row answer each other too, but trains leave both clear.
-            if answered.mean() >= 0.9 and _share_alike(at_s, state, other_s, other_state) < 0.25:
-                found |= {name, other}
-    return found
+    if not 2 <= len(changes) <= _MOST_COMPARED:
+        return set()
+    probes_s = (
+        np.linspace(*states.select(first=pl.min("us"), last=pl.max("us")).row(0), _PROBES) / 1e6
+    )
+    signs = np.array([_signs(*each, probes_s) for each in changes.values()], np.float32)
+    names = list(changes)
+    opposite = np.argwhere(np.triu(signs @ signs.T < -0.8 * _PROBES))[: 10 * _MOST_COMPARED]
+    pairs = ((names[one], names[other]) for one, other in opposite)
+    return {n for a, b in pairs if _answers(changes[a][0], changes[b][0]) for n in (a, b)}
 
 
-def _share_alike(
-    at_s: np.ndarray, state: np.ndarray, other_s: np.ndarray, other: np.ndarray
-) -> float:
-    """The share of the time in which the two are in the same state."""
-    probes_s = np.linspace(max(at_s[0], other_s[0]), min(at_s[-1], other_s[-1]), 500)
-    own = state[np.searchsorted(at_s, probes_s, "right") - 1]
-    return float((own == other[np.searchsorted(other_s, probes_s, "right") - 1]).mean())
+def _signs(at_s: Floats, state: NDArray[np.bool_], probes_s: Floats) -> Floats:
+    """1 or -1, by the state at each probe."""
+    held = np.concatenate((~state[:1], state))[np.searchsorted(at_s, probes_s, "right")]
+    return np.where(held, 1.0, -1.0)
+
+
+def _answers(at_s: Floats, other_s: Floats) -> bool:
+    """Whether nearly every change of each comes with one of the other."""
+    after = np.searchsorted(other_s, at_s).clip(1, len(other_s) - 1)
+    apart_s = np.minimum(np.abs(at_s - other_s[after - 1]), np.abs(other_s[after] - at_s))
+    return bool((apart_s <= _THROW_S).sum() >= 0.9 * max(len(at_s), len(other_s)))
