@@ -7,6 +7,7 @@ from pathlib import Path
 from railcap.errors import InputError
 from railcap.files.documents import read_document
 from railcap.files.text import assumed_code_page
+from railcap.project.expectations import check_names
 from railcap.project.settings import ProjectSettings
 from railcap.project.track_file import read_track
 from railcap.railway.braking import BrakingRules
@@ -100,7 +101,7 @@ def load_project(path: Path) -> Project:
     needs_none = logs and logs.kind == "stop_events" and "track" not in settings.model_fields_set
     if needs_none and not track_file.exists():
         return _assembled(file, settings, Track(()), has_track_file=False)
-    with assumed_code_page(logs and logs.encoding):
+    with assumed_code_page(logs.encoding if logs else None):
         return _assembled(file, settings, read_track(track_file), has_track_file=True)
 
 
@@ -120,6 +121,7 @@ def _assembled(
     periods = Periods(clock, peaks)
     if not track.routes:  # nothing that names a station can be built yet
         return Project(folder, settings, railway, periods, (), None, {}, (), None, file, False)
+    check_names(file.name, settings.expectations, track)
     if settings.analytic:
         settings.analytic.check_routes(f"{file.name}, analytic", [r.name for r in track.routes])
     search = settings.joint_search

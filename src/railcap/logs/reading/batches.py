@@ -139,7 +139,7 @@ def _understood(
             faults[second < first] = Fault.MISSING_HOUR
             if ends:
                 ends.us[later & (ends.us != UNREAD)] += DAY_US
-            closing = ends and _ends(ends, stamps, first, faults, zone)
+            closing = _ends(ends, stamps, first, faults, zone) if ends else None
             yield _Read(chunk, meanings.frame, faults, first, second, closing)
 
 

@@ -59,9 +59,8 @@ def _point_detection(states: pl.DataFrame) -> set[str]:
     }
     if not 2 <= len(changes) <= _MOST_COMPARED:
         return set()
-    probes_s = (
-        np.linspace(*states.select(first=pl.min("us"), last=pl.max("us")).row(0), _PROBES) / 1e6
-    )
+    us = states["us"].to_numpy()
+    probes_s = np.linspace(float(us.min()), float(us.max()), _PROBES) / 1e6
     signs = np.array([_signs(*each, probes_s) for each in changes.values()], np.float32)
     names = list(changes)
     opposite = np.argwhere(np.triu(signs @ signs.T < -0.8 * _PROBES))[: 10 * _MOST_COMPARED]
