@@ -15,12 +15,12 @@ class Changes:
     """Sorted by circuit, then time."""
 
     circuit: Ints
-    at: Floats
+    logged_s: Floats
     occupied: Flags
     row: Ints  # in the events
 
     def only(self, kept: Flags | Ints) -> "Changes":
-        return Changes(self.circuit[kept], self.at[kept], self.occupied[kept], self.row[kept])
+        return Changes(self.circuit[kept], self.logged_s[kept], self.occupied[kept], self.row[kept])
 
     @property
     def restates(self) -> Flags:
@@ -34,16 +34,16 @@ def read_changes(events: pl.DataFrame, circuit: Ints) -> tuple[Changes, Changes]
     `circuit` numbers the events that are states of those circuits, and is -1 for the rest.
     """
     row = by_circuit(circuit)
-    circuit, at = circuit[row], seconds(events["logged_at"])[row]
+    circuit, logged_s = circuit[row], seconds(events["logged_at"])[row]
     occupied = (events["value"] == "occupied").fill_null(False).to_numpy()[row]
-    occupied = _order_ties(circuit, at, occupied)
-    changes, fresh = Changes(circuit, at, occupied, row), opens(circuit, at, occupied)
+    occupied = _order_ties(circuit, logged_s, occupied)
+    changes, fresh = Changes(circuit, logged_s, occupied, row), opens(circuit, logged_s, occupied)
     return changes.only(fresh), changes.only(~fresh)
 
 
-def _order_ties(circuit: Ints, at: Floats, occupied: Flags) -> Flags:
+def _order_ties(circuit: Ints, logged_s: Floats, occupied: Flags) -> Flags:
     """Where a circuit has both states at one stamp, puts them in the order that alternates."""
-    first = opens(circuit, at)
+    first = opens(circuit, logged_s)
     mixed = ~first & opens(occupied)
     if not mixed.any():
         return occupied

@@ -13,12 +13,12 @@ from railcap.logs.following.changes import read_changes
 from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, coverage
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout, lay_out
-from railcap.logs.following.linking import link_spells
+from railcap.logs.following.linking import link_occupations
+from railcap.logs.following.occupations import Occupations, find_occupations
 from railcap.logs.following.outages import Outage, find_outages, outages_within
 from railcap.logs.following.repair import Logged, estimate_missing, logged_times
 from railcap.logs.following.runs import Runs, lay_runs
 from railcap.logs.following.series import either, instants, labels
-from railcap.logs.following.spells import Spells, find_spells
 from railcap.logs.following.stops import Passed, Visits, time_visits
 from railcap.project.following import FollowingSettings
 from railcap.railway.calendar import Clock, Window
@@ -42,7 +42,7 @@ class _Followed:
     """Every train of the window, and which of them are the day's."""
 
     layout: Layout
-    spells: Spells
+    log: Occupations
     runs: Runs
     logged: Logged
     outages: list[Outage]
@@ -54,12 +54,12 @@ class _Followed:
 
     @cached_property
     def times(self) -> tuple[Floats, Floats]:
-        broken_off = doubts.log_edges(self.spells, self.logged, self.runs)[1]
+        broken_off = doubts.log_edges(self.log, self.logged, self.runs)[1]
         return estimate_missing(self.logged, self.runs, self.layout, self.rows, broken_off)
 
     @cached_property
     def cut(self) -> tuple[Flags, Flags]:
-        return doubts.cut_by_outage(self.spells, self.logged, self.runs, self.layout, self.outages)
+        return doubts.cut_by_outage(self.log, self.logged, self.runs, self.layout, self.outages)
 
     @cached_property
     def taken_over(self) -> Flags:
@@ -84,22 +84,22 @@ def follow_day(
     changes, repeats = read_changes(events, circuit)
     outages, changes = find_outages(changes, events, layout)
     resumed_at = np.array([outage.silent_until for outage in outages])
-    spells = find_spells(changes, resumed_at, layout, following.flicker_s)
-    links = link_spells(
-        spells,
-        _told_apart(events["train_number"], spells.row),
+    log = find_occupations(changes, resumed_at, layout, following.flicker_s)
+    links = link_occupations(
+        log,
+        _told_apart(events["train_number"], log.row),
         layout,
         following.flicker_s,
         slack_s,
     )
-    runs = lay_runs(spells, links, layout)
-    logged = logged_times(spells, links, runs, layout, slack_s)
+    runs = lay_runs(log, links, layout)
+    logged = logged_times(log, links, runs, layout, slack_s)
 
-    ours = _within(spells.at[runs.first_spell], day)
-    shares = doubts.occupied_shares(spells, layout, day)
+    ours = _within(log.seen_s[runs.first_occupation], day)
+    shares = doubts.occupied_shares(log, layout, day)
     swapped = doubts.states_swapped(shares, logged, runs, ours[runs.run])
-    followed = _Followed(layout, spells, runs, logged, outages, ours & (not swapped))
-    stray = np.flatnonzero(_within(spells.on, day) & (swapped | ~logged.explained))
+    followed = _Followed(layout, log, runs, logged, outages, ours & (not swapped))
+    stray = np.flatnonzero(_within(log.entry_s, day) & (swapped | ~logged.explained))
 
     run_table = _runs(followed, events["train_number"], service_date, clock)
     occupations = _occupations(followed, run_table, stray)
@@ -109,8 +109,8 @@ def follow_day(
     foreign = events["element"][first:end].filter(states[first:end] & pl.Series(circuit < 0))
     counted = _faults(followed) | {
         "events": circuit[circuit >= 0],
-        "repeated_rows": repeats.circuit[_within(repeats.at, day)],
-        "unexplained": spells.circuit[stray],
+        "repeated_rows": repeats.circuit[_within(repeats.logged_s, day)],
+        "unexplained": log.circuit[stray],
     }
     health = circuit_health(layout, counted, shares, swapped, foreign, following.suspect_pct)
     misplaced = (health["finding"] == OUT_OF_TURN).fill_null(False).to_numpy()
@@ -128,23 +128,23 @@ def _told_apart(train_numbers: pl.Series, rows: Ints) -> Ints:
     return ranks.to_numpy(writable=True)
 
 
-def _within(at: Floats, day: Window) -> Flags:
-    return (at >= day.start.timestamp()) & (at < day.end.timestamp())
+def _within(time_s: Floats, day: Window) -> Flags:
+    return (time_s >= day.start.timestamp()) & (time_s < day.end.timestamp())
 
 
 def _runs(
     followed: _Followed, numbers: pl.Series, service_date: date, clock: Clock
 ) -> pl.DataFrame:
     """All runs of the window, so that a run's number is its row."""
-    layout, spells, runs = followed.layout, followed.spells, followed.runs
-    on, off = followed.times
+    layout, log, runs = followed.layout, followed.log, followed.runs
+    entry_s, exit_s = followed.times
     table = pl.DataFrame(
         {
             "route": layout.route_names.gather(layout.route[runs.first_place]),
             "train_number": _train_numbers(followed, numbers),
-            "seen_at": instants(spells.at[runs.first_spell]),
-            "started_at": instants(on[runs.first]),
-            "ended_at": instants(off[runs.last]),
+            "seen_at": instants(log.seen_s[runs.first_occupation]),
+            "started_at": instants(entry_s[runs.first]),
+            "ended_at": instants(exit_s[runs.last]),
             "whole": (layout.step[runs.first_place] == 0)
             & (layout.steps_left[runs.last_place] == 0),
             "doubt": labels((followed.cut[0] | followed.cut[1], "outage")),
@@ -161,10 +161,10 @@ def _runs(
 def _train_numbers(followed: _Followed, numbers: pl.Series) -> pl.Series:
     """The first number logged for each run."""
     runs = followed.runs
-    row = np.full(len(runs.first_spell), np.nan)
+    row = np.full(len(runs.first_occupation), np.nan)
     if numbers.count():
-        rows = np.flatnonzero((runs.spell >= 0) & ~followed.taken_over)[::-1]
-        event = followed.spells.row[runs.spell[rows]]
+        rows = np.flatnonzero((runs.occupation >= 0) & ~followed.taken_over)[::-1]
+        event = followed.log.row[runs.occupation[rows]]
         numbered = numbers.is_not_null().to_numpy()[event]
         row[runs.run[rows[numbered]]] = event[numbered]
     return numbers.gather(pl.Series(row, nan_to_null=True).cast(pl.Int64))
@@ -178,9 +178,12 @@ def _placed(followed: _Followed, run_table: pl.DataFrame, rows: Ints) -> pl.Data
 
 
 def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> pl.DataFrame:
-    logged, spells, rows = followed.logged, followed.spells, np.flatnonzero(followed.rows)
-    on, off = (times[rows] for times in followed.times)
-    no_entry, no_exit = np.isnan(logged.on[rows]), np.isnan(logged.off[rows]) & ~np.isnan(off)
+    logged, log, rows = followed.logged, followed.log, np.flatnonzero(followed.rows)
+    entry_s, exit_s = (times[rows] for times in followed.times)
+    no_entry, no_exit = (
+        np.isnan(logged.entry_s[rows]),
+        np.isnan(logged.exit_s[rows]) & ~np.isnan(exit_s),
+    )
     repair = labels(
         ((followed.taken_over | logged.parted | (logged.handed_on >= 0))[rows], "turnround"),
         (no_entry & no_exit, "both"),
@@ -189,17 +192,17 @@ def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> p
         (logged.flickered[rows], "flicker"),
     )
     explained = _placed(followed, run_table, rows).with_columns(
-        occupied_at=instants(on),
-        cleared_at=instants(off),
+        occupied_at=instants(entry_s),
+        cleared_at=instants(exit_s),
         inferred=repair.is_not_null(),
         repair=repair,
     )
-    stray = stray[np.argsort(spells.on[stray], kind="stable")]
+    stray = stray[np.argsort(log.entry_s[stray], kind="stable")]
     unexplained = pl.DataFrame(
         {
-            "circuit": followed.layout.circuit_names.gather(spells.circuit[stray]),
-            "occupied_at": instants(spells.on[stray]),
-            "cleared_at": instants(spells.off[stray]),
+            "circuit": followed.layout.circuit_names.gather(log.circuit[stray]),
+            "occupied_at": instants(log.entry_s[stray]),
+            "cleared_at": instants(log.exit_s[stray]),
             "inferred": np.zeros(len(stray), dtype=np.bool_),
         }
     )
@@ -207,15 +210,15 @@ def _occupations(followed: _Followed, run_table: pl.DataFrame, stray: Ints) -> p
 
 
 def _passed(followed: _Followed, detection: Detection) -> Passed:
-    logged, (on, off) = followed.logged, followed.times
+    logged, (entry_s, exit_s) = followed.logged, followed.times
     return Passed(
-        on=np.where(logged.unsure_on, np.nan, logged.on - detection.occupy_delay_s),
-        off=np.where(logged.unsure_off, np.nan, logged.off - detection.clear_delay_s),
-        likely_on=on - detection.occupy_delay_s,
-        likely_off=off - detection.clear_delay_s,
+        entry_s=np.where(logged.unsure_entry, np.nan, logged.entry_s - detection.occupy_delay_s),
+        exit_s=np.where(logged.unsure_exit, np.nan, logged.exit_s - detection.clear_delay_s),
+        likely_entry_s=entry_s - detection.occupy_delay_s,
+        likely_exit_s=exit_s - detection.clear_delay_s,
         handed_on=logged.handed_on,
         usual=followed.rows,
-        tick_s=float(not np.any(np.floor(logged.on) < logged.on, where=followed.rows)),
+        tick_s=float(not np.any(np.floor(logged.entry_s) < logged.entry_s, where=followed.rows)),
     )
 
 
@@ -256,7 +259,7 @@ def _stops(
     at_start, at_end = runs.first[rows], runs.last[rows]
     mistimed = _mistimed(followed, visits, misplaced)
     times = visits.arrived, visits.departed
-    held = doubts.held_at_platform(place, *times, followed.spells, layout, late)
+    held = doubts.held_at_platform(place, *times, followed.log, layout, late)
     one_side = (at_start & ~followed.taken_over[rows]) | (at_end & ~handed_on)
     basis = labels(
         (np.isnan(visits.stop_m), "no lengths"),
@@ -284,7 +287,7 @@ def _faults(followed: _Followed) -> dict[str, Ints]:
     """The circuit of each of the day's occupations, and of each that needed repair."""
     layout, runs, logged, rows = followed.layout, followed.runs, followed.logged, followed.rows
     circuit = layout.circuit[runs.place]
-    missed = np.isnan(logged.on) | (np.isnan(logged.off) & ~np.isnan(followed.times[1]))
+    missed = np.isnan(logged.entry_s) | (np.isnan(logged.exit_s) & ~np.isnan(followed.times[1]))
     first, last = runs.first_place[followed.ours], runs.last_place[followed.ours]
     unreached = [first[layout.step[first] == 1] - 1, last[layout.steps_left[last] == 1] + 1]
     return {

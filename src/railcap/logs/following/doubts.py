@@ -4,11 +4,11 @@ import numpy as np
 
 from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import Outage
 from railcap.logs.following.repair import Logged
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import closes, opens
-from railcap.logs.following.spells import Spells
 from railcap.railway.calendar import Window
 
 # A train that leaves within these seconds of the block ahead clearing was waiting for it.
@@ -17,28 +17,28 @@ LONGEST_BLOCK = 6  # circuits
 SHORTEST_SAMPLE_S = 600  # one train alone may fill a shorter log
 
 
-def log_edges(spells: Spells, logged: Logged, runs: Runs) -> tuple[Flags, Flags]:
+def log_edges(log: Occupations, logged: Logged, runs: Runs) -> tuple[Flags, Flags]:
     """By run: whether it was under way when a recording began, and when one broke off."""
-    first = opens(spells.circuit, spells.recording)[runs.first_spell]
-    under_way = first & (runs.origin >= 0) & np.isnan(logged.on[runs.first])
-    last = closes(spells.circuit, spells.recording)[runs.spell[runs.last]]
-    return under_way, last & (runs.spell[runs.last] >= 0) & np.isnan(logged.off[runs.last])
+    first = opens(log.circuit, log.recording)[runs.first_occupation]
+    under_way = first & (runs.origin >= 0) & np.isnan(logged.entry_s[runs.first])
+    last = closes(log.circuit, log.recording)[runs.occupation[runs.last]]
+    return under_way, last & (runs.occupation[runs.last] >= 0) & np.isnan(logged.exit_s[runs.last])
 
 
 def cut_by_outage(
-    spells: Spells, logged: Logged, runs: Runs, layout: Layout, outages: list[Outage]
+    log: Occupations, logged: Logged, runs: Runs, layout: Layout, outages: list[Outage]
 ) -> tuple[Flags, Flags]:
     """By run: whether an outage hid its start, and its end."""
-    recording, began = spells.recording[runs.first_spell], spells.at[runs.first_spell]
+    recording, began = (log.recording[runs.first_occupation], log.seen_s[runs.first_occupation])
     resumed = np.array([-np.inf, *(outage.silent_until for outage in outages)])[recording]
-    under_way, broken_off = log_edges(spells, logged, runs)
-    first = opens(spells.circuit, spells.recording)[runs.first_spell]
+    under_way, broken_off = log_edges(log, logged, runs)
+    first = opens(log.circuit, log.recording)[runs.first_occupation]
     under_way |= first & (layout.step[runs.first_place] > 0)
     return under_way & (began - resumed < LONGEST_STAND_S), broken_off & (recording < len(outages))
 
 
 def held_at_platform(
-    place: Ints, arrived: Floats, departed: Floats, spells: Spells, layout: Layout, late_s: float
+    place: Ints, arrived: Floats, departed: Floats, log: Occupations, layout: Layout, late_s: float
 ) -> Flags:
     """Whether each train left just as another cleared the block ahead; clears are `late_s` late."""
     signalled = np.array([circuit.signal is not None for circuit in layout.places])
@@ -47,8 +47,8 @@ def held_at_platform(
     for ahead in range(1, LONGEST_BLOCK + 1):
         rows = rows[layout.steps_left[place[rows]] >= ahead]
         rows = rows[(ahead == 1) | ~signalled[place[rows] + ahead]]
-        spell = spells.latest(layout.circuit[place[rows] + ahead], departed[rows] + RELEASED_S[0])
-        cleared = np.where(spell >= 0, spells.off[spell] - late_s, np.nan)
+        occupation = log.latest(layout.circuit[place[rows] + ahead], departed[rows] + RELEASED_S[0])
+        cleared = np.where(occupation >= 0, log.exit_s[occupation] - late_s, np.nan)
         released[rows] = np.fmax(released[rows], cleared)
     waited_s = departed - released
     return np.asarray(
@@ -56,17 +56,17 @@ def held_at_platform(
     )
 
 
-def occupied_shares(spells: Spells, layout: Layout, day: Window) -> Floats:
+def occupied_shares(log: Occupations, layout: Layout, day: Window) -> Floats:
     """By circuit: the share of the day's logged hours for which it showed occupied."""
     start, end = day.start.timestamp(), day.end.timestamp()
-    today = (spells.at >= start) & (spells.at < end)
+    today = (log.seen_s >= start) & (log.seen_s < end)
     if not today.any():
         return np.zeros(len(layout.rear))
-    start, end = spells.at[today].min(), min(np.fmax(spells.on, spells.off)[today].max(), end)
+    start, end = (log.seen_s[today].min(), min(np.fmax(log.entry_s, log.exit_s)[today].max(), end))
     if not end - start >= SHORTEST_SAMPLE_S:
         return np.zeros(len(layout.rear))
-    held_s = np.nan_to_num(np.clip(spells.off, start, end) - np.clip(spells.on, start, end))
-    return np.asarray(np.bincount(spells.circuit, held_s, len(layout.rear)) / (end - start))
+    held_s = np.nan_to_num(np.clip(log.exit_s, start, end) - np.clip(log.entry_s, start, end))
+    return np.asarray(np.bincount(log.circuit, held_s, len(layout.rear)) / (end - start))
 
 
 def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> bool:
@@ -80,5 +80,5 @@ def states_swapped(shares: Floats, logged: Logged, runs: Runs, today: Flags) -> 
     if not 0.6 < share < 0.8:
         return bool(share >= 0.8)
     comparable = today & (runs.run == np.roll(runs.run, -2))
-    long = (logged.off > np.roll(logged.on, -2))[comparable]
+    long = (logged.exit_s > np.roll(logged.entry_s, -2))[comparable]
     return bool(len(long) == 0 or long.mean() > 0.5)

@@ -31,16 +31,18 @@ class Crossings:
         return each_m, medians(each_m, self.run, self.runs, least=2)
 
 
-def steady_crossings(on: Floats, off: Floats, runs: Runs, layout: Layout) -> Crossings:
+def steady_crossings(entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout) -> Crossings:
     """The head's speed over the next circuit and the tail's over the last err in opposite ways."""
     open_m = [np.nan if p.station is not None or p.reverses else p.length_m for p in layout.places]
-    length_m, next_on = np.array(open_m)[runs.place], following(on, runs.last)
+    length_m, next_entry_s = np.array(open_m)[runs.place], following(entry_s, runs.last)
     with np.errstate(divide="ignore", invalid="ignore"):
-        head_ms = following(length_m / (next_on - on), runs.last)
-        tail_ms = length_m / (off - previous(off, runs.first))
+        head_ms = following(length_m / (next_entry_s - entry_s), runs.last)
+        tail_ms = length_m / (exit_s - previous(exit_s, runs.first))
         steady = np.flatnonzero(np.abs(head_ms - tail_ms) < 0.25 * tail_ms)
     speed_ms = (head_ms[steady] + tail_ms[steady]) / 2
-    return Crossings(runs.run[steady], len(runs.first_spell), (off - next_on)[steady], speed_ms)
+    return Crossings(
+        runs.run[steady], len(runs.first_occupation), (exit_s - next_entry_s)[steady], speed_ms
+    )
 
 
 def apparent_delay_s(crossings: Crossings, usual_m: float) -> float:

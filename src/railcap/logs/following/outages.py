@@ -36,7 +36,7 @@ def find_outages(
     changes: Changes, events: pl.DataFrame, layout: Layout
 ) -> tuple[list[Outage], Changes]:
     """The outages in time order, and the changes without the rows that restarts dumped."""
-    if not len(changes.at):
+    if not len(changes.logged_s):
         return [], changes
     heard = seconds(events["logged_at"])
     outages, dumped = _restarts(changes, heard, events["source_file"])
@@ -52,17 +52,19 @@ def _dumps(changes: Changes, restates: Flags, heard: Floats) -> list[tuple[float
     On a short line most states may have changed; two will do there, if all circuits speak at once.
     """
     circuits = int(opens(changes.circuit).sum())
-    at = np.sort(changes.at[restates])
-    ends = np.searchsorted(at, at + DUMP_S, side="right")
-    count = ends - np.arange(len(at))
+    logged_s = np.sort(changes.logged_s[restates])
+    ends = np.searchsorted(logged_s, logged_s + DUMP_S, side="right")
+    count = ends - np.arange(len(logged_s))
     burst = count >= max(4, circuits // 3)
-    at_once = np.searchsorted(heard, at + 1) - np.searchsorted(heard, at - 1)
+    at_once = np.searchsorted(heard, logged_s + 1) - np.searchsorted(heard, logged_s - 1)
     for n in np.flatnonzero(~burst & (count >= 2) & (at_once >= circuits)):
-        burst[n] = len(np.unique(changes.circuit[np.abs(changes.at - at[n]) <= 1])) == circuits
+        burst[n] = (
+            len(np.unique(changes.circuit[np.abs(changes.logged_s - logged_s[n]) <= 1])) == circuits
+        )
     dumps: list[tuple[float, float]] = []
     for n in np.flatnonzero(burst):
-        start = dumps.pop()[0] if dumps and at[n] <= dumps[-1][1] else at[n]
-        dumps.append((start, at[ends[n] - 1]))
+        start = dumps.pop()[0] if dumps and logged_s[n] <= dumps[-1][1] else logged_s[n]
+        dumps.append((start, logged_s[ends[n] - 1]))
     return dumps
 
 
@@ -79,7 +81,7 @@ def _restarts(changes: Changes, heard: Floats, files: pl.Series) -> tuple[list[O
         resumed = near[heard[near] - heard[near - 1] >= SHORTEST_S]
         opens_log = start - heard[0] <= DUMP_S
         start = heard[resumed[0]] if len(resumed) else heard[0] if opens_log else start
-        burst = (changes.at >= start) & (changes.at <= end + 0.5)
+        burst = (changes.logged_s >= start) & (changes.logged_s <= end + 0.5)
         stated = burst & (first | ~np.roll(burst, 1))
         changed = stated & ~np.isin(changes.circuit, changes.circuit[burst & restates])
         # A change in a dump happened at some earlier time, so it is repaired like a lost row.
@@ -104,9 +106,9 @@ def _breaks(changes: Changes, heard: Floats, known: list[Outage], layout: Layout
     rows = np.flatnonzero(changes.restates & ~opens(changes.circuit))
     if not len(silences) or not len(rows):
         return []
-    since, until = changes.at[rows - 1], changes.at[rows]
+    since, until = changes.logged_s[rows - 1], changes.logged_s[rows]
     # Single lost rows span a silence too, as many as the log's rate of loss makes likely.
-    by_chance = len(rows) / len(changes.at) * opens(changes.circuit).sum()  # on either side
+    by_chance = len(rows) / len(changes.logged_s) * opens(changes.circuit).sum()  # on either side
     enough, enough_aside = (2 + mean + 4 * np.sqrt(mean) for mean in (2 * by_chance, by_chance))
     spanning = np.searchsorted(np.sort(since), heard[silences], side="right")
     spanning -= np.searchsorted(np.sort(until), heard[silences], side="right")
@@ -141,7 +143,7 @@ def _cut_trains(
     contradictions: Changes, in_time: Changes, silent_from: float, layout: Layout
 ) -> tuple[bool, bool]:
     """Whether the last train heard never went on, and whether the first came from nowhere."""
-    after = int(np.searchsorted(in_time.at, silent_from, side="right"))
+    after = int(np.searchsorted(in_time.logged_s, silent_from, side="right"))
     before = slice(max(after - 4, 0), after)
     entered = in_time.circuit[before][in_time.occupied[before]]
     cleared = in_time.circuit[after : after + 4][~in_time.occupied[after : after + 4]]

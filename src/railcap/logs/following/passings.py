@@ -42,15 +42,15 @@ class Side:
     """[visit, n]: the passings of one side, nearest first; NaN where there are no more."""
 
     distance_m: Floats
-    at: Floats
+    passed_s: Floats
     nearest_lost: Flags
 
 
 def passings_around(
-    rows: Ints, on: Floats, off: Floats, runs: Runs, geometry: Geometry, train_m: Floats
+    rows: Ints, entry_s: Floats, exit_s: Floats, runs: Runs, geometry: Geometry, train_m: Floats
 ) -> tuple[Side, Side]:
     """The approach to each row's platform and the departure from it; `train_m` is by run."""
-    distance_m, at = np.full((2, 2, len(rows), KEPT), np.nan)
+    distance_m, passed_s = np.full((2, 2, len(rows), KEPT), np.nan)
     lost = np.zeros((2, len(rows)), dtype=np.bool_)
     train_m, stop_m = train_m[runs.run], geometry.stop_m[runs.place]
     travel_m = np.where(
@@ -59,8 +59,22 @@ def passings_around(
     joint_m = np.concatenate([[0.0], np.cumsum(np.nan_to_num(travel_m))])
     marked = geometry.marked[runs.place[rows]]
     x, t = np.empty((2, 4 * REACH + 2))
-    _pick(rows, marked, runs.run, on, off, joint_m, stop_m, train_m, x, t, distance_m, at, lost)
-    return Side(distance_m[0], at[0], lost[0]), Side(distance_m[1], at[1], lost[1])
+    _pick(
+        rows,
+        marked,
+        runs.run,
+        entry_s,
+        exit_s,
+        joint_m,
+        stop_m,
+        train_m,
+        x,
+        t,
+        distance_m,
+        passed_s,
+        lost,
+    )
+    return Side(distance_m[0], passed_s[0], lost[0]), Side(distance_m[1], passed_s[1], lost[1])
 
 
 @kernel
@@ -68,15 +82,15 @@ def _pick(
     rows: Ints,
     marked: Flags,
     run: Ints,
-    on: Floats,
-    off: Floats,
+    entry_s: Floats,
+    exit_s: Floats,
     joint_m: Floats,
     stop_m: Floats,
     train_m: Floats,
     x: Floats,
     t: Floats,
     distance_m: Floats,
-    at: Floats,
+    passed_s: Floats,
     lost: Flags,
 ) -> None:
     for visit in range(len(rows)):
@@ -92,10 +106,10 @@ def _pick(
         for n in range(count):
             tail_m = joint_m[tail + 1] + train_m[row]
             if head <= high and (joint_m[head] <= tail_m or head == tail):
-                x[n], t[n] = joint_m[head] - mark_m, on[head]
+                x[n], t[n] = joint_m[head] - mark_m, entry_s[head]
                 head += 1
             else:
-                x[n], t[n] = tail_m - mark_m, off[tail]
+                x[n], t[n] = tail_m - mark_m, exit_s[tail]
                 tail += 1
             if x[n] < 0:
                 split = n + 1
@@ -125,6 +139,6 @@ def _pick(
             while 0 <= n < count and kept < KEPT:
                 if not np.isnan(t[n]) and sign * (x[n] - stood_m) >= last_m + APART_M:
                     last_m = max(sign * (x[n] - stood_m), 0.25)
-                    distance_m[side, visit, kept], at[side, visit, kept] = last_m, t[n]
+                    distance_m[side, visit, kept], passed_s[side, visit, kept] = last_m, t[n]
                     kept += 1
                 n += sign

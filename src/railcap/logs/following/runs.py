@@ -5,30 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from railcap.logs.following.explanations import Links
+from railcap.logs.following.evidence import Links
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.series import closes, opens
-from railcap.logs.following.spells import Spells
 
 # Fewer circuits than this make a run only where they are the whole route.
 FEWEST_CIRCUITS = 3
-# A chain of spells that needs a fault of the recorder at nearly every joint is no train.
+# A chain of occupations that needs a fault of the recorder at nearly every joint is no train.
 LEAST_HANDED_OVER = 0.25
 HANDOVER_S = 10.0
 
 
 @dataclass(frozen=True)
 class Runs:
-    """In order of their first spells."""
+    """In order of their first occupations."""
 
-    first_spell: Ints  # the first that is the run's alone, whose stamp gives it its day
-    origin: Ints  # a spell before that, which another run may share; or -1
+    first_occupation: Ints  # the first that is the run's alone, whose stamp gives it its day
+    origin: Ints  # an occupation before that, which another run may share; or -1
     first_place: Ints
     last_place: Ints
     # By row, run after run:
     run: Ints
     place: Ints
-    spell: Ints  # -1 where the circuit did not report
+    occupation: Ints  # -1 where the circuit did not report
 
     @cached_property
     def first(self) -> Flags:
@@ -39,10 +39,10 @@ class Runs:
         return closes(self.run)
 
 
-def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
-    ends = np.flatnonzero((links.train >= 0) & (links.then < 0))
-    ends = ends[links.seen[links.train[ends]] >= 2]
-    ends = ends[np.argsort(spells.at[links.train[ends]], kind="stable")]
+def lay_runs(log: Occupations, links: Links, layout: Layout) -> Runs:
+    ends = np.flatnonzero((links.train >= 0) & (links.next_occupation < 0))
+    ends = ends[links.circuits_seen[links.train[ends]] >= 2]
+    ends = ends[np.argsort(log.seen_s[links.train[ends]], kind="stable")]
     train = links.train[ends]
     steps = links.position[ends] + 1 + (links.origin[train] >= 0)
     kinds, kind = np.unique(links.state[train] << 20 | steps, return_inverse=True)
@@ -50,17 +50,17 @@ def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
     last = np.array(likeliest, dtype=np.int64)[kind]
     first = last - steps + 1
     whole = (layout.step[first] == 0) & (layout.steps_left[last] == 0)
-    kept = whole | (links.seen[train] >= FEWEST_CIRCUITS)
-    kept &= _handovers(spells, links)[train] >= LEAST_HANDED_OVER * links.position[ends]
+    kept = whole | (links.circuits_seen[train] >= FEWEST_CIRCUITS)
+    kept &= _handovers(log, links)[train] >= LEAST_HANDED_OVER * links.position[ends]
     ends, train, first, last = ends[kept], train[kept], first[kept], last[kept]
     origin = links.origin[train]
     place_of_train = first + (origin >= 0)
 
     # A route's end circuit that was stuck has no circuit beyond it to show that a train passed.
-    begun, left = spells.at[train], links.off[ends]
+    begun, left = log.seen_s[train], links.exit_s[ends]
     before, beyond = layout.circuit[first - 1], np.roll(layout.circuit, -1)[last]
-    first = first - ((layout.step[first] == 1) & _stuck(spells, links, train, before, begun))
-    last = last + ((layout.steps_left[last] == 1) & _stuck(spells, links, train, beyond, left))
+    first = first - ((layout.step[first] == 1) & _stuck(log, links, train, before, begun))
+    last = last + ((layout.steps_left[last] == 1) & _stuck(log, links, train, beyond, left))
 
     sizes = last - first + 1
     run = np.repeat(np.arange(len(train)), sizes)
@@ -69,23 +69,23 @@ def lay_runs(spells: Spells, links: Links, layout: Layout) -> Runs:
     row_of_train = np.full(len(links.train) + 1, -1)
     row_of_train[train] = row_less_place + place_of_train
     linked = np.flatnonzero(row_of_train[links.train] >= 0)
-    spell = np.full(len(run), -1)
-    spell[row_of_train[links.train[linked]] + links.position[linked]] = linked
-    spell[row_of_train[train[origin >= 0]] - 1] = origin[origin >= 0]
-    return Runs(train, origin, first, last, run, place, spell)
+    occupation = np.full(len(run), -1)
+    occupation[row_of_train[links.train[linked]] + links.position[linked]] = linked
+    occupation[row_of_train[train[origin >= 0]] - 1] = origin[origin >= 0]
+    return Runs(train, origin, first, last, run, place, occupation)
 
 
-def _handovers(spells: Spells, links: Links) -> Ints:
+def _handovers(log: Occupations, links: Links) -> Ints:
     """By train: at how many joints the next circuit took it over in good time."""
-    spell = np.flatnonzero(links.then >= 0)
-    then = links.then[spell]
-    prompt = ~(spells.on[then] - spells.off[spell] > HANDOVER_S)
-    prompt &= links.position[then] == links.position[spell] + 1
-    return np.bincount(links.train[spell[prompt]], minlength=len(links.train))
+    behind = np.flatnonzero(links.next_occupation >= 0)
+    ahead = links.next_occupation[behind]
+    prompt = ~(log.entry_s[ahead] - log.exit_s[behind] > HANDOVER_S)
+    prompt &= links.position[ahead] == links.position[behind] + 1
+    return np.bincount(links.train[behind[prompt]], minlength=len(links.train))
 
 
-def _stuck(spells: Spells, links: Links, train: Ints, circuit: Ints, at: Floats) -> Flags:
+def _stuck(log: Occupations, links: Links, train: Ints, circuit: Ints, time_s: Floats) -> Flags:
     """Whether each circuit showed occupied then, by a row since the last outage."""
-    spell = spells.latest(circuit, at)
-    same_recording = spells.recording[spell] == spells.recording[train]
-    return np.asarray((spell >= 0) & same_recording & ~(links.off[spell] < at))
+    occupation = log.latest(circuit, time_s)
+    same_recording = log.recording[occupation] == log.recording[train]
+    return np.asarray((occupation >= 0) & same_recording & ~(links.exit_s[occupation] < time_s))

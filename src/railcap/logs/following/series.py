@@ -27,6 +27,11 @@ def inner(function: Function) -> Function:
     return cast(Function, njit(**options)(function))
 
 
+def inlined(function: Function) -> Function:
+    """A part of a kernel's innermost loop, where a call would cost more than the work."""
+    return cast(Function, njit(inline="always", **_COMPILED)(function))
+
+
 def seconds(instants: pl.Series) -> Floats:
     return np.asarray(instants.dt.epoch("us").to_numpy() / 1e6, dtype=np.float64)
 

@@ -54,10 +54,10 @@ class Visits:
 class Passed:
     """When heads entered and tails left, by row of the runs, less the circuits' delays."""
 
-    on: Floats  # NaN where it was not logged
-    off: Floats
-    likely_on: Floats  # estimated where it was not logged
-    likely_off: Floats
+    entry_s: Floats  # NaN where it was not logged
+    exit_s: Floats
+    likely_entry_s: Floats  # estimated where it was not logged
+    likely_exit_s: Floats
     handed_on: Ints
     usual: Flags  # the rows to learn from
     tick_s: float  # the stamps' resolution
@@ -88,25 +88,25 @@ def _from_passings(
     rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
 ) -> Visits:
     geometry = geometry_of(layout, train_length_m)
-    ours = np.where(passed.usual, passed.on, np.nan)
-    crossings = steady_crossings(ours, np.where(passed.usual, passed.off, np.nan), runs, layout)
+    ours = np.where(passed.usual, passed.entry_s, np.nan)
+    crossings = steady_crossings(ours, np.where(passed.usual, passed.exit_s, np.nan), runs, layout)
     delay_s = apparent_delay_s(crossings, train_length_m)
     train_m = train_lengths_m(crossings, delay_s, train_length_m)
-    passed = replace(passed, off=passed.off - delay_s)
+    passed = replace(passed, exit_s=passed.exit_s - delay_s)
     place, run = runs.place[rows], runs.run[rows]
     platform = _platform_numbers(layout)[place]
-    sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
+    sides = passings_around(rows, passed.entry_s, passed.exit_s, runs, geometry, train_m)
     stopped = _standing_s(_at_ordinary_rates(*sides)) > SURE_STOP_S
     if not geometry.marked[place].all():
         typical = stopped & (np.abs(train_m[run] / median(train_m[run[stopped]], 1) - 1) < 0.1)
         geometry = _fit_stopping_points(geometry, sides, place, typical)
-        sides = passings_around(rows, passed.on, passed.off, runs, geometry, train_m)
+        sides = passings_around(rows, passed.entry_s, passed.exit_s, runs, geometry, train_m)
 
     times, crawled = [], []
     for sign, side in zip((1, -1), sides, strict=True):
         time_s, crawl_s, from_rest = settle(_legs(side), platform, run, stopped, passed.tick_s)
         usual_s = medians(crawl_s[stopped], platform[stopped], len(layout.step))[platform]
-        times.append(side.at[:, 0] + sign * time_s)
+        times.append(side.passed_s[:, 0] + sign * time_s)
         # Trains draw up to a starting signal and wait there, but do not stop short on arriving.
         crawled.append((crawl_s > CRAWL_S + 2 * either(usual_s, 0)) | (from_rest & (sign < 0)))
     # Over a long circuit, a small error in a rate can use up the whole dwell.
@@ -137,13 +137,13 @@ def _platform_numbers(layout: Layout) -> Ints:
 
 
 def _legs(side: Side) -> Legs:
-    return Legs(side.distance_m, np.abs(side.at - side.at[:, :1]))
+    return Legs(side.distance_m, np.abs(side.passed_s - side.passed_s[:, :1]))
 
 
 def _at_ordinary_rates(approach: Side, departure: Side) -> list[Floats]:
     """Arrival and departure, at an ordinary rate and the speeds on either side."""
     return [
-        side.at[:, 0]
+        side.passed_s[:, 0]
         + sign * time_from_rest_s(side.distance_m[:, 0], ASSUMED_RATE_MS2, _legs(side).speed_ms(0))
         for sign, side in ((1, approach), (-1, departure))
     ]
@@ -181,15 +181,19 @@ def _without_lengths(
     A train takes its own length over a joint, which gives its speed there. The change from the
     joint beyond gives a rate, at which it is taken to go on braking, or to have started.
     """
-    on, off = passed.likely_on, passed.likely_off
-    over_exit_s = off - following(on, runs.last)
+    entry_s, exit_s = passed.likely_entry_s, passed.likely_exit_s
+    over_exit_s = exit_s - following(entry_s, runs.last)
     over_entry_s = previous(over_exit_s, runs.first)
-    place, beyond = runs.place[rows], np.minimum(rows + 1, len(on) - 1)
+    place, beyond = runs.place[rows], np.minimum(rows + 1, len(entry_s) - 1)
     sides = (
-        (over_entry_s[rows], over_entry_s[rows - 1], (on - previous(on, runs.first))[rows]),
-        (over_exit_s[rows], over_exit_s[beyond], (following(off, runs.last) - off)[rows]),
+        (
+            over_entry_s[rows],
+            over_entry_s[rows - 1],
+            (entry_s - previous(entry_s, runs.first))[rows],
+        ),
+        (over_exit_s[rows], over_exit_s[beyond], (following(exit_s, runs.last) - exit_s)[rows]),
     )
-    stood = (off - on)[rows] > 2 * np.fmax(sides[0][0], sides[1][0]) + 20
+    stood = (exit_s - entry_s)[rows] > 2 * np.fmax(sides[0][0], sides[1][0]) + 20
     times_s = []
     for over_s, over_beyond_s, between_s in sides:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -200,8 +204,11 @@ def _without_lengths(
         from_rest_s = np.sqrt(2 * train_length_m / rate_ms2)
         over_s = np.clip(either(over_s, 0.6 * from_rest_s), 1.0, from_rest_s)
         times_s.append(train_length_m / (rate_ms2 * over_s) + over_s / 2)
-    entered = ~np.isnan(fill_forward(passed.on, runs.first))
-    arrived, departed = np.where(entered, on, np.nan)[rows] + times_s[0], off[rows] - times_s[1]
+    entered = ~np.isnan(fill_forward(passed.entry_s, runs.first))
+    arrived, departed = (
+        np.where(entered, entry_s, np.nan)[rows] + times_s[0],
+        exit_s[rows] - times_s[1],
+    )
     # These times are too rough to tell a very short stop from a train that was only slow.
     dwell_s = np.where(departed > arrived, departed - arrived, np.nan)
     longest_s = medians(dwell_s, place, int(place.max()) + 1, quantile=0.75)[place]
@@ -210,7 +217,7 @@ def _without_lengths(
 
 def _lost(rows: Ints, passed: Passed, runs: Runs) -> Flags:
     """Whether any passing of the platform's joints is missing."""
-    no_entry, no_exit = np.isnan(passed.on), np.isnan(passed.off)
+    no_entry, no_exit = np.isnan(passed.entry_s), np.isnan(passed.exit_s)
     before, after = np.roll(no_exit, 1) & ~runs.first, np.roll(no_entry, -1) & ~runs.last
     return (no_entry | no_exit | before | after)[rows]
 
