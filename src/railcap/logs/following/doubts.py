@@ -13,6 +13,8 @@ from railcap.railway.calendar import Window
 
 # A train that leaves within these seconds of the block ahead clearing was waiting for it.
 RELEASED_S = (-2.0, 6.0)
+PASSES_SIGNAL_S = 15.0  # the same, for its head to pass the starting signal
+FEWEST_LIKES = 3
 LONGEST_BLOCK = 6  # circuits
 SHORTEST_SAMPLE_S = 600  # one train alone may fill a shorter log
 
@@ -34,26 +36,44 @@ def cut_by_outage(
     under_way, broken_off = log_edges(log, logged, runs)
     first = opens(log.circuit, log.recording)[runs.first_occupation]
     under_way |= first & (layout.step[runs.first_place] > 0)
-    return under_way & (began - resumed < LONGEST_STAND_S), broken_off & (recording < len(outages))
+    broken_off &= log.recording[runs.occupation[runs.last]] < len(outages)
+    return under_way & (began - resumed < LONGEST_STAND_S), broken_off
 
 
-def held_at_platform(
-    place: Ints, arrived: Floats, departed: Floats, log: Occupations, layout: Layout, late_s: float
-) -> Flags:
-    """Whether each train left just as another cleared the block ahead; clears are `late_s` late."""
+def block_cleared_s(
+    place: Ints, by_s: Floats, log: Occupations, exit_s: Floats, layout: Layout
+) -> Floats:
+    """When the block ahead of each place was cleared by the last train to enter it by then."""
     signalled = np.array([circuit.signal is not None for circuit in layout.places])
-    released = np.full(len(place), np.nan)
+    cleared_s = np.full(len(place), np.nan)
     rows = np.arange(len(place))
     for ahead in range(1, LONGEST_BLOCK + 1):
         rows = rows[layout.steps_left[place[rows]] >= ahead]
         rows = rows[(ahead == 1) | ~signalled[place[rows] + ahead]]
-        occupation = log.latest(layout.circuit[place[rows] + ahead], departed[rows] + RELEASED_S[0])
-        cleared = np.where(occupation >= 0, log.exit_s[occupation] - late_s, np.nan)
-        released[rows] = np.fmax(released[rows], cleared)
-    waited_s = departed - released
-    return np.asarray(
-        (released > arrived) & (waited_s > RELEASED_S[0]) & (waited_s < RELEASED_S[1])
-    )
+        leader = log.latest(layout.circuit[place[rows] + ahead], by_s[rows])
+        cleared_s[rows] = np.fmax(cleared_s[rows], np.where(leader >= 0, exit_s[leader], np.nan))
+    return cleared_s
+
+
+def held_at_platform(arrived_s: Floats, departed_s: Floats, released_s: Floats) -> Flags:
+    """Whether each train left just as another cleared the block ahead."""
+    waited_s = departed_s - released_s
+    return (released_s > arrived_s) & (waited_s > RELEASED_S[0]) & (waited_s < RELEASED_S[1])
+
+
+def only_waited(
+    place: Ints, run: Ints, stood: Flags, arrived_s: Floats, left_s: Floats, released_s: Floats
+) -> Flags:
+    """A train that stands at a platform until its signal clears made no call if its likes do not.
+
+    Its likes are the trains of its route that found the line clear there and, as it did or did
+    not, ran through another platform. `left_s` is when its head passed the signal.
+    """
+    waited = stood & (released_s > arrived_s) & (left_s - released_s < PASSES_SIGNAL_S)
+    skips_another = np.bincount(run, ~stood)[run] > ~stood
+    likes = 2 * place + skips_another
+    unheld, calling = (np.bincount(likes, ~waited & chosen)[likes] for chosen in (True, stood))
+    return waited & (unheld >= FEWEST_LIKES) & (calling <= 0.05 * unheld)
 
 
 def occupied_shares(log: Occupations, layout: Layout, day: Window) -> Floats:

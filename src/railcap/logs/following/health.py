@@ -7,6 +7,7 @@ from railcap.logs.following.layout import Floats, Ints, Layout
 from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
 
 FEWEST_FAULTS = 3
+NO_FAULT = ["turnround", "tail", "estimated"]  # the repairs that a faultless log needs too
 HELD = "held at the platform"
 OUT_OF_TURN = "reports out of turn: is it in its place in the track file?"
 SWAPPED = "shows occupied between trains: are occupied and clear swapped?"
@@ -75,17 +76,19 @@ def coverage(
     stops: pl.DataFrame,
     outages: pl.DataFrame,
     health: pl.DataFrame,
+    shunting_moves: int = 0,
 ) -> pl.DataFrame:
     silences = (outages["silent_until"] - outages["silent_from"]).dt.total_microseconds()
     circuits = health.filter("in_track")
+    shunting = int(occupations["shunting"].sum()) if shunting_moves else 0
     row = {
         "events": events,
         "trains": runs.height - cut_in_two,
         "runs": runs.height,
         "whole_runs": runs["whole"].sum(),
         "occupations": occupations.height,
-        "unexplained_occupations": occupations["run_id"].null_count(),
-        "inferred_occupations": (occupations["repair"] != "turnround").sum(),
+        "unexplained_occupations": occupations["run_id"].null_count() - shunting,
+        "inferred_occupations": (~occupations["repair"].is_in(NO_FAULT)).sum(),
         "stops": stops.height,
         "doubtful_stops": stops["doubt"].count(),
         "held_stops": (stops["doubt"] == HELD).sum(),
@@ -93,5 +96,6 @@ def coverage(
         "circuits": circuits.height,
         "silent_circuits": (circuits["events"] == 0).sum(),
         "suspect_circuits": circuits["suspect"].sum(),
+        "shunting_moves": shunting_moves,
     }
     return pl.DataFrame([row])

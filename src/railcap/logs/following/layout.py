@@ -23,6 +23,7 @@ Flags = NDArray[np.bool_]
 
 # A train is followed across this many circuits in a row that did not report it.
 LONGEST_SKIP = 3
+POINT_M = 0.5  # a shorter circuit has no length to speak of: its two joints are one
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Layout:
     route: Ints
     step: Ints
     steps_left: Ints
+    length_m: Floats  # NaN where it is not known
+    platform: Flags
     # By circuit, in rows padded with -1:
     neighbours: Ints
     rear: Ints  # the circuits from which a train may next be seen here, nearest first
@@ -65,6 +68,22 @@ class Layout:
                 known = names.replace(spellings).cast(circuits, strict=False)
         numbers = known.to_physical().cast(pl.Int64).fill_null(-1).to_numpy()
         return np.where(chosen.to_numpy(), numbers, -1)
+
+    def move(self, state: int, circuit: int) -> tuple[int, int] | None:
+        """The state of a train that is next seen on a circuit, and how many it skipped."""
+        found = (move for move in self.moves[state].tolist() if move[0] == circuit)
+        return next(((after, skipped) for _, after, skipped in found), None)
+
+    def ways_to(self, state: int, circuit: int) -> dict[tuple[int, ...], int]:
+        """Each way to a circuit, however far ahead: the circuits between, and the state there."""
+        ways: dict[tuple[int, ...], int] = {}
+        for place in sorted(self.states[state]):
+            ahead = self.circuit[place + 1 : place + 1 + self.steps_left[place]].tolist()
+            if circuit in ahead and (between := tuple(ahead[: ahead.index(circuit)])) not in ways:
+                ways[between] = state
+                for passed in (*between, circuit):
+                    ways[between] = (self.move(ways[between], passed) or (state, 0))[0]
+        return ways
 
     def likeliest_place(self, state: int, steps: int) -> int:
         """Where a run of so many steps ended: on the route that it covers most completely."""
@@ -105,6 +124,8 @@ def lay_out(track: Track) -> Layout:
         route=route,
         step=step,
         steps_left=steps_left,
+        length_m=np.array([place.length_m for place in places], dtype=np.float64),
+        platform=np.array([place.station is not None for place in places]),
         neighbours=_padded(sorted(row) for row in neighbours),
         rear=_padded(rear),
         begins_route=np.isin(np.arange(len(number)), circuit[step == 0]),

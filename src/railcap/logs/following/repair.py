@@ -62,7 +62,8 @@ def logged_times(
     flickered = reported & joined[runs.occupation]
     flickered[_recover_entries(log, runs, circuit, entry_s, exit_s, explained, slack_s)] = True
     recovered, piece = _recover_exits(log, runs, circuit, entry_s, exit_s, explained, slack_s)
-    flickered[recovered] |= reported[recovered]
+    no_outage = log.recording[piece] == log.recording[runs.occupation[recovered]]
+    flickered[recovered] |= reported[recovered] & no_outage
     stuck = _free_stuck(log, runs, circuit, entry_s, exit_s)
 
     unsure_entry, unsure_exit = _unsure(log, runs, entry_s, exit_s, explained)
@@ -178,12 +179,11 @@ def _free_stuck(
     rows = np.flatnonzero(runs.occupation < 0)
     time_s = either(previous(exit_s, runs.first), following(entry_s, runs.last))[rows]
     occupation = log.latest(circuit[rows], time_s)
-    held = (
-        (occupation >= 0)
-        & ~(log.exit_s[occupation] < time_s)
-        & (log.entry_s[occupation] < time_s)
-        & np.isnan(entry_s[rows])
-    )
+    held = (occupation >= 0) & np.isnan(entry_s[rows])
+    held &= (log.entry_s[occupation] < time_s) & ~(log.exit_s[occupation] < time_s)
+    # A clear that an outage hid is no fault of the circuit.
+    ended_in = log.recording[runs.occupation[runs.last]][runs.run[rows]]
+    held &= ~(np.isnan(log.exit_s[occupation]) & (log.recording[occupation] < ended_in))
     exit_s[np.isin(runs.occupation, occupation[held])] = np.nan
     stuck = np.zeros(len(entry_s), dtype=np.bool_)
     stuck[rows[held]] = True

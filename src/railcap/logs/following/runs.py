@@ -38,6 +38,11 @@ class Runs:
     def last(self) -> Flags:
         return closes(self.run)
 
+    def whole(self, layout: Layout) -> Flags:
+        return np.asarray(
+            (layout.step[self.first_place] == 0) & (layout.steps_left[self.last_place] == 0)
+        )
+
 
 def lay_runs(log: Occupations, links: Links, layout: Layout) -> Runs:
     ends = np.flatnonzero((links.train >= 0) & (links.next_occupation < 0))
@@ -60,7 +65,7 @@ def lay_runs(log: Occupations, links: Links, layout: Layout) -> Runs:
     begun, left = log.seen_s[train], links.exit_s[ends]
     before, beyond = layout.circuit[first - 1], np.roll(layout.circuit, -1)[last]
     first = first - ((layout.step[first] == 1) & _stuck(log, links, train, before, begun))
-    last = last + ((layout.steps_left[last] == 1) & _stuck(log, links, train, beyond, left))
+    last = last + ((layout.steps_left[last] == 1) & _stuck(log, links, ends, beyond, left))
 
     sizes = last - first + 1
     run = np.repeat(np.arange(len(train)), sizes)
@@ -84,8 +89,8 @@ def _handovers(log: Occupations, links: Links) -> Ints:
     return np.bincount(links.train[behind[prompt]], minlength=len(links.train))
 
 
-def _stuck(log: Occupations, links: Links, train: Ints, circuit: Ints, time_s: Floats) -> Flags:
+def _stuck(log: Occupations, links: Links, beside: Ints, circuit: Ints, time_s: Floats) -> Flags:
     """Whether each circuit showed occupied then, by a row since the last outage."""
     occupation = log.latest(circuit, time_s)
-    same_recording = log.recording[occupation] == log.recording[train]
+    same_recording = log.recording[occupation] == log.recording[beside]
     return np.asarray((occupation >= 0) & same_recording & ~(links.exit_s[occupation] < time_s))

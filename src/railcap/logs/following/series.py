@@ -36,6 +36,13 @@ def seconds(instants: pl.Series) -> Floats:
     return np.asarray(instants.dt.epoch("us").to_numpy() / 1e6, dtype=np.float64)
 
 
+def ranks(texts: pl.Series) -> Ints:
+    """Equal numbers for equal texts, and -1 for none."""
+    if not texts.count():
+        return np.full(len(texts), -1)
+    return texts.rank("dense").cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
+
+
 def instants(times_s: Floats) -> pl.Series:
     with np.errstate(invalid="ignore"):
         micros = pl.Series(np.rint(times_s * 1e6).astype(np.int64))

@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from railcap.logs.following.heads import ASSUMED_SPEED_MS, Heads
 from railcap.logs.following.layout import Flags, Floats, Ints, Layout
-from railcap.logs.following.lengths import apparent_delay_s, steady_crossings, train_lengths_m
+from railcap.logs.following.lengths import Lengths
 from railcap.logs.following.motion import (
     ASSUMED_RATE_MS2,
     Legs,
@@ -13,18 +14,14 @@ from railcap.logs.following.motion import (
     stopping_point_shift_m,
     time_from_rest_s,
 )
-from railcap.logs.following.passings import (
-    Geometry,
-    Side,
-    geometry_of,
-    passings_around,
-)
+from railcap.logs.following.passings import Geometry, Side, geometry_of, passings_around
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import either, fill_forward, following, median, medians, previous
 
 CRAWL_S = 3.0  # this much more crawling than is usual, and the train may have stood on the way
 OVERLONG = 3.0  # times the usual train
 DISTANT_M = 200.0  # between the nearest passings: the model, not the log, then sets the dwell
+SAME_SPEED = 1.15  # times over joints that differ by less show a steady speed
 SURE_STOP_S = 5.0  # of standing, at ordinary rates
 
 
@@ -63,35 +60,58 @@ class Passed:
     tick_s: float  # the stamps' resolution
 
 
-def time_visits(passed: Passed, runs: Runs, layout: Layout, train_length_m: float) -> Visits:
+def time_visits(
+    passed: Passed, runs: Runs, layout: Layout, train_length_m: float, lengths: Lengths
+) -> Visits:
     """Times are NaN on a side of which the log shows nothing."""
-    platforms = np.array([place.station is not None for place in layout.places])
     measured = np.array([route.measured for route in layout.track.routes])[layout.route]
-    rows = np.flatnonzero(platforms[runs.place] & passed.usual)
+    rows = np.flatnonzero(layout.platform[runs.place] & passed.usual)
     arrived, departed, stop_m, train_m, delay_s = np.full((5, len(rows)), np.nan)
     slow_in, slow_out, lost, overlong, distant, assumed = np.zeros((6, len(rows)), dtype=np.bool_)
     flags = slow_in, slow_out, lost, overlong, distant, assumed
     visits = Visits(rows, arrived, departed, stop_m, *flags, train_m, delay_s)
     known = measured[runs.place[rows]]
     if known.any():
-        found = _from_passings(rows[known], passed, runs, layout, train_length_m)
+        found = _from_passings(rows[known], passed, runs, layout, train_length_m, lengths)
         for field in fields(Visits):
             getattr(visits, field.name)[known] = getattr(found, field.name)
     if not known.all():
         rough = rows[~known]
-        arrived[~known], departed[~known] = _without_lengths(rough, passed, runs, train_length_m)
+        arrived[~known], departed[~known] = _without_lengths(
+            rough, passed, runs, layout, train_length_m
+        )
         visits.passing_lost[~known] = _lost(rough, passed, runs)
     return _join_turnrounds(visits, passed.handed_on)
 
 
-def _from_passings(
-    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
+def visits_from_heads(
+    heads: Heads, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
 ) -> Visits:
-    geometry = geometry_of(layout, train_length_m)
-    ours = np.where(passed.usual, passed.entry_s, np.nan)
-    crossings = steady_crossings(ours, np.where(passed.usual, passed.exit_s, np.nan), runs, layout)
-    delay_s = apparent_delay_s(crossings, train_length_m)
-    train_m = train_lengths_m(crossings, delay_s, train_length_m)
+    rows = np.flatnonzero(layout.platform[runs.place] & passed.usual)
+    measured = np.array([route.measured for route in layout.track.routes])[layout.route]
+    never = np.zeros(len(rows), dtype=np.bool_)
+    visits = Visits(
+        row=rows,
+        arrived=heads.arrived_s[rows],
+        departed=heads.departed_s[rows],
+        stop_m=np.where(measured[runs.place], heads.stop_m, np.nan)[rows],
+        crawled_in=never,
+        crawled_out=heads.drew_up[rows],
+        passing_lost=heads.step_lost[rows],
+        overlong=never,
+        distant=layout.length_m[runs.place[rows]] > DISTANT_M + train_length_m,
+        rates_assumed=never,
+        train_m=np.full(len(rows), train_length_m),
+        delay_s=np.full(len(rows), np.nan),
+    )
+    return _join_turnrounds(visits, passed.handed_on)
+
+
+def _from_passings(
+    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float, lengths: Lengths
+) -> Visits:
+    geometry = geometry_of(layout, train_length_m, layout.length_m)
+    delay_s, train_m = lengths.delay_s, lengths.used_m
     passed = replace(passed, exit_s=passed.exit_s - delay_s)
     place, run = runs.place[rows], runs.run[rows]
     platform = _platform_numbers(layout)[place]
@@ -174,7 +194,7 @@ def _fit_stopping_points(
 
 
 def _without_lengths(
-    rows: Ints, passed: Passed, runs: Runs, train_length_m: float
+    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
 ) -> tuple[Floats, Floats]:
     """Arrival and departure from the train's speed over the platform's two joints.
 
@@ -185,13 +205,10 @@ def _without_lengths(
     over_exit_s = exit_s - following(entry_s, runs.last)
     over_entry_s = previous(over_exit_s, runs.first)
     place, beyond = runs.place[rows], np.minimum(rows + 1, len(entry_s) - 1)
+    last_entry_s, next_exit_s = previous(entry_s, runs.first), following(exit_s, runs.last)
     sides = (
-        (
-            over_entry_s[rows],
-            over_entry_s[rows - 1],
-            (entry_s - previous(entry_s, runs.first))[rows],
-        ),
-        (over_exit_s[rows], over_exit_s[beyond], (following(exit_s, runs.last) - exit_s)[rows]),
+        (over_entry_s[rows], over_entry_s[rows - 1], (entry_s - last_entry_s)[rows]),
+        (over_exit_s[rows], over_exit_s[beyond], (next_exit_s - exit_s)[rows]),
     )
     stood = (exit_s - entry_s)[rows] > 2 * np.fmax(sides[0][0], sides[1][0]) + 20
     times_s = []
@@ -205,14 +222,31 @@ def _without_lengths(
         over_s = np.clip(either(over_s, 0.6 * from_rest_s), 1.0, from_rest_s)
         times_s.append(train_length_m / (rate_ms2 * over_s) + over_s / 2)
     entered = ~np.isnan(fill_forward(passed.entry_s, runs.first))
-    arrived, departed = (
-        np.where(entered, entry_s, np.nan)[rows] + times_s[0],
-        exit_s[rows] - times_s[1],
+    arrived = np.where(entered, entry_s, np.nan)[rows] + times_s[0]
+    # However long it is, a train stands no more once its head has left the platform.
+    departed = exit_s[rows] - np.fmax(times_s[1], over_exit_s[rows])
+    over_joints_s = np.array([over_s for side in sides for over_s in side[:2]])
+    limit_ms = np.array([place.speed_limit_ms for place in layout.places])[place]
+    departed = np.where(
+        _longer_train(over_joints_s, limit_ms, train_length_m, passed.tick_s), arrived, departed
     )
     # These times are too rough to tell a very short stop from a train that was only slow.
     dwell_s = np.where(departed > arrived, departed - arrived, np.nan)
     longest_s = medians(dwell_s, place, int(place.max()) + 1, quantile=0.75)[place]
     return arrived, np.where(dwell_s < 0.2 * longest_s, arrived, departed)
+
+
+def _longer_train(over_s: Floats, limit_ms: Floats, train_length_m: float, tick_s: float) -> Flags:
+    """Whether a longer train at a steady speed explains the times over four joints, [joint, visit].
+
+    A train that stops is slowest beside the platform. One that takes as long over every joint, and
+    would have crawled all the way if it were the usual train, is longer and ran through.
+    """
+    quickest_s, slowest_s = np.fmin.reduce(over_s), np.fmax.reduce(over_s)
+    steady = (slowest_s <= SAME_SPEED * quickest_s + tick_s) & (np.isfinite(over_s).sum(axis=0) > 1)
+    return np.asarray(
+        steady & (train_length_m < 0.75 * np.minimum(limit_ms, ASSUMED_SPEED_MS) * quickest_s)
+    )
 
 
 def _lost(rows: Ints, passed: Passed, runs: Runs) -> Flags:

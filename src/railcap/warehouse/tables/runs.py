@@ -13,6 +13,7 @@ from railcap.warehouse.schema import (
     STATION,
     TEXT,
     Column,
+    Rules,
     Table,
 )
 
@@ -31,9 +32,21 @@ RUNS = Table(
         Column(
             "whole", FLAG, "Whether it was followed from the route's first circuit to its last."
         ),
-        Column("doubt", TEXT, "`outage` where the recorder missed a part of it; else null."),
+        Column("doubt", TEXT, "`outage` where an outage hid its start or its end; else null."),
+        Column(
+            "length_m",
+            NUMBER,
+            "The train's length, estimated from its time over the joints: the project's where the "
+            "two agree within the scatter, and null where the log cannot tell.",
+        ),
     ),
     time="started_at",
+    rules=Rules(
+        key=("run_id",),
+        required=("run_id", "started_at", "whole"),
+        ranges={"length_m": (0, None)},
+        in_order=(("started_at", "ended_at"),),
+    ),
 )
 
 OCCUPATIONS = Table(
@@ -52,10 +65,19 @@ OCCUPATIONS = Table(
             "repair",
             TEXT,
             "What was inferred: `flicker` (pieces joined), `entry`, `exit` or `both` (times "
-            "estimated), or `turnround` (divided between an arriving and a departing run).",
+            "estimated), `turnround` (divided between an arriving and a departing run), `tail` "
+            "(the log shows only heads, so `cleared_at` is worked out from the train's motion), or "
+            "`estimated` (worked out from stop events and the track).",
         ),
+        Column("shunting", FLAG, "Whether it belongs to a shunting move, which is no run."),
     ),
     time="occupied_at",
+    rules=Rules(
+        key=("run_id", "step"),
+        required=("circuit", "occupied_at"),
+        ranges={"step": (0, None)},
+        in_order=(("occupied_at", "cleared_at"),),
+    ),
 )
 
 STOPS = Table(
@@ -89,7 +111,8 @@ STOPS = Table(
             "`passings`: from the joints on both sides; `distant passings`: rough, since the "
             "nearest two lie over 200 m apart, and the dwell may be tens of seconds out; `one "
             "side`: the route begins or ends here, so one time rests on the other trains' rates; "
-            "`no lengths`: rough, since the track file lacks lengths.",
+            "`no lengths`: rough, since the track file lacks lengths; `heads`: from a log that "
+            "shows no tails, such as describer steps; `logged`: the log gives both times.",
         ),
         Column(
             "stop_m",
@@ -110,6 +133,12 @@ STOPS = Table(
         ),
     ),
     time="arrived_at",
+    rules=Rules(
+        key=("run_id", "step"),
+        required=("run_id", "station"),
+        ranges={"dwell_s": (0, 86_400), "train_length_m": (0, None)},
+        in_order=(("arrived_at", "departed_at"),),
+    ),
 )
 
 OUTAGES = Table(
@@ -136,7 +165,7 @@ CIRCUIT_HEALTH = Table(
         Column("repeated_rows", INTEGER, "Rows that repeat another, stamp and all."),
         Column("flickers", INTEGER, "Trains under which it cleared for a moment."),
         Column("missed", INTEGER, "Trains whose entry or exit it did not report in its place."),
-        Column("unexplained", INTEGER, "Occupations that no train explains."),
+        Column("unexplained", INTEGER, "Occupations that no train or shunting explains."),
         Column("stuck", INTEGER, "Trains that found it still occupied."),
         Column("suspect", FLAG, "Whether it deserves a look."),
         Column("finding", TEXT, "What seems wrong with it; null where nothing does."),
@@ -155,10 +184,10 @@ COVERAGE = Table(
             "Trains seen: the runs, with one that an outage ended and one that began after it "
             "counted once. With an outage, this is a lower bound.",
         ),
-        Column("runs", INTEGER, "Runs followed. A train that an outage cut in two makes two."),
+        Column("runs", INTEGER, "Runs followed. A train that a long outage cut in two makes two."),
         Column("whole_runs", INTEGER, "Those followed from their route's start to its end."),
         Column("occupations", INTEGER, "All occupations of the track's circuits."),
-        Column("unexplained_occupations", INTEGER, "Those that no train explains."),
+        Column("unexplained_occupations", INTEGER, "Those that no train or shunting explains."),
         Column("inferred_occupations", INTEGER, "Those repaired after a fault of the recorder."),
         Column("stops", INTEGER, "Stops found."),
         Column("doubtful_stops", INTEGER, "Those with a doubt, held trains included."),
@@ -167,5 +196,6 @@ COVERAGE = Table(
         Column("circuits", INTEGER, "The circuits of the track file."),
         Column("silent_circuits", INTEGER, "Those that reported nothing."),
         Column("suspect_circuits", INTEGER, "Those that `circuit_health` holds suspect."),
+        Column("shunting_moves", INTEGER, "Short moves that were no trains, and are no runs."),
     ),
 )

@@ -1,0 +1,262 @@
+"""How a train moved within each circuit, of which only the time that its head took is known.
+
+    speed |    ______           ______         ___
+          |   /      \\         /      \\       /
+          |  /        \\       /        \\_   _/      checked by a signal
+          | /          \\_____/           \\_/
+                        a stop                           time
+
+It gains speed, cruises and brakes at its own rates. Time that this leaves over was spent standing
+at a platform, or braking for the signal at the circuit's end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from railcap.logs.following.layout import Flags, Floats, Ints
+from railcap.logs.following.series import inner, kernel
+from railcap.railway.train import Train
+
+FULL_POWER_MS = Train.full_power_ms  # constant effort up to here, constant power above
+CLOSE_S = 12.0  # a train that enters a block this soon after it cleared may have braked for it
+HALVINGS = 10  # of the range in which a speed is sought
+
+
+class Driving(NamedTuple):
+    """By row of the runs. Distances are from the circuit's entry."""
+
+    length_m: Floats
+    stop_m: Floats  # NaN where the train does not call
+    signal_m: Floats  # where it would wait for the next circuit
+    top_ms: Floats
+    acceleration_ms2: Floats
+    braking_ms2: Floats
+    taken_s: Floats  # by the head; NaN: as long as it takes unhindered
+    clear_for_s: Floats  # how long the block ahead had been clear when the head entered it
+    last: Flags
+    noise_s: float  # a difference in time that means nothing
+
+
+class Profile(NamedTuple):
+    """By row: two legs, from the entry to the slowest point and from there to the exit."""
+
+    entry_ms: Floats
+    slowest_m: Floats
+    slowest_ms: Floats
+    exit_ms: Floats
+    before_s: Floats
+    after_s: Floats
+    drew_up: Flags  # from the stopping point to the starting signal, and waited there
+
+    @property
+    def moving_s(self) -> Floats:
+        return self.before_s + self.after_s
+
+
+def drive(driving: Driving) -> Profile:
+    a, b, c, d, e, f = np.zeros((6, len(driving.last)))
+    profile = Profile(a, b, c, d, e, f, np.zeros(len(driving.last), dtype=np.bool_))
+    _drive(driving, profile)
+    return profile
+
+
+def seconds_to(driving: Driving, profile: Profile, rows: Ints, distance_m: Floats) -> Floats:
+    """From the head's entering each row's circuit to its being so far on, even beyond the exit."""
+    found = np.empty(len(rows))
+    _seconds_to(driving, profile, rows, distance_m, found)
+    return found
+
+
+@inner
+def _metres_to_reach(speed_ms: float, rate_ms2: float) -> float:
+    knee_ms = min(speed_ms, FULL_POWER_MS)
+    return (knee_ms**2 / 2 + (speed_ms**3 - knee_ms**3) / (3 * FULL_POWER_MS)) / rate_ms2
+
+
+@inner
+def _seconds_to_reach(speed_ms: float, rate_ms2: float) -> float:
+    knee_ms = min(speed_ms, FULL_POWER_MS)
+    return (knee_ms + (speed_ms**2 - knee_ms**2) / (2 * FULL_POWER_MS)) / rate_ms2
+
+
+@inner
+def _speed_after(from_ms: float, distance_m: float, rate_ms2: float) -> float:
+    work = (_metres_to_reach(from_ms, rate_ms2) + distance_m) * rate_ms2
+    if work <= FULL_POWER_MS**2 / 2:
+        return float(np.sqrt(2 * work))
+    return float((3 * FULL_POWER_MS * work - FULL_POWER_MS**3 / 2) ** (1 / 3))
+
+
+@inner
+def _leg_s(
+    train: tuple[float, float, float], from_ms: float, to_ms: float, leg_m: float, part_m: float
+) -> float:
+    """The time over the first part of a leg that is driven as quickly as its end speeds allow."""
+    if part_m <= 0:
+        return 0.0
+    top_ms, gain_ms2, braking_ms2 = train
+    braking_ms2 = max(braking_ms2, (from_ms**2 - to_ms**2) / (2 * leg_m))
+    start_m, peak_ms = _metres_to_reach(from_ms, gain_ms2), max(top_ms, from_ms)
+    gaining_m = braking_m = 0.0
+    for _ in range(8):  # Newton's steps down to the speed from which it must brake
+        gaining_m = _metres_to_reach(peak_ms, gain_ms2) - start_m
+        braking_m = max(peak_ms**2 - to_ms**2, 0.0) / (2 * braking_ms2)
+        if gaining_m + braking_m < leg_m + 0.001:
+            break
+        slope = max(peak_ms / FULL_POWER_MS, 1.0) / gain_ms2 + (peak_ms > to_ms) / braking_ms2
+        peak_ms -= (gaining_m + braking_m - leg_m) / (peak_ms * slope)
+    if part_m < gaining_m:
+        peak_ms = _speed_after(from_ms, part_m, gain_ms2)
+    time_s = _seconds_to_reach(peak_ms, gain_ms2) - _seconds_to_reach(from_ms, gain_ms2)
+    time_s += max(min(part_m, leg_m - braking_m) - gaining_m, 0.0) / peak_ms
+    if part_m > max(leg_m - braking_m, gaining_m):
+        left = peak_ms**2 - 2 * braking_ms2 * (part_m - leg_m + braking_m)
+        time_s += (peak_ms - np.sqrt(max(left, 0.0))) / braking_ms2
+    return float(time_s)
+
+
+@inner
+def _rates(driving: Driving, row: int) -> tuple[float, float, float]:
+    return driving.top_ms[row], driving.acceleration_ms2[row], driving.braking_ms2[row]
+
+
+@kernel
+def _drive(driving: Driving, profile: Profile) -> None:
+    # Backwards: the highest speed at each joint from which it can brake for what lies ahead.
+    for row in range(len(driving.last) - 1, -1, -1):
+        top_ms, _, braking_ms2 = _rates(driving, row)
+        exit_ms = top_ms if driving.last[row] else min(top_ms, profile.entry_ms[row + 1])
+        room = exit_ms**2 + 2 * braking_ms2 * driving.length_m[row]
+        if not np.isnan(driving.stop_m[row]):
+            room = 2 * braking_ms2 * driving.stop_m[row]
+        profile.entry_ms[row], profile.exit_ms[row] = min(top_ms, np.sqrt(room)), exit_ms
+
+    for row in range(len(driving.last)):
+        train, length_m = _rates(driving, row), driving.length_m[row]
+        if row > 0 and not driving.last[row - 1]:
+            profile.entry_ms[row] = profile.exit_ms[row - 1]
+        entry_ms, allowed_ms = profile.entry_ms[row], profile.exit_ms[row]
+        calls = not np.isnan(driving.stop_m[row])
+        slowest_m, slowest_ms = (driving.stop_m[row], 0.0) if calls else (0.0, entry_ms)
+        before_s, after_s, exit_ms = _two_legs(
+            train, entry_ms, slowest_m, slowest_ms, length_m, allowed_ms
+        )
+        if not calls and driving.taken_s[row] > after_s + driving.noise_s:
+            free_ms, taken_s = exit_ms, driving.taken_s[row]
+            this_signal = driving.clear_for_s[row] < CLOSE_S
+            # The next circuit may be too short to stop in, so braking for its signal begins here.
+            if not (this_signal or driving.last[row]) and driving.clear_for_s[row + 1] < CLOSE_S:
+                allowed_ms = min(allowed_ms, np.sqrt(2 * train[2] * driving.signal_m[row + 1]))
+                before_s, after_s, exit_ms = _two_legs(
+                    train, entry_ms, 0.0, entry_ms, length_m, allowed_ms
+                )
+            if taken_s > after_s + driving.noise_s:
+                slowest_m, slowest_ms = _checked_by_signal(
+                    train, entry_ms, driving.signal_m[row], length_m, allowed_ms, taken_s
+                )
+                before_s, after_s, exit_ms = _two_legs(
+                    train, entry_ms, slowest_m, slowest_ms, length_m, allowed_ms
+                )
+            # With no train just ahead, it was slowed further back and has had time to recover.
+            if not this_signal:
+                exit_ms = max(exit_ms, min(allowed_ms, length_m / taken_s))
+            exit_ms = min(max(exit_ms, _entry_shown(driving, profile, row, free_ms)), free_ms)
+        elif calls and driving.clear_for_s[row] < CLOSE_S:
+            signal_ms = _speed_after(0.0, length_m - driving.signal_m[row], train[1])
+            shown_ms = _entry_shown(driving, profile, row, exit_ms)
+            # It waited at the starting signal if it passed that too soon after it cleared to have
+            # come from the stopping point, or too slowly.
+            too_soon = driving.clear_for_s[row] < after_s - driving.noise_s - 2
+            too_slow = 0 <= shown_ms < (signal_ms + exit_ms) / 2
+            too_slow &= not driving.clear_for_s[row + 1] < CLOSE_S
+            if signal_ms < exit_ms and (too_soon or too_slow):
+                profile.drew_up[row], exit_ms = True, max(signal_ms, shown_ms)
+        profile.slowest_m[row], profile.slowest_ms[row] = slowest_m, slowest_ms
+        profile.before_s[row], profile.after_s[row] = before_s, after_s
+        profile.exit_ms[row] = exit_ms
+
+
+@inner
+def _two_legs(
+    train: tuple[float, float, float],
+    entry_ms: float,
+    slowest_m: float,
+    slowest_ms: float,
+    length_m: float,
+    allowed_ms: float,
+) -> tuple[float, float, float]:
+    """The times before and after the slowest point, and the speed at the exit."""
+    rest_m = length_m - slowest_m
+    exit_ms = min(allowed_ms, _speed_after(slowest_ms, rest_m, train[1]))
+    before_s = _leg_s(train, entry_ms, slowest_ms, slowest_m, slowest_m)
+    return before_s, _leg_s(train, slowest_ms, exit_ms, rest_m, rest_m), exit_ms
+
+
+@inner
+def _checked_by_signal(
+    train: tuple[float, float, float],
+    entry_ms: float,
+    signal_m: float,
+    length_m: float,
+    allowed_ms: float,
+    taken_s: float,
+) -> tuple[float, float]:
+    """Where on its braking curve the signal cleared, and at what speed: 0 if it had to wait."""
+    low_ms, high_ms, speed_ms = 0.0, min(train[0], np.sqrt(2 * train[2] * signal_m)), 0.0
+    for _ in range(HALVINGS):
+        point_m = signal_m - speed_ms**2 / (2 * train[2])
+        before_s, after_s, _ = _two_legs(train, entry_ms, point_m, speed_ms, length_m, allowed_ms)
+        if before_s + after_s > taken_s:
+            low_ms = speed_ms
+        elif speed_ms == 0:
+            break
+        else:
+            high_ms = speed_ms
+        speed_ms = (low_ms + high_ms) / 2
+    return signal_m - speed_ms**2 / (2 * train[2]), speed_ms
+
+
+@inner
+def _entry_shown(driving: Driving, profile: Profile, row: int, most_ms: float) -> float:
+    """The least speed at which the train entered the next circuit; -1 where that does not show."""
+    ahead = row + 1
+    if driving.last[row] or np.isnan(driving.taken_s[ahead]) or driving.stop_m[ahead] >= 0:
+        return -1.0
+    train, low_ms, high_ms = _rates(driving, ahead), 0.0, most_ms
+    length_m, allowed_ms = driving.length_m[ahead], profile.exit_ms[ahead]
+    for _ in range(HALVINGS):
+        speed_ms = (low_ms + high_ms) / 2
+        if (
+            _two_legs(train, speed_ms, 0.0, speed_ms, length_m, allowed_ms)[1]
+            > driving.taken_s[ahead]
+        ):
+            low_ms = speed_ms
+        else:
+            high_ms = speed_ms
+    return low_ms
+
+
+@kernel
+def _seconds_to(
+    driving: Driving, profile: Profile, rows: Ints, distance_m: Floats, found: Floats
+) -> None:
+    for n in range(len(rows)):
+        row = rows[n]
+        train, length_m = _rates(driving, row), driving.length_m[row]
+        slowest_m, slowest_ms = profile.slowest_m[row], profile.slowest_ms[row]
+        within_m, beyond_m = min(distance_m[n], length_m), distance_m[n] - length_m
+        time_s = _leg_s(
+            train, profile.entry_ms[row], slowest_ms, slowest_m, min(within_m, slowest_m)
+        )
+        time_s += _leg_s(
+            train, slowest_ms, profile.exit_ms[row], length_m - slowest_m, within_m - slowest_m
+        )
+        # The time left over was spent standing if it stood, and else evenly.
+        moving_s = profile.before_s[row] + profile.after_s[row]
+        spare_s = driving.taken_s[row] - moving_s
+        if slowest_ms == 0 and spare_s > 0:
+            time_s += spare_s * (within_m > slowest_m)
+        elif not np.isnan(spare_s) and moving_s > 0:
+            time_s += spare_s * time_s / moving_s
+        found[n] = time_s + _leg_s(train, profile.exit_ms[row], train[0], beyond_m, beyond_m)
