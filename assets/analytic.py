@@ -7,6 +7,7 @@ import polars as pl
 from railcap.assets.stage import stage
 from railcap.capacity.analytic.lines import line_of_route
 from railcap.capacity.analytic.observed import observed_heterogeneity
+from railcap.capacity.analytic.simulated import with_simulation
 from railcap.capacity.analytic.study import Results, analyse
 from railcap.project.analytic import AnalyticSettings
 from railcap.railway.calendar import Periods
@@ -44,6 +45,7 @@ def analytic_capacity(
     if analytic:
         lines = [line for route in track.routes if (line := line_of_route(route, usual_train))]
         found = analyse(lines, usual_train, analytic)
+        found = with_simulation(found, usual_train, analytic.reaction_s)
     return (
         pl.DataFrame(found.capacity, tables.ANALYTIC_CAPACITY.schema),
         pl.DataFrame(found.sections, tables.ANALYTIC_SECTIONS.schema),

@@ -6,6 +6,7 @@ from pathlib import Path
 from benchmarks.validation.comparison import CONSTRUCTION, INDEPENDENT, Comparison, Subject
 from benchmarks.validation.projects import SAMPLES
 from railcap.capacity.analytic.lines import line_of_study
+from railcap.capacity.analytic.simulated import simulate
 from railcap.capacity.analytic.study import Results, analyse
 from railcap.files.documents import read_document
 from railcap.project.analytic import AnalyticStudy
@@ -47,6 +48,13 @@ COLUMNS = {
 # fmt: on
 SLIP = "A slip in the thesis: its own terms add up to 1.99 min."
 SLIPS = {(figure, "NS8-NS9") for figure in COLUMNS if figure.startswith("Table 4.4: existing")}
+SIMULATION = Subject(
+    "Addis Ababa simulation",
+    INDEPENDENT,
+    "Tables 5.1 and 5.2 of the same thesis, whose AnyLogic model runs every section at one speed. "
+    "Both services are far below the line's limit, so this is a weak check.",
+    outside=True,
+)
 
 
 def results() -> Results:
@@ -56,6 +64,24 @@ def results() -> Results:
 
 
 def comparisons(shared: Path) -> Iterator[Comparison]:
+    yield from formulas()
+    yield from simulation()
+
+
+def simulation() -> Iterator[Comparison]:
+    study, found = read_document(STUDY, AnalyticStudy), results()
+    train = study.train.build(STUDY.parent)
+    for scenario, speed_ms, headway_min in (("proposed", 14.02, 5.66), ("existing", 12.49, 15)):
+        own = [
+            s | {"speed_kmh": 3.6 * speed_ms} for s in found.sections if s["scenario"] == scenario
+        ]
+        ran = simulate(own, train, study.reaction_s, 60 / headway_min)
+        trains, case = {"proposed": 10, "existing": 4}[scenario], f"Every {headway_min} min"
+        yield SIMULATION.count(f"{case}: whole trains an hour", int(ran.delivered_tph), trains)
+        yield SIMULATION.near(f"{case}: delay, s", ran.knock_on_s, 0, within=0.05)
+
+
+def formulas() -> Iterator[Comparison]:
     found = results()
     for figure, (scenario, column, unit, tolerance, printed) in COLUMNS.items():
         rows = [row for row in found.sections if row["scenario"] == scenario]

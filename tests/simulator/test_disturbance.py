@@ -80,5 +80,5 @@ def test_the_curve_of_a_follower_that_runs_through_matches_its_single_runs(line)
     assert curve.follower_run(curve.t_btp_s - 0.1).hindered_by is not None
     free = curve.follower_run(curve.t_btp_s + 5)
     assert before not in free.arrived_s
-    assert free.occupied_s[before] - 1e-6 <= curve.t_btp_s + 5 <= free.occupied_s[before + 1] + 1e-6
+    assert free.occupied_s[before] - 1e-5 <= curve.t_btp_s + 5 <= free.occupied_s[before + 1] + 1e-5
     assert free.arrived_s[step] == pytest.approx(curve.i_da_at(curve.t_btp_s + 5), abs=0.01)

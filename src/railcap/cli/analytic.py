@@ -1,7 +1,9 @@
 """`railcap analytic`."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from railcap.cli.sql import print_table
 from railcap.cli.studies import JsonOption, StudyArgument, print_json, print_rows, rounded
@@ -19,7 +21,13 @@ _SECTION_COLUMNS = (
 _SINGLE_TRACK_COLUMNS = ("section", "scenario", "occupation_s", "headway_s", "capacity_tph")
 
 
-def analytic(study: StudyArgument, as_json: JsonOption = False) -> None:
+def analytic(
+    study: StudyArgument,
+    as_json: JsonOption = False,
+    simulate: Annotated[
+        bool, typer.Option("--simulate", help="Check the formulas by running trains on the line.")
+    ] = False,
+) -> None:
     """Work out a line's headways, capacity and energy by formula."""
     from railcap.capacity.analytic.lines import line_of_study
     from railcap.capacity.analytic.study import analyse
@@ -30,6 +38,13 @@ def analytic(study: StudyArgument, as_json: JsonOption = False) -> None:
     settings.check_routes(study.name, [settings.name])
     train = settings.train.build(study.resolve().parent)
     results = analyse([line_of_study(settings, train)], train, settings)
+    if simulate:
+        from railcap.capacity.analytic.simulated import with_simulation
+
+        if settings.single_track:
+            remedy = "Leave out --simulate, or the study's single_track."
+            raise InputError("--simulate", "a single track cannot be simulated here", remedy)
+        results = with_simulation(results, train, settings.reaction_s)
     spread = _heterogeneity(study.name, settings.timetable) if settings.timetable else None
     if as_json:
         print_json(asdict(results) | {"heterogeneity": spread})

@@ -25,8 +25,8 @@ START = datetime(2026, 3, 2, 8, tzinfo=UTC)
 TRAIN = Train(50, acceleration_ms2=1, braking_ms2=1, mass_kg=1e5, davis=Davis(0, 0, 0))
 
 
-def test_the_sample_gives_the_thesis_tables(tmp_path):
-    found = list(thesis.comparisons(tmp_path))
+def test_the_sample_gives_the_thesis_tables():
+    found = list(thesis.formulas())
     assert [c.figure[-7:] for c in found if not c.agrees] == ["NS8-NS9"] * 2  # its own slip
     assert sum(c.agrees is True for c in found) == 15
 

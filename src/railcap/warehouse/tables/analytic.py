@@ -74,6 +74,15 @@ ANALYTIC_CAPACITY = Table(
         Column("design_pph", NUMBER, "Passengers an hour with every train full."),
         Column("achievable_pph", NUMBER, "The design capacity times the peak hour factor."),
         Column("available_pph", NUMBER, "Achievable less used; null where the use is not given."),
+        Column(
+            "offered_tph",
+            NUMBER,
+            "The trains sent through a simulation of the formulas' line: `loaded_tph`, or else "
+            "UIC 405's. Null, as the next three are, where the route has a single track.",
+        ),
+        Column("delivered_tph", NUMBER, "The trains an hour that reach its end. Simulated."),
+        Column("knock_on_s", NUMBER, "The mean delay that they cause each other. Simulated."),
+        Column("saturated_tph", NUMBER, "The most that it passes, with no margin. Simulated."),
     ),
 )
 
