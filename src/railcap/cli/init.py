@@ -180,6 +180,8 @@ def _describe(survey: "Survey", logs: "LogSettings") -> None:
 
     if logs.kind != "states":
         typer.echo(f"This is a log of {logs.kind.replace('_', ' ')}.")
+    if logs.circuit_pattern:
+        typer.echo(f"Only elements that fit {shown(logs.circuit_pattern)} are track circuits.")
     if logs.kind == "stop_events":
         for route in survey.routes:
             typer.echo(f"Trains call at {listed(route, 30)}")

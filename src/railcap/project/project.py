@@ -1,6 +1,7 @@
 """A project: its settings, and the files that they name, read and checked."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -42,7 +43,8 @@ class Project:
 
     def along(self, track: Track) -> "Project":
         """The same project on a track that no file describes."""
-        return _assembled(self.file, self.settings, track, has_track_file=False)
+        with _code_page(self.settings):
+            return _assembled(self.file, self.settings, track, has_track_file=False)
 
     @property
     def clock(self) -> Clock:
@@ -99,10 +101,14 @@ def load_project(path: Path) -> Project:
     settings = read_document(file, ProjectSettings)
     track_file, logs = file.resolve().parent / settings.track, settings.logs
     needs_none = logs and logs.kind == "stop_events" and "track" not in settings.model_fields_set
-    if needs_none and not track_file.exists():
-        return _assembled(file, settings, Track(()), has_track_file=False)
-    with assumed_code_page(logs.encoding if logs else None):
-        return _assembled(file, settings, read_track(track_file), has_track_file=True)
+    has_track_file = not needs_none or track_file.exists()
+    with _code_page(settings):
+        track = read_track(track_file) if has_track_file else Track(())
+        return _assembled(file, settings, track, has_track_file)
+
+
+def _code_page(settings: ProjectSettings) -> AbstractContextManager[None]:
+    return assumed_code_page(settings.logs.encoding if settings.logs else None)
 
 
 def _assembled(

@@ -185,3 +185,14 @@ def test_stray_rows_leave_other_trains_whole_and_no_time_running_backwards(
     assert day.runs["run_id"].is_unique().all()
     assert not (day.stops["dwell_s"] < 0).any()
     assert not (day.occupations["cleared_at"] < day.occupations["occupied_at"]).any()
+
+
+def test_a_trip_round_a_ring_is_one_run(tmp_path):
+    day = day_of(project_of(tmp_path, service("ABCDA", 4)))
+    assert (day.runs["whole"].to_list(), day.stops.height) == ([True] * 4, 20)
+
+
+@pytest.mark.parametrize("track", [None, TRACK])
+def test_a_day_with_no_call_on_the_line_has_no_runs(tmp_path, track):
+    day = day_of(project_of(tmp_path, [("1", "X", SIX, None)], track))
+    assert day.coverage.select("events", "runs", "stops").rows() == [(1, 0, 0)]

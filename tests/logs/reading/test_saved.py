@@ -320,3 +320,9 @@ def test_trips_in_no_order_are_no_jump_of_the_clock(heard):
     starts = [EVENING - timedelta(hours=7 * n % 18) for n in range(30)]
     instants = [start + timedelta(seconds=97 * n) for start in starts for n in range(8)]
     assert heard(log(lambda at: f"{at:%F,%T}", "date,time", instants)) == (instants, "")
+
+
+def test_a_column_ms_that_holds_no_milliseconds_is_left_alone_and_named(heard):
+    instants, warnings = heard(log(lambda at: f"{at:%F %T},1500", "timestamp,ms"))
+    assert instants == [at.replace(microsecond=0) for at in INSTANTS]
+    assert "the column ms" in warnings

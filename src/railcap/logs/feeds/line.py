@@ -17,6 +17,7 @@ from railcap.warehouse.folder import OutputFolder
 
 Stations = tuple[str, ...]
 Pattern = tuple[str, Stations]  # the log's name for the route, and the calls
+Call = tuple[int, int]  # a route's number, and a step along it
 
 MAX_ROUTES = 500
 SURVEYED_DAYS = 14  # at each end of the archive
@@ -51,15 +52,11 @@ def learn_line(events: pl.DataFrame) -> Track:
     )
     routes = sorted(_regular(patterns))
     platforms = _platform_names([stations for _, stations in routes])
-    return Track(
-        tuple(
-            Route(
-                name,
-                tuple(Circuit(platforms[n, at], nan, inf, station=at) for at in routes[n][1]),
-            )
-            for n, name in enumerate(_names(routes))
-        )
+    circuits = (
+        tuple(Circuit(platforms[n, step], nan, inf, station=at) for step, at in enumerate(stations))
+        for n, (_, stations) in enumerate(routes)
     )
+    return Track(tuple(map(Route, _names(routes), circuits)))
 
 
 def _trips(stations: Sequence[str]) -> Iterator[Stations]:
@@ -67,6 +64,9 @@ def _trips(stations: Sequence[str]) -> Iterator[Stations]:
 
     A B C B A  ->  A B C, C B A            A B C A B C  ->  A B C, A B C
     """
+    if stations[0] == stations[-1] and len(set(stations)) == len(stations) - 1 > 2:
+        yield tuple(stations)  # once round a ring
+        return
     trip: list[str] = []
     for station in stations:
         if station in trip:
@@ -120,13 +120,14 @@ def _names(routes: list[Pattern]) -> list[str]:
     ]
 
 
-def _platform_names(routes: list[Stations]) -> dict[tuple[int, str], str]:
+def _platform_names(routes: list[Stations]) -> dict[Call, str]:
     """Routes share a platform if they come from the same station or go on to the same one."""
-    platforms: dict[str, list[tuple[set[tuple[str, str]], list[int]]]] = {}
+    platforms: dict[str, list[tuple[set[tuple[str, str]], list[Call]]]] = {}
     for n, route in enumerate(routes):
-        for before, station, after in zip(("", *route), route, (*route[1:], ""), strict=False):
+        for step, station in enumerate(route):
+            before, _, after = ("", *route, "")[step : step + 3]
             ways = {way for way in (("to", after), ("from", before)) if way[1]}
-            users, apart = [n], []
+            users, apart = [(n, step)], []
             for other_ways, other_users in platforms.get(station, []):
                 if ways & other_ways:
                     ways, users = ways | other_ways, users + other_users
@@ -134,8 +135,8 @@ def _platform_names(routes: list[Stations]) -> dict[tuple[int, str], str]:
                     apart.append((other_ways, other_users))
             platforms[station] = [*apart, (ways, users)]
     return {
-        (n, station): " ".join((station, *max(ways, default=()))) if len(found) > 1 else station
+        call: " ".join((station, *max(ways, default=()))) if len(found) > 1 else station
         for station, found in platforms.items()
         for ways, users in found
-        for n in users
+        for call in users
     }

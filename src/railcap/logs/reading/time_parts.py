@@ -105,17 +105,21 @@ def finer_parts_us(
         if 2 * np.count_nonzero((us + added)[read] % (unit_us * limit)) > read.sum():
             continue
         fits = (count >= 0) & (count < limit)
+        given = (text != "").fill_null(False).to_numpy()
+        if role != "second" and (given & ~fits)[read].sum() > read.sum() / 4:
+            continue  # it holds something else
         added += np.rint(np.where(fits, count, 0) * unit_us).astype(np.int64)
-        unreadable |= ~fits & ((text != "").fill_null(False).to_numpy() | (role == "second"))
+        unreadable |= ~fits & (given | (role == "second"))
     return added, unreadable
 
 
 def unused_time_columns(table: LogTable, columns: Columns, fractions: bool) -> Iterator[str]:
     """A warning for each column that is not read, though its heading speaks of the time."""
+    idle = {columns.parts.get(role) for role in ("millisecond", "microsecond") if not fractions}
     for position, heading in enumerate(table.columns):
         words = re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).lower()
         part = _PART_OF_A_TIME.search(words)
-        if position in columns.used or not part or _A_DURATION.search(words):
+        if position in columns.used - idle or not part or _A_DURATION.search(words):
             continue
         if not fractions or re.match("am|tz|utc|dst|time|offset", part[0]):
             yield (
