@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import polars as pl
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from railcap.capacity.uic406.busiest import busiest_hours
@@ -44,6 +44,7 @@ def results_of(line, tables, failures=None):
     return results
 
 
+@example([(0, 1500), (1400, 60)], 1, [], 0)  # the second lies inside the first
 @given(TRAINS, st.integers(0, 10), OUTAGES, st.integers(0, 2))
 def test_more_trains_or_more_doubt_never_make_the_verdict_better(line, trains, n, outages, m):
     def verdict(trains, outages):

@@ -61,10 +61,11 @@ def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
     """With `as_run`, stairways that overlap are not pulled apart: the trains did run so close."""
     train, entry_s = stairways.train, stairways.entry_s
     order = circuit_order(stairways.circuit, np.argsort(stairways.until_s, kind="stable"))
+    from_s = _first_needed_s(stairways, order) if as_run else stairways.from_s
     groups = np.arange(stairways.trains)
     while True:
         ahead, links = link(train, stairways.circuit, order)
-        need_s = stairways.until_s[ahead] - stairways.from_s
+        need_s = stairways.until_s[ahead] - from_s
         # A train that reverses meets its own blocking time, which does not hold it.
         tolerated = ~links.wraps & (as_run | (links.leader == train))
         np.minimum(need_s, 0.0, out=need_s, where=tolerated)
@@ -77,6 +78,20 @@ def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
         for knot in np.unique(cycle.knots[cycle.knots >= 0]):
             groups[np.isin(groups, groups[cycle.knots == knot])] = groups[knot]
         order = _in_order_of_entry(order, stairways, groups)
+
+
+def _first_needed_s(stairways: Stairways, order: Integers) -> Floats:
+    """A blocking time that lies inside a longer one must not hide that one's beginning."""
+    from_s, circuit = stairways.from_s[order], stairways.circuit[order]
+    later = np.flatnonzero((from_s[1:] < from_s[:-1]) & (circuit[1:] == circuit[:-1]))
+    if not len(later):
+        return stairways.from_s
+    for each in np.unique(circuit[later]):
+        rows = slice(*np.searchsorted(circuit, (each, each + 1)))
+        from_s[rows] = np.minimum.accumulate(from_s[rows][::-1])[::-1]
+    needed_s = np.empty_like(from_s)
+    needed_s[order] = from_s
+    return needed_s
 
 
 def critical_circuit(stairways: Stairways, compressed: Compressed) -> int | None:
