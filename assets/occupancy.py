@@ -6,9 +6,10 @@ import polars as pl
 
 from railcap.assets.stage import stage
 from railcap.capacity.uic406.busiest import study_busiest_hours, worst_sections
+from railcap.capacity.uic406.conflicts import conflicts
 from railcap.capacity.uic406.observed import blind_spells, observed_day, skipped_platforms
-from railcap.capacity.uic406.occupancy import occupancy_rows, windows_of
-from railcap.capacity.uic406.planned import conflicts, run_timetable
+from railcap.capacity.uic406.occupancy import planned_rows
+from railcap.capacity.uic406.planned import account_for_trips, run_timetable
 from railcap.capacity.uic406.traffic import Traffic
 from railcap.railway.calendar import Periods
 from railcap.railway.railway import Railway
@@ -23,6 +24,7 @@ PLANNED = (
     tables.PLANNED_RUNS,
     tables.PLANNED_BLOCKING_TIMES,
     tables.TIMETABLE_CONFLICTS,
+    tables.TIMETABLE_TRIPS,
 )
 
 
@@ -55,16 +57,16 @@ def planned_occupancy(
     """The timetable's unhindered stairways, their conflicts, and their compression."""
     if timetable is None:
         return tuple(table.empty() for table in PLANNED)
-    start, windows = periods.clock.day(timetable.date).start, windows_of(periods, timetable.date)
+    start = periods.clock.day(timetable.date).start
     runs, blocking = run_timetable(timetable, railway, start)
     traffic = Traffic(blocking, start)
     rows = [
-        row | {"timetable_date": timetable.date}
-        for section in sections
-        for row in occupancy_rows(traffic.through(section), "planned", windows)
+        row
+        for section in (sections if runs.height else ())
+        for row in planned_rows(traffic.through(section), timetable, periods)
     ]
     occupancy = pl.DataFrame(rows, schema=tables.PLANNED_OCCUPANCY.schema)
-    return occupancy, runs, blocking, conflicts(traffic)
+    return occupancy, runs, blocking, conflicts(traffic), account_for_trips(timetable, runs)
 
 
 @stage(

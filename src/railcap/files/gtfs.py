@@ -10,13 +10,17 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from railcap.errors import InputError
 from railcap.files.names import shown
 from railcap.files.text import MEGABYTE, decode, read_bytes
 
 MAX_TABLE_MB = 1024
+MAX_REPEATS = 2_000_000
+EARTH_RADIUS_M = 6_371_000
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _AGAIN = "Get the feed again from its publisher."
 
@@ -49,21 +53,59 @@ class Feed:
 
     @cached_property
     def trips(self) -> pl.DataFrame:
-        """trip_id, service_id, route_id and line (the short name), buses and the like left out."""
+        """Those on rails, with their ids, short name, `line` (its short name) and `mode`."""
         routes = self.table("routes", ["route_id"], ["route_short_name", "route_type"])
         typed = routes.drop_nulls("route_type")
         self._require(typed, "routes", "route_type", r"\d{1,4}", "a whole number, like 2")
         mode = pl.col("route_type").cast(pl.Int64).fill_null(2)
-        # Tram, metro, rail, cable tram, funicular and monorail, then their extended codes.
-        on_rails = mode.is_in([0, 1, 2, 5, 7, 12]) | (mode // 100).is_in([1, 3, 4, 5, 6, 9, 14])
-        lines = routes.filter(on_rails).select(
-            "route_id", line=pl.coalesce("route_short_name", "route_id")
+        # Tram, metro, rail, cable tram, funicular and monorail, and their extended codes.
+        extended = {1: 2, 3: 2, 4: 1, 5: 1, 6: 1, 9: 0, 14: 7}
+        mode = (mode // 100).replace_strict(extended, default=mode)
+        lines = routes.filter(mode.is_in([0, 1, 2, 5, 7, 12])).select(
+            "route_id", line=pl.coalesce("route_short_name", "route_id"), mode=mode
         )
-        trips = self.table("trips", ["trip_id", "route_id", "service_id"])
+        optional = ["trip_short_name", "block_id", "shape_id"]
+        trips = self.table("trips", ["trip_id", "route_id", "service_id"], optional)
         services = pl.concat([self._calendar["service_id"], self._exceptions["service_id"]])
         self._warn_of_unknown(trips, "trips", "service_id", services)
         self._warn_of_unknown(trips, "trips", "route_id", routes["route_id"])
         return trips.drop("row").join(lines, on="route_id", maintain_order="left")
+
+    @cached_property
+    def modes(self) -> dict[str, int]:
+        """Each line's basic route_type."""
+        return dict(self.trips.select("line", "mode").unique(maintain_order=True).iter_rows())
+
+    def places(self, stop_ids: Sequence[str | None]) -> NDArray[np.float64]:
+        """Metres from the earth's centre, in three directions; NaN for a stop with no position."""
+        return np.array([self._places.get(stop_id, [np.nan] * 3) for stop_id in stop_ids])
+
+    def shape(self, shape_id: str | None) -> NDArray[np.float64]:
+        """Its points in order, like `places`; none if the feed lacks it."""
+        points = self._shapes.filter(pl.col("shape_id").eq_missing(shape_id))
+        order = pl.col("shape_pt_sequence").cast(pl.Float64, strict=False)
+        points_m = _in_space(points.sort(order).select("shape_pt_lat", "shape_pt_lon"))
+        return np.asarray(points_m[~np.isnan(points_m).any(axis=1)])
+
+    @cached_property
+    def _places(self) -> dict[str | None, NDArray[np.float64]]:
+        stops = self.table("stops", ["stop_id"], ["stop_lat", "stop_lon"])
+        points_m = _in_space(stops.select("stop_lat", "stop_lon"))
+        return dict(zip(stops["stop_id"], points_m, strict=True))
+
+    @cached_property
+    def _shapes(self) -> pl.DataFrame:
+        columns = ["shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"]
+        return self.table("shapes", [], columns, needed=False)
+
+    def checksum(self) -> int:
+        """Changes with the feed's contents, and not with its place."""
+        total = 0
+        for file in sorted(self.path.glob("*.txt")) if self.path.is_dir() else [self.path]:
+            with file.open("rb") as stream:
+                while block := stream.read(MEGABYTE):
+                    total = zlib.crc32(block, total)
+        return total
 
     def trips_on(self, day: date) -> pl.DataFrame:
         stamp = f"{day:%Y%m%d}"
@@ -83,12 +125,24 @@ class Feed:
         days = sorted(f"{s[:4]}-{s[4:6]}-{s[6:]}" for s in stamps)
         return f"{days[0]} to {days[-1]}" if days else "no day at all"
 
-    def calls(self, trip_ids: pl.Series) -> pl.DataFrame:
-        """trip_id, stop_id, arrives_s and departs_s in running order, wherever a train stops."""
+    @cached_property
+    def _stop_times(self) -> pl.DataFrame:
+        """Those of trains, where they stop. One that takes no passengers may still stand."""
         required = ["trip_id", "stop_id", "stop_sequence", "arrival_time", "departure_time"]
         rows = self.table("stop_times", required, ["pickup_type", "drop_off_type"])
-        passes = pl.col("pickup_type").eq_missing("1") & pl.col("drop_off_type").eq_missing("1")
-        rows = rows.filter(pl.col("trip_id").is_in(trip_ids.implode()), ~passes)
+        closed = pl.col("pickup_type").eq_missing("1") & pl.col("drop_off_type").eq_missing("1")
+        arrival, departure = (pl.col(time).str.zfill(8) for time in required[3:])
+        passes = closed & (arrival == departure).fill_null(True)
+        return rows.filter(pl.col("trip_id").is_in(self.trips["trip_id"].implode()), ~passes)
+
+    def calls(self, trip_ids: pl.Series, at: Sequence[str] | None = None) -> pl.DataFrame:
+        """trip_id, stop_id, arrives_s and departs_s in running order, wherever a train stops.
+
+        With `at`, only of the trips that call at one of those stops.
+        """
+        rows = self._stop_times.filter(pl.col("trip_id").is_in(trip_ids.implode()))
+        if at is not None:
+            rows = rows.filter(pl.col("stop_id").is_in(at).any().over("trip_id"))
         self._warn_of_unknown(rows, "stop_times", "stop_id", self.stops["stop_id"])
         self._require(rows, "stop_times", "stop_sequence", r"\d{1,9}", "a whole number, like 3")
         rows = rows.with_columns(
@@ -112,13 +166,18 @@ class Feed:
         columns = ["trip_id", "start_time", "end_time", "headway_secs"]
         rows = self.table("frequencies", columns, needed=False)
         self._require(rows, "frequencies", "headway_secs", r"[1-9]\d{1,5}", "10 or more, like 300")
-        starts: dict[str, list[int]] = {}
-        for trip_id, start_s, end_s, headway_s in rows.select(
+        rows = rows.filter(pl.col("trip_id").is_in(self.trips["trip_id"].implode())).select(
             "trip_id",
             self._seconds(rows, "frequencies", "start_time"),
             self._seconds(rows, "frequencies", "end_time"),
             pl.col("headway_secs").cast(pl.Int64),
-        ).iter_rows():
+        )
+        each = (pl.col("end_time") - pl.col("start_time")).clip(0) // pl.col("headway_secs")
+        if (repeats := rows.select(each.sum()).item()) > MAX_REPEATS:
+            cause = f"it stands for {repeats:,} trains, and the limit is {MAX_REPEATS:,}"
+            raise InputError(self._place("frequencies"), cause, "Cut the feed down to your lines.")
+        starts: dict[str, list[int]] = {}
+        for trip_id, start_s, end_s, headway_s in rows.iter_rows():
             starts.setdefault(trip_id, []).extend(range(start_s, end_s, headway_s))
         return starts
 
@@ -207,3 +266,11 @@ class Feed:
         except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError) as error:
             cause = f"it cannot be read as a zip file ({shown(error)})"
             raise InputError(self.path.name, cause, _AGAIN) from None
+
+
+def _in_space(degrees: pl.DataFrame) -> NDArray[np.float64]:
+    """From latitudes and longitudes as text."""
+    north, east = np.radians(degrees.cast(pl.Float64, strict=False).to_numpy()).T
+    across = np.cos(north)
+    directions = across * np.cos(east), across * np.sin(east), np.sin(north)
+    return EARTH_RADIUS_M * np.column_stack(directions)

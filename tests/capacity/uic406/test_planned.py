@@ -70,7 +70,7 @@ def test_section_counts_the_trains_that_merge_into_it_and_the_switch_between_the
 )
 def test_consumption_is_full_at_the_recommended_rate(tmp_path, line_type, peak_limit, day_limit):
     capacity = NO_CHECK | {"line_type": line_type}
-    line = project(tmp_path, UP, capacity=capacity, timetable=pattern(600, STOPPING))
+    line = project(tmp_path, UP, capacity=capacity, timetable=pattern(600, STOPPING, end="20:00"))
     for row in rolling_tables(line)["planned_occupancy"].iter_rows(named=True):
         limit = day_limit if row["window_kind"] == "day" else peak_limit
         assert row["consumption_pct"] == pytest.approx(100 * row["occupancy_rate_pct"] / limit)
@@ -81,11 +81,13 @@ def test_2004_form_adds_buffers_single_track_supplements_and_maintenance(tmp_pat
     track = route("up", "a b c d") + route("down", "d c b a") + route("apart", "x y")
     trains = STOPPING, {"route": "down", "offset_s": 600}, {"route": "apart"}
     capacity = {"buffer_s": 60, "single_track_supplement_s": 15, "maintenance_s": 7200}
-    line = project(tmp_path, track, capacity=capacity, timetable=pattern(1200, *trains))
+    line = project(
+        tmp_path, track, capacity=capacity, timetable=pattern(1200, *trains, end="19:00")
+    )
     days = rolling_tables(line)["planned_occupancy"].filter(window_kind="day")
     added_s = days["consumption_2004_pct"] * 864 - days["occupancy_time_s"]
     assert dict(zip(days["section"], added_s, strict=True)) == pytest.approx(
-        {"up": 18 * 75 + 7200, "down": 18 * 75 + 7200, "apart": 9 * 60 + 7200}
+        {"up": 72 * 75 + 7200, "down": 72 * 75 + 7200, "apart": 36 * 60 + 7200}
     )
 
 

@@ -29,7 +29,7 @@ def test_stations_in_order_show_the_route_and_those_left_out_are_skipped(tmp_pat
         tmp_path, "train,station,arrival,departure\n1,cim,07:59:15,08:00\n1,Alba,08:05,08:05\n"
     )
     assert (trip.route, trip.first_step, trip.last_step) == ("down", 0, 10)
-    assert trip.calls == (Call(2, 45, EIGHT_S), Call(8, 30, EIGHT_S + 300))
+    assert trip.calls == (Call(2, 45, EIGHT_S, "both"), Call(8, 30, EIGHT_S + 330, "arrival"))
 
 
 def test_train_that_turns_short_leaves_the_route_at_its_last_platform(tmp_path):
@@ -86,6 +86,7 @@ def test_sheet_that_cannot_be_run_says_where(tmp_path, rows, message):
         (pattern(300, {"route": "up", "skips": ["Cima"]}), r"trains\[1\].skips: .* Cima on up"),
         (pattern(300, {"route": "up", "train": "tram"}), "no train type tram"),
         (pattern(300, {"route": "up"}, end="06:00"), "not after 07:00"),
+        (pattern(20, *[{"route": "up"}] * 100), "more trains than the limit of 50,000"),
         ({"date": "2026-03-03"}, "has no trains"),
     ],
 )

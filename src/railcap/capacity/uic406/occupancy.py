@@ -1,6 +1,7 @@
 """Occupancy and capacity consumption of a section, by hour, peak and day."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Literal
 
@@ -8,9 +9,13 @@ from railcap.capacity.uic406.compression import compress, critical_circuit
 from railcap.capacity.uic406.traffic import SectionTraffic
 from railcap.railway.calendar import OFF_PEAK, Periods, Window
 from railcap.railway.sections import Section
+from railcap.railway.timetable import WHOLE_DAY_S, Timetable
 
 Basis = Literal["observed", "planned"]
 Kind = Literal["hour", "peak", "day"]
+
+# So much of a peak may lie before a timetable's first train and after its last.
+PEAK_ENDS_S = 3600
 
 
 def additional_time_rate(limit_pct: float) -> float:
@@ -46,6 +51,20 @@ def windows_of(periods: Periods, service_date: date) -> list[tuple[Kind, Window]
     return [*windows, ("day", periods.clock.day(service_date))]
 
 
+def planned_rows(
+    traffic: SectionTraffic, timetable: Timetable, periods: Periods
+) -> Iterator[dict[str, object]]:
+    """A timetable of a few hours says nothing of the whole day, or of a peak that it misses."""
+    for kind, window in windows_of(periods, timetable.date):
+        covered_s = timetable.covered_s(*traffic.window_s(window))
+        if covered_s < {"hour": 0, "peak": 1, "day": WHOLE_DAY_S}[kind]:
+            continue
+        partly = kind == "peak" and covered_s < window.length_s - PEAK_ENDS_S
+        blind = [replace(window, name="the timetable covers only part of a peak")] * partly
+        for row in occupancy_rows(traffic, "planned", [(kind, window)], blind):
+            yield row | {"timetable_date": timetable.date}
+
+
 def occupancy_rows(
     traffic: SectionTraffic,
     basis: Basis,
@@ -55,7 +74,7 @@ def occupancy_rows(
     """`blind` holds the spells in which trains may have run unseen, each named by its reason."""
     for kind, window in windows:
         part = traffic.during(window)
-        trains = part.stairways.trains
+        trains = part.trains
         if kind == "hour" and not trains:
             continue
         doubts = [s.name for s in blind if s.start < window.end and window.start < s.end]

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from railcap.capacity.uic406.compression import Stairways
-from railcap.capacity.uic406.cycle_time import Floats, Integers
+from railcap.capacity.uic406.cycle_time import Flags, Floats, Integers
 from railcap.railway.calendar import Window
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
@@ -22,6 +22,11 @@ class SectionTraffic:
     traffic: "Traffic"
     stairways: Stairways
     rows: Integers  # of each blocking time: where it is in `traffic`'s arrays
+    counted: Flags  # of each stairway: false where a train only closes its round of a ring
+
+    @property
+    def trains(self) -> int:
+        return int(self.counted.sum()) or len(self.counted)
 
     def window_s(self, window: Window) -> tuple[float, float]:
         start_s = (window.start - self.traffic.origin).total_seconds()
@@ -31,7 +36,8 @@ class SectionTraffic:
         """The trains whose head enters the section in the window."""
         trains = self.stairways.entering(*self.window_s(window))
         rows = self.rows[self.stairways.rows(*trains)]
-        return SectionTraffic(self.section, self.traffic, self.stairways.part(*trains), rows)
+        stairways, counted = self.stairways.part(*trains), self.counted[slice(*trains)]
+        return SectionTraffic(self.section, self.traffic, stairways, rows, counted)
 
     def passages(self, track: Track) -> pl.DataFrame:
         """Each train's run_id, route, entered_at and passed_at, as in `section_trains`."""
@@ -49,19 +55,24 @@ class SectionTraffic:
         lasts = np.append(firsts[1:], len(train)) - 1
         passed_at = blocking(self.rows[np.minimum(firsts + before, lasts)])["occupied_at"]
         through = pl.Series(2 * (step[lasts] - step[firsts] + 1) > length)
-        return trains.with_columns(passed_at=pl.when(through).then(passed_at))
+        return trains.with_columns(passed_at=pl.when(through).then(passed_at)).filter(self.counted)
 
 
 class Traffic:
-    """`blocking` has the columns of `blocking_times`, and if planned also `cell`."""
+    """`blocking` has the columns of `blocking_times`, and if planned also `cell` and `lap`.
+
+    Each lap of a ring is a stairway of its own, or no train could be pushed up to the one ahead.
+    """
 
     def __init__(self, blocking: pl.DataFrame, origin: datetime) -> None:
         blocking = blocking.drop_nulls(["run_id", *BLOCKING_INSTANTS])
         run, _ = codes(blocking["run_id"])
         step = blocking["step"].to_numpy()
-        order = np.argsort(run * (step.max(initial=0) + 1) + step, kind="stable")
+        lap = blocking["lap"].fill_null(0).to_numpy() if "lap" in blocking else 0
+        stairway = run * (np.max(lap, initial=0) + 1) + lap
+        order = np.argsort(stairway * (step.max(initial=0) + 1) + step, kind="stable")
         self._blocking, self._order, self.origin = blocking, order, origin
-        self.step, self._run = step[order], run[order]
+        self.step, self.run, self._stairway = step[order], run[order], stairway[order]
         circuit, self._circuits = codes(blocking["circuit"])
         self._circuit = circuit[order]
         self.cell = codes(blocking["cell"])[0][order] if "cell" in blocking else self._circuit
@@ -74,7 +85,8 @@ class Traffic:
     def through(self, section: Section) -> SectionTraffic:
         inside = self._circuits.is_in(section.circuits).to_numpy()
         rows = np.flatnonzero(inside[self._circuit])
-        firsts = np.flatnonzero(np.diff(self._run[rows], prepend=-1))
+        firsts = np.flatnonzero(np.diff(self._stairway[rows], prepend=-1))
+        counted = self._counted(rows[firsts], rows[np.append(firsts, len(rows))[1:] - 1])
         order = np.argsort(self.head_s[rows[firsts]], kind="stable")
         sizes = np.diff(firsts, append=len(rows))[order]
         train = np.repeat(np.arange(len(order)), sizes)
@@ -83,7 +95,14 @@ class Traffic:
         stairways = Stairways(
             entry_s, train, self.cell[rows], self.from_s[rows], self.until_s[rows]
         )
-        return SectionTraffic(section, self, stairways, rows)
+        return SectionTraffic(section, self, stairways, rows, counted[order])
+
+    def _counted(self, firsts: Integers, lasts: Integers) -> Flags:
+        """From each stairway's end rows. A last lap that only returns to the start is no train."""
+        run = self.run[firsts]
+        begun, ended = (np.searchsorted(run, run, side) for side in ("left", "right"))
+        closing = (np.arange(len(run)) == ended - 1) & (ended - begun > 1)
+        return np.asarray(~closing | (self.step[lasts] > self.step[firsts[begun]]))
 
     def circuit_of(self, cell: int) -> str:
         if self.cell is not self._circuit:

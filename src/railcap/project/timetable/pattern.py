@@ -4,17 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
 from math import ceil
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, NonNegativeFloat
+from pydantic import Field
 
 from railcap.errors import InputError
 from railcap.files.documents import Settings
 from railcap.files.names import require_known
 from railcap.project.statistics import TimeOfDay
-from railcap.project.timetable.trips import Planning
+from railcap.project.timetable.trips import DAY_S, Planning
 from railcap.railway.railway import Railway
-from railcap.railway.timetable import Call, Trip
+from railcap.railway.timetable import Call, Span, Trip
+
+Seconds = Annotated[float, Field(ge=0, le=DAY_S)]
 
 
 class StoppingPatternSettings(Settings):
@@ -40,9 +43,9 @@ class StoppingPatternSettings(Settings):
 class PatternTrainSettings(StoppingPatternSettings):
     name: str | None = None
     """What to call it; by default its route. Each train's time is added to this."""
-    offset_s: NonNegativeFloat = 0
+    offset_s: Seconds = 0
     """When, in each cycle, it leaves its first stop, or enters the route if it has none."""
-    dwell_s: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    dwell_s: dict[str, Seconds] = Field(default_factory=dict)
     """Its dwells by station, where they differ from `timetable.dwell_s`."""
 
     def build(self, place: str, planning: Planning) -> Trip:
@@ -68,7 +71,7 @@ class PatternSettings(Settings):
     trains: tuple[PatternTrainSettings, ...] = Field(min_length=1)
     """The trains of one cycle."""
 
-    def build(self, place: str, planning: Planning) -> Iterator[Trip]:
+    def span_s(self, place: str, planning: Planning) -> Span:
         start_s = planning.seconds_at(self.start)
         end_s = planning.seconds_at(self.end) or planning.day_s
         if end_s <= start_s:
@@ -78,10 +81,16 @@ class PatternSettings(Settings):
                 f"day that begins at {planning.clock.turnover:%H:%M}",
                 "Correct the times, or split the pattern at that hour.",
             )
+        return start_s, end_s
+
+    def cycles(self, span_s: Span) -> int:
+        return ceil((span_s[1] - span_s[0]) / self.every_s)
+
+    def build(self, place: str, span_s: Span, planning: Planning) -> Iterator[Trip]:
         for number, train in enumerate(self.trains, 1):
             trip = train.build(f"{place}.trains[{number}]", planning)
-            for cycle in range(ceil((end_s - start_s) / self.every_s)):
-                yield _at(trip, start_s + cycle * self.every_s + train.offset_s, planning)
+            for cycle in range(self.cycles(span_s)):
+                yield _at(trip, span_s[0] + cycle * self.every_s + train.offset_s, planning)
 
 
 def _at(trip: Trip, time_s: float, planning: Planning) -> Trip:

@@ -1,11 +1,11 @@
 """A timetable as a CSV or Excel sheet, with one row for each call."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from railcap.errors import InputError
+from railcap.files.mistakes import Mistakes
 from railcap.files.names import require_known, respell, shown
 from railcap.files.sheets import Row, read_sheet
 from railcap.project.timetable.trips import (
@@ -14,8 +14,10 @@ from railcap.project.timetable.trips import (
     Planning,
     Stop,
     clock_seconds,
+    find_rings,
     match_route,
     platforms_in_order,
+    require_few_enough,
 )
 from railcap.railway.timetable import Trip
 from railcap.railway.track import Track
@@ -25,22 +27,36 @@ _EXCEL_NEXT_DAY = "1900-01-01 "
 
 
 def read_trips(path: Path, planning: Planning) -> list[Trip]:
-    sheet = read_sheet(path, ["train", "station", "departure"], ["arrival", "route", "train_type"])
-    if not sheet.rows:
-        raise InputError(sheet.place, "there are no trains", "Add a row for each call.")
-    trains: dict[str, list[Row]] = {}
-    for row in sheet.rows:
-        if not row.text("train"):
-            raise InputError(row.place, "the train has no name", "Name it on each of its rows.")
-        trains.setdefault(row.text("train"), []).append(row)
-    return [_trip(name, rows, planning) for name, rows in trains.items()]
+    columns = ["train", "station", "departure"], ["arrival", "route", "train_type"]
+    with Mistakes() as mistakes:
+        sheet = read_sheet(path, *columns, mistakes=mistakes)
+        if not sheet.rows:
+            raise InputError(sheet.place, "there are no trains", "Add a row for each call.")
+        trains: dict[str, list[Row]] = {}
+        for row in sheet.rows:
+            if row.text("train"):
+                trains.setdefault(row.text("train"), []).append(row)
+            else:
+                mistakes.add(row.place, "the train has no name", "Name it on each of its rows.")
+        require_few_enough(sheet.place, len(trains))
+        stops = {
+            name: mistakes.attempt(list, _stops(rows, planning)) for name, rows in trains.items()
+        }
+        rings = find_rings(filter(None, stops.values()), planning)
+        trips = [
+            mistakes.attempt(_trip, name, trains[name], own, rings, planning)
+            for name, own in stops.items()
+            if own
+        ]
+    return list(filter(None, trips))
 
 
-def _trip(name: str, rows: list[Row], planning: Planning) -> Trip:
+def _trip(
+    name: str, rows: list[Row], stops: list[Stop], rings: set[str], planning: Planning
+) -> Trip:
     track = planning.railway.track
     route = _named_once(rows, "route", [route.name for route in track.routes])
     train = _named_once(rows, "train_type", list(planning.railway.trains))
-    stops = list(_stops(rows, planning))
     enters_s = None
     if route is not None and stops[0].station is None:
         enters_s = max(time_s for time_s in stops[0].times_s if time_s is not None)
@@ -49,18 +65,24 @@ def _trip(name: str, rows: list[Row], planning: Planning) -> Trip:
         if stop.station is None:
             remedy = "Name it. Only a train's first row, with a route, may time its entry instead."
             raise InputError(row.place, "there is no station", remedy)
-    match = _match(name, rows, [stop.station for stop in stops], route, track)
-    trip = replace(match.trip(name, stops, planning.dwell_s, train), enters_s=enters_s)
-    if enters_s is None and all(call.departs_s is None for call in trip.calls):
+    match = _match(name, rows, [stop.station for stop in stops], route, rings, track)
+    like = Trip(name, "", 0, 0, (), train, enters_s, numbers=(name,))
+    trip = match.trip(like, stops, planning.dwell_s)
+    if enters_s is None and all(call.departs_s is None for call in trip.every_call):
         raise _has_no_time(rows[0])
     return trip
 
 
 def _match(
-    name: str, rows: list[Row], stations: list[str | None], route_name: str | None, track: Track
+    name: str,
+    rows: list[Row],
+    stations: list[str | None],
+    route_name: str | None,
+    rings: set[str],
+    track: Track,
 ) -> Match:
     if route_name is None:
-        match = match_route(track.routes, stations)
+        match = match_route(track.routes, stations, rings)
         if match is None or len(match.steps) < len(stations):
             calls = ", ".join(map(shown, stations))
             cause = f"the calls of train {shown(name)} ({calls}) do not lead along one route"
@@ -68,12 +90,12 @@ def _match(
             raise InputError(rows[0].place, cause, remedy)
         return match
     route = track.route(route_name)
-    steps = platforms_in_order(route, stations)
+    steps = platforms_in_order(route, stations, route.name in rings)
     if len(steps) < len(stations):
         after = f" after {stations[len(steps) - 1]}" if steps else ""
         cause = f"route {route.name} does not reach {stations[len(steps)]}{after}"
         raise InputError(rows[len(steps)].place, cause, "List the calls in running order.")
-    return Match(route.name, 0, len(route.circuits) - 1, 0, steps)
+    return Match(route, 0, len(route.circuits) - 1, 0, steps)
 
 
 def _named_once(rows: list[Row], column: str, known: Sequence[str]) -> str | None:
@@ -129,7 +151,7 @@ def _time_s(row: Row, column: str) -> float | None:
     time_s = clock_seconds(text.removeprefix(_EXCEL_NEXT_DAY))
     if time_s is None:
         cause = f"{column} is '{shown(text)}', which is not a time of day"
-        raise InputError(row.place, cause, "Write it like 07:30 or 07:30:15.")
+        raise InputError(row.place, cause, "Write it like 07:30 or 07:30:15, and below 48:00.")
     return time_s
 
 

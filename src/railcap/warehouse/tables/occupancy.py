@@ -79,7 +79,8 @@ OBSERVED_OCCUPANCY = Table(
 
 PLANNED_OCCUPANCY = Table(
     "planned_occupancy",
-    "The same for the timetable, from simulated blocking times.",
+    "The same for the timetable, from simulated blocking times. It has a day only if it covers "
+    "12 hours, and only the peaks that it reaches.",
     (Column("timetable_date", DATE, "The timetable's service day, on planned rows."), *_OCCUPANCY),
     order=_ORDER,
 )
@@ -120,7 +121,7 @@ PLANNED_RUNS = Table(
         Column("started_at", INSTANT, "When its head enters its first circuit."),
         Column("ended_at", INSTANT, "When its tail leaves its last."),
         Column("stops", INTEGER, "Its calls on the track."),
-        Column("late_s", NUMBER, "The most by which it misses a departure time, even unhindered."),
+        Column("late_s", NUMBER, "The most by which it misses one of its times, even unhindered."),
     ),
     order=("started_at", "run_id"),
 )
@@ -137,7 +138,19 @@ PLANNED_BLOCKING_TIMES = Table(
         Column("occupied_at", INSTANT, "When the head enters the circuit."),
         Column("blocked_from", INSTANT, "From when it must be free, route setting included."),
         Column("blocked_until", INSTANT, "When it is released."),
+        Column("lap", INTEGER, "How often it has passed the route's end: 0, except on a ring."),
     ),
+)
+
+TIMETABLE_TRIPS = Table(
+    "timetable_trips",
+    "What became of one trip of the timetable that touches the track: a row for each reason.",
+    (
+        Column("trip", TEXT, "Its name, as in `planned_runs.run_id`."),
+        Column("outcome", TEXT, "`taken`, `mended` or `left out`."),
+        Column("reason", TEXT, "Why, or what was assumed; null for a trip taken as it stands."),
+    ),
+    order=("outcome", "trip"),
 )
 
 TIMETABLE_CONFLICTS = Table(
@@ -149,7 +162,11 @@ TIMETABLE_CONFLICTS = Table(
         Column("follower_run_id", TEXT, "The train that needs it before then."),
         Column("circuit", TEXT, "The circuit on which they overlap for longest."),
         Column("conflict_at", INSTANT, "When the follower needs it."),
-        Column("overlap_s", NUMBER, "How much later the follower would have to run."),
+        Column(
+            "overlap_s",
+            NUMBER,
+            "How much later the follower would have to run, to be clear of the leader everywhere.",
+        ),
         Column("circuits", INTEGER, "On how many circuits they overlap."),
     ),
     order=("conflict_at", "leader_run_id", "follower_run_id"),
