@@ -1,0 +1,1 @@
+"""Observed runs matched to planned trips: lateness, regularity and allowances. Internal."""
