@@ -1,4 +1,13 @@
-"""The paper's two-level method (its section V): a genetic algorithm above a linear program."""
+"""The paper's two-level method (its section V): a genetic algorithm above a linear program.
+
+It departs from the paper in these ways:
+
+- New genomes are drawn from even timetables, since a shuffled order hardly ever allows one.
+- A further mutation moves all of a platform's arrivals, departures or both alike.
+- Only one of equally fit genomes survives, and a population that stops gaining is replaced.
+- The penalty is smaller (see `timing.PENALTY`), and also counts headways that are too short.
+- Events that do not conflict may change order.
+"""
 
 import time
 from collections.abc import Sequence
