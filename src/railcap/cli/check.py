@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from railcap.logs.survey.preview import Preview
     from railcap.project.project import Project
-    from railcap.railway.track import Track
 
 NEWEST_LOGS = 31
 
@@ -104,10 +103,9 @@ def _check_logs(project: "Project", every: bool) -> list[InputError]:
         elif sum(part.height for part in sound) < SURVEYED_ROWS:
             sound += preview.states
     events = pl.concat(sound, how="diagonal") if sound else None
-    if logged and settings.kind == "stop_events" and events is not None:
-        errors += _compare_stations(project, logged, events)
-    elif logged or not errors:
-        errors += _compare(project.track, logged, events)
+    if logged or not errors:
+        compare = _compare_stations if settings.kind == "stop_events" else _compare
+        errors += compare(project, logged, events)
     for sentence in cannot_tell(project):
         typer.echo(f"Note: {sentence}")
     return errors
@@ -142,13 +140,16 @@ def _describe_log(name: str, preview: "Preview", zone: ZoneInfo) -> None:
 
 
 def _compare_stations(
-    project: "Project", logged: set[str], events: "pl.DataFrame"
+    project: "Project", logged: set[str], events: "pl.DataFrame | None"
 ) -> list[InputError]:
     import polars as pl
 
     from railcap.logs.feeds.line import learn_line
     from railcap.logs.feeds.trips import known_stations
 
+    if events is None or not logged:
+        remedy = "Check logs.files, logs.columns and logs.circuit_pattern."
+        return [InputError("railcap.yaml, logs", "the logs hold no stop event", remedy)]
     if not project.has_track_file:
         for route in project.along(learn_line(events)).track.routes:
             stations = listed((circuit.station for circuit in route.circuits), 30)
@@ -165,11 +166,14 @@ def _compare_stations(
     return []
 
 
-def _compare(track: "Track", logged: set[str], states: "pl.DataFrame | None") -> list[InputError]:
+def _compare(
+    project: "Project", logged: set[str], states: "pl.DataFrame | None"
+) -> list[InputError]:
     from railcap.logs.feeds.berths import berth_names, name_berths
     from railcap.logs.survey.line import SURVEYED_ROWS
     from railcap.logs.survey.preview import joints_not_in, relays_in
 
+    track = project.track
     if states is not None and "from_element" in states:
         berths = berth_names(states, track)
         logged, states = {berths.get(name, name) for name in logged}, name_berths(states, track)

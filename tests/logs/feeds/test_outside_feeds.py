@@ -58,7 +58,7 @@ def test_each_kind_gives_all_runs_and_their_dwells(whatif, tmp_path, form, allow
         check_sortedness=False,
     )
     error_s = (found["dwell_s"].cast(pl.Float64) - found["dwell_s_right"]).abs()
-    print(form, error_s.mean(), error_s.count(), day.stops["doubt"].count())
+    print(form, error_s.mean())
     assert (day.runs.height, day.runs["whole"].sum()) == (130, 130)
     assert error_s.count() == day.stops.height == whatif.stops.height
     assert error_s.mean() <= allowed_s
@@ -107,3 +107,12 @@ def test_bostons_stop_events_give_the_operators_own_dwells(shared, tmp_path):
     )
     assert ours.height == theirs.height + 4  # of trains that came out of the depot
     assert dict(day.runs["route"].value_counts().rows()) == {"Blue East": 169, "Blue West": 169}
+
+
+@pytest.mark.parametrize("form", ["intervals", "messages", "stop_events"])
+def test_check_passes_each_kind_and_says_what_it_cannot_tell(whatif, tmp_path, form):
+    done = CliRunner().invoke(app, ["check", str(recast(whatif, tmp_path, form))])
+
+    assert (done.exit_code, done.stderr) == (0, "")
+    assert "+ 0 rejects" in done.stdout
+    assert "Note: " in done.stdout

@@ -4,9 +4,9 @@ from railcap.project.project import Project
 
 _STEPS = (
     "A describer shows each train's head passing the signals, and never its tail. When a berth "
-    "cleared is estimated from the train's length and speed.",
+    "cleared is estimated from its speed and the project's train length.",
     "Arrivals and departures are estimated from the steps on either side of the platform, so "
-    "dwells are less exact than those from track circuits.",
+    "dwells are less exact than those from track circuits, and rough without lengths.",
     "Trains without a description, speed codes and faults of the track circuits do not show.",
 )
 _STOPS = (

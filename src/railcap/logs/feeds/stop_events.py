@@ -56,10 +56,10 @@ def stop_event_day(
     outages = outages.with_columns(pl.col("silent_from", "silent_until").clip(day.start, day.end))
     runs = _as(tables.RUNS, runs)
     stops = _as(tables.STOPS, stops, basis="logged")
-    # Being estimated is what these occupations are, and no fault of the recorder's.
-    unrepaired = _as(tables.OCCUPATIONS, occupations, inferred=True, shunting=False)
-    summary = coverage(own_events.height, runs, 0, unrepaired, stops, outages, health)
-    occupations = unrepaired.with_columns(repair=pl.lit("estimated"))
+    occupations = _as(
+        tables.OCCUPATIONS, occupations, inferred=True, repair="estimated", shunting=False
+    )
+    summary = coverage(own_events.height, runs, 0, occupations, stops, outages, health)
     return Day(runs, occupations, stops, outages, health, summary)
 
 
