@@ -31,6 +31,7 @@ def check(
 
     loaded = load_project(project)
     _describe_track(loaded)
+    _describe_timetable(loaded)
     errors = _check_logs(loaded, every)
     for error in errors:
         typer.echo(str(error), err=True)
@@ -60,6 +61,16 @@ def _describe_track(project: "Project") -> None:
     circuits = (circuit for route in project.track.routes for circuit in route.circuits)
     if unmeasured := dict.fromkeys(c.name for c in circuits if not c.length_m > 0):
         _warn(f"length_m is empty for {listed(unmeasured)}, so their routes are not simulated.")
+
+
+def _describe_timetable(project: "Project") -> None:
+    if not (timetable := project.timetable):
+        return
+    typer.echo(f"  timetable: {len(timetable.trips):,} trips on {timetable.date}")
+    for outcome in ("left out", "mended"):
+        if notes := [note for note in timetable.notes if note.outcome == outcome]:
+            first = "; ".join(f"{shown(n.trip)}: {shown(n.reason, 200)}" for n in notes[:3])
+            _warn(f"timetable trips {outcome}: {len(notes):,}, such as {first.rstrip('.')}.")
 
 
 def _check_logs(project: "Project", every: bool) -> list[InputError]:

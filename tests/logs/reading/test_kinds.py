@@ -175,6 +175,23 @@ def with_column(text, cell):
             "steps",
             {"time": "When", "from": "From Signal", "to": "To Signal"},
         ),
+        (
+            "train,circuit,from,to\n"
+            + rows(lambda n: f"1A0{n // 5},{INTERVALS.split(chr(10))[n]}"),
+            "intervals",
+            {"occupied_at": "from", "cleared_at": "to"},
+        ),
+        (
+            "Run,Station,In,Out\n" + STOPS,
+            "stop_events",
+            {"train": "Run", "arrived_at": "In", "departed_at": "Out"},
+        ),
+        (
+            "when,received,name,occupied\n"
+            + rows(lambda n: f"{at(9 * n)},{at(9 * n + 8)},T{n // 2 % 4},{1 - n % 2}"),
+            "states",
+            {"time": "when", "element": "name", "value": "occupied"},
+        ),
         (  # a second stamp does not make intervals of states
             "logged,received,object,status\n"
             + rows(lambda n: f"{at(9 * n)},{at(9 * n + 8)},T{n // 2 % 4},{['occ', 'free'][n % 2]}"),

@@ -9,6 +9,7 @@ from railcap.logs.feeds.calls import find_calls
 from railcap.logs.feeds.trips import known_stations, place_calls
 from railcap.logs.following.day import Day
 from railcap.logs.following.health import coverage
+from railcap.logs.run_ids import run_ids
 from railcap.project.following import FollowingSettings
 from railcap.railway.calendar import Clock, Window
 from railcap.railway.railway import Railway
@@ -197,11 +198,8 @@ def _runs(
         .join(extents, "run", how="left")
         .sort("seen_at", "run")
     )
-    time = pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.strftime("%H%M%S")
-    namesakes = pl.int_range(1, pl.len() + 1).over("time", "route")
-    suffix = pl.when(namesakes > 1).then(pl.format(".{}", namesakes)).otherwise(pl.lit(""))
-    return runs.with_columns(time=time).with_columns(
-        run_id=pl.format("{}-{}{}-{}", pl.lit(f"{service_date:%Y%m%d}"), "time", suffix, "route"),
+    return runs.with_columns(
+        run_ids(runs, service_date, clock),
         started_at=pl.coalesce("entered_at", "seen_at"),
         ended_at=pl.coalesce("left_at", "last_seen_at"),
     )

@@ -26,6 +26,7 @@ _HINTS: dict[Kind, dict[str, str]] = {
     },
     "intervals": {"element": "circuit track section block ^tc ^cv ^cdv element asset object name"},
 }
+_RECEIPT = re.compile("receiv|recv|recib|logged|insert|server|export|creat|updat|import")
 _TIMES = ("arrived_at", "departed_at", "occupied_at", "cleared_at")
 
 # The stamps in a column, given the column of dates; null where there is none.
@@ -41,6 +42,8 @@ def feed_roles(
     date = found.get("date", next((n for n, k in enumerate(keys) if _is_date(cells[:, n])), None))
     stamps = {n: stamped(n, date) for n in range(cells.width) if n != date}
     times = [n for n, us in stamps.items() if us.count() > len(us) / 2 and us.n_unique() > 1]
+    if given.kind == "steps":  # under `from` and `to`, stamps are an interval's
+        found = {r: n for r, n in found.items() if r not in ("from", "to") or n not in times}
     free = [n for n, key in enumerate(keys) if not _PLANNED.search(key) and n != date]
     for role, hint in _HINTS[given.kind].items():
         complete = role in _TIMES and found.keys() & {"set_off_at", "time"}
@@ -52,8 +55,11 @@ def feed_roles(
     spare = [n for n in times if n in free and n not in found.values()]
     if given.kind == "steps" and spare and "hour" not in found:
         found.setdefault("time", spare[0])
+    spare = [n for n in spare if not _RECEIPT.search(keys[n])]
     if given.kind == "intervals":
-        found = _interval_times(found, spare, stamps) | found
+        found = _ordered_times(("occupied_at", "cleared_at"), found, spare, stamps) | found
+    elif "station" in found and not found.keys() & {"set_off_at", "time"}:
+        found = _ordered_times(("arrived_at", "departed_at"), found, spare, stamps) | found
     timed = [n for role, n in found.items() if role in (*_TIMES, "time")]
     if date is not None and any(not stamped(n, None).count() for n in timed):
         found["date"] = date
@@ -67,15 +73,14 @@ def _is_date(cells: pl.Series) -> bool:
     return 2 * int(dates.sum()) > len(cells)
 
 
-def _interval_times(
-    found: dict[str, int], spare: list[int], stamps: dict[int, pl.Series]
+def _ordered_times(
+    roles: tuple[str, str], found: dict[str, int], spare: list[int], stamps: dict[int, pl.Series]
 ) -> dict[str, int]:
     """Two columns of which one is later, by as long as trains take and not by a recorder's lag."""
-    firsts = [found["occupied_at"]] if "occupied_at" in found else spare
-    seconds = [found["cleared_at"]] if "cleared_at" in found else spare
+    firsts, seconds = ([found[role]] if role in found else spare for role in roles)
     for first in firsts:
         for second in seconds:
             held_s = ((stamps[second] - stamps[first]).drop_nulls() / 1e6).to_numpy()
             if len(held_s) and (held_s >= 0).mean() > 0.9 and (held_s > 3).mean() > 0.5:
-                return {"occupied_at": first, "cleared_at": second}
+                return dict(zip(roles, (first, second), strict=True))
     return {}
