@@ -309,7 +309,8 @@ def _relay_pattern(names: list[str], rows: pl.DataFrame) -> str | None:
     """By the British habit, `TA-1 TR` is the track relay of circuit TA-1."""
     if ending := track_relay_ending(names):
         return "(.+)" + _literal(ending)
-    values = rows["value"].value_counts().sort("count", "value", descending=True)["value"][:2]
+    values = rows["value"].value_counts().sort("count", "value", descending=True)["value"][:50]
+    values = values.filter([not parse_code(value) for value in values])[:2]
     states = rows.filter(pl.col("value").is_in(values.to_list()))
     others = other_relays(states.with_columns(occupied=pl.col("value") == values.first()))
     if not others:

@@ -55,7 +55,7 @@ def _point_detection(states: pl.DataFrame) -> set[str]:
     changes = {
         str(name): (rows["us"].to_numpy() / 1e6, rows["occupied"].to_numpy())
         for (name,), rows in states.sort("us").partition_by("element", as_dict=True).items()
-        if rows.height >= _FEWEST_THROWS
+        if len(rows["occupied"].rle()) >= _FEWEST_THROWS
     }
     if not 2 <= len(changes) <= _MOST_COMPARED:
         return set()
