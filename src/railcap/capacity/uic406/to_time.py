@@ -19,7 +19,7 @@ from railcap.simulator.course import Course
 from railcap.simulator.traffic import Driving, Line
 
 # Of the permitted speed.
-CRUISING = np.array([1, 0.97, 0.94, 0.91, 0.88, 0.84, 0.8, 0.75, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1])
+CRUISING = np.append(0.97 ** np.arange(17), [0.55, 0.5, 0.45, 0.4, 0.3, 0.2, 0.1])
 # With no published arrival, time beyond this multiple of the quickest run is spent standing.
 LONGEST_STRETCH = 2.0
 # The trial dwell is long, so that it is plain whether an event goes with arrival or departure.
