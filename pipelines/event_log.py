@@ -1,12 +1,14 @@
 """Keeps Dagster's SQLite event log open during a run.
 
-Dagster makes a new engine and connection for every event, which costs about 5 ms, and a backfill
-logs several events for each table and day. This replaces a private method, which the exact pin on
-Dagster makes safe, and tests/pipelines/test_definitions.py reads back what it stored.
+For every event Dagster makes a new engine and connection, and asks again which tables and columns
+there are. That costs about 5 ms, and a backfill logs several events for each table and day. This
+replaces private methods, which the exact pin on Dagster makes safe, and
+tests/pipelines/test_records.py reads back what was stored.
 """
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from threading import RLock
 
 from dagster import DagsterInstance
@@ -39,7 +41,21 @@ def kept_open(instance: DagsterInstance) -> Iterator[None]:
             with connections[shard].begin():
                 yield connections[shard]
 
+    look_for_column, columns = storage._has_asset_key_col_on_connection, dict[str, bool]()
+
+    def has_column(connection: Connection, name: str) -> bool:
+        if name not in columns:
+            columns[name] = look_for_column(connection, name)
+        return columns[name]
+
     with ExitStack() as stack:
-        vars(storage)["_connect"] = connect
-        stack.callback(vars(storage).pop, "_connect")
+        replacements = {
+            "_connect": connect,
+            "has_table": cache(storage.has_table),
+            "has_secondary_index": cache(storage.has_secondary_index),
+            "_has_asset_key_col_on_connection": has_column,
+        }
+        for name, replacement in replacements.items():
+            vars(storage)[name] = replacement
+            stack.callback(vars(storage).pop, name)
         yield

@@ -1,22 +1,40 @@
 """The jobs' names, and how a run is told its days."""
 
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 
 from railcap.pipelines.engine import Span
+from railcap.project.project import Project
 
 READ_LOGS, BACKFILL, SUMMARISE, NIGHTLY = "read_logs", "backfill", "summarise", "nightly"
 
+# The steps around the tables.
+ARCHIVE, WAREHOUSE, REPORTS, ALERTS = "log_archive", "warehouse", "reports", "alerts"
+
 # The tags of a run.
 SKIP_REPORTS = "railcap/skip_reports"
-CATCH_UP = "railcap/catch_up"  # it also computes stale days outside its partitions
-LAUNCHED_FOR = "railcap/output"  # `railcap run` launched it, for this folder
+REACH = "railcap/reach"  # the first and last day that it computes, whatever its partitions
+CHANGES_ONLY = "railcap/changes_only"  # it does not record a day again that Dagster has already
+SETTLED_ONLY = "railcap/settled_only"  # it reads only the logs that the sensor saw stop growing
+LAUNCHED_FOR = "railcap/output"  # it is one of railcap's jobs, for this folder
+ON_WORKERS = "railcap/on_workers"  # its steps go to Celery, and need not take the lock again
+ALIVE = "railcap/alive"  # a file that its process keeps locked for as long as it lives
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
-# Dagster records every day of a run's span. Past this many idle days, a second run is cheaper.
-IDLE_DAYS = 7
+# Dagster logs a plan for every table and partition of a run, so it is given only the last few.
+PLANNED = timedelta(days=2)
+
+
+def named(project: Project, name: str) -> str:
+    """What Dagster calls a job, step, group or resource of this project."""
+    return "_".join(key_path(project, name))
+
+
+def key_path(project: Project, name: str) -> list[str]:
+    """The same for an asset."""
+    return [*filter(None, [project.settings.operations.dagster_prefix]), name]
 
 
 def span_tags(span: Span) -> dict[str, str]:
@@ -26,13 +44,10 @@ def span_tags(span: Span) -> dict[str, str]:
     }
 
 
-def spans_of(days: Sequence[date]) -> list[Span]:
-    """Covers days, given in order, with one span for each cluster."""
-    spans: list[Span] = []
-    for day in days:
-        joins = spans and (day - spans[-1].last).days <= IDLE_DAYS
-        spans.append(Span(spans.pop().first if joins else day, day))
-    return spans
+def reach_tags(reach: Span, last: date) -> dict[str, str]:
+    """Of a run that computes any number of days, and has a few up to `last` as its partitions."""
+    planned = Span(max(reach.first, last - PLANNED), last)
+    return span_tags(planned) | {REACH: f"{reach.first} {reach.last}"}
 
 
 def equal_spans(days: Sequence[date], count: int) -> list[Span]:

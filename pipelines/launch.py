@@ -1,20 +1,32 @@
 """One pass over a project, as `railcap run` makes it. Dagster starts only if there is work."""
 
 import logging
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 
-from railcap.errors import InputError
+from railcap.assets.expectations import day_expectations
+from railcap.errors import InputError, RunFailed
+from railcap.logs.expectations import ruled_tables
 from railcap.logs.ingest import is_in_step, unread
 from railcap.pipelines import graph, jobs
-from railcap.pipelines.alerts import send_alerts
-from railcap.pipelines.engine import Site, Span, log_source
-from railcap.pipelines.instance import close_abandoned_runs, open_instance, sole_run
+from railcap.pipelines.alerts import clear_failure, report_failure, report_killed, send_alerts
+from railcap.pipelines.engine import Engine, Site, Span, log_source
+from railcap.pipelines.instance import (
+    close_abandoned_runs,
+    held_by_this_process,
+    open_instance,
+    sole_run,
+)
 from railcap.pipelines.publishing import is_published, reports_are_current
+from railcap.pipelines.steps import RefresherAhead, failing_as, read_logs
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse import catalogue
+from railcap.warehouse.validator import VALIDATOR
 
 log = logging.getLogger(__name__)
+SPAN_FLAGS = "--from and --to"
 
 
 @dataclass(frozen=True)
@@ -25,67 +37,128 @@ class Outcome:
 
 
 def run(site: Site, span: Span, *, reports: bool) -> Outcome:
-    """Brings the output up to date for the days in the span."""
-    _require_logs(site)
-    with sole_run(site.folder):
-        site.folder.write_stamp(site.project.clock.timezone)
-        read = read_logs(site)
+    """Brings the output up to date for the days in the span. A failure is sent as an alert."""
+    project, folder = site.project, site.folder
+    with _alerting(site):
+        _require_logs(site)
+    with sole_run(folder):
+        try:
+            with _alerting(site), failing_as(site, None):
+                folder.write_stamp(project.clock.timezone)
+                outcome = _bring_up_to_date(site, span, reports)
+        finally:
+            VALIDATOR.stop()
+        clear_failure(folder)
+        return outcome
+
+
+@contextmanager
+def _alerting(site: Site) -> Iterator[None]:
+    try:
+        yield
+    except (RunFailed, InputError) as error:
+        # Somebody who has just mistyped a date needs no alert.
+        if getattr(error, "place", None) != SPAN_FLAGS:
+            report_failure(site.project, site.folder, getattr(error, "step", None) or "run", error)
+        raise
+
+
+def _bring_up_to_date(site: Site, span: Span, reports: bool) -> Outcome:
+    project, folder = site.project, site.folder
+    in_process = not project.settings.operations.celery
+    engine, source = site.engine(), log_source(project)
+    read = not is_in_step(engine.archive, source)
+    if read:
+        files = unread(engine.archive, source)
+        if files and in_process:
+            VALIDATOR.start()
+        # Before Dagster starts, as it must be told which days there are.
+        site.watcher.expect(len(files))
+        site.watcher.begin(jobs.ARCHIVE)
+        with failing_as(site, jobs.ARCHIVE):
+            read_logs(site)
         engine = site.engine()
-        _require_days(site, span)
-        days = engine.stale_days(span)
-        to_report = reports and not reports_are_current(site.project, site.folder)
-        work = bool(days) or to_report or not (engine.rolling_is_current() and is_published(engine))
-        if work:
-            pieces = sum(len(days) if stage.daily else 1 for stage in graph.stages())
-            site.watcher.expect(pieces + 1 + reports)
-            _compute(site, span, days, {} if reports else {jobs.SKIP_REPORTS: "true"})
-        else:
-            catalogue.refresh(site.folder)
-            send_alerts(site.project, site.folder)
-        return Outcome(days, read or work, engine.archive.problems)
+    _require_days(site, span)
+    days = engine.stale_days(span)
+    to_report = reports and not reports_are_current(project, folder)
+    if read or days or to_report or not (engine.rolling_is_current() and is_published(engine)):
+        if in_process and _may_validate(engine, days):
+            VALIDATOR.start()
+        pieces = sum(len(days) if stage.daily else 1 for stage in graph.stages())
+        site.watcher.expect(pieces + 1 + reports)
+        first = read or not all(engine.is_current(s, None) for s in graph.before_the_days())
+        _compute(site, span, days, {} if reports else {jobs.SKIP_REPORTS: "true"}, first)
+        return Outcome(days, True, engine.archive.problems)
+    catalogue.refresh(folder)
+    send_alerts(project, folder)
+    return Outcome(days, False, engine.archive.problems)
 
 
-def read_logs(site: Site) -> bool:
-    """Which days there are is known only after this. Returns whether there was anything to do."""
-    engine, source = site.engine(), log_source(site.project)
-    first = graph.before_the_days()
-    if is_in_step(engine.archive, source) and all(engine.is_current(s, None) for s in first):
-        return False
-    site.watcher.expect(len(unread(engine.archive, source)))
-    _execute(site, jobs.READ_LOGS, [{}])
-    return True
+def _may_validate(engine: Engine, days: list[date]) -> bool:
+    """Whether Great Expectations is worth loading ahead. If not, it still loads when needed."""
+    writers = {
+        graph.writers()[name].name: graph.writers()[name] for name in ruled_tables(daily=True)
+    }
+    stages = (day_expectations, *writers.values())
+    return bool(engine.project.settings.expectations) or any(
+        not engine.is_current(stage, day) for day in days for stage in stages
+    )
 
 
-def _compute(site: Site, span: Span, days: list[date], tags: dict[str, str]) -> None:
+def _compute(site: Site, span: Span, days: list[date], tags: dict[str, str], first: bool) -> None:
+    """`first` says whether there is work before the days."""
+
+    def covering(days: list[date]) -> dict[str, str]:
+        return jobs.reach_tags(Span(days[0], days[-1]), days[-1])
+
     celery = site.project.settings.operations.celery
-    if celery and len(days) >= 2 * celery.parallel_runs > 2:
-        spans = jobs.equal_spans(days, celery.parallel_runs)
-        _execute(site, jobs.BACKFILL, [jobs.span_tags(each) for each in spans])
-        # Where two spans meet, a day may have been computed before its neighbour was ready.
-        days = site.engine().stale_days(span)
-    for each in jobs.spans_of(days):
-        _execute(site, jobs.BACKFILL, [jobs.span_tags(each)])
-    _execute(site, jobs.SUMMARISE, [tags])
+    with _dagster(site, days) as execute:
+        if days and not celery:  # each run has a fixed cost, so a night is just one
+            execute(jobs.NIGHTLY, [covering(days) | tags])
+            return
+        if first:
+            execute(jobs.READ_LOGS, [{}])
+        if celery and len(days) >= 2 * celery.parallel_runs > 2:
+            spans = jobs.equal_spans(days, celery.parallel_runs)
+            execute(jobs.BACKFILL, [jobs.reach_tags(each, each.last) for each in spans])
+            # Where two spans meet, a day may have been computed before its neighbour was ready.
+            days = site.engine().stale_days(span)
+        if days:
+            execute(jobs.BACKFILL, [covering(days)])
+        execute(jobs.SUMMARISE, [tags])
 
 
-def _execute(site: Site, job: str, runs: list[dict[str, str]]) -> None:
+@contextmanager
+def _dagster(site: Site, days: list[date]) -> Iterator[Callable[[str, list[dict[str, str]]], None]]:
+    """Gives a function that executes a job, once for each set of tags."""
     from railcap.pipelines.definitions import definitions
     from railcap.pipelines.event_log import kept_open
 
-    runs = [tags | {jobs.LAUNCHED_FOR: str(site.folder.root)} for tags in runs]
-    with open_instance(site.folder) as instance:
-        close_abandoned_runs(instance, site.folder)
-        if celery := site.project.settings.operations.celery:
+    project, folder = site.project, site.folder
+    always = held_by_this_process(folder) | {jobs.CHANGES_ONLY: "true"}
+    with open_instance(folder) as instance:
+        report_killed(project, folder, close_abandoned_runs(instance, folder, holds_lock=True))
+        if celery := project.settings.operations.celery:
             from railcap.pipelines.workers import execute_on_workers, require_workers
 
+            def on_workers(job: str, runs: list[dict[str, str]]) -> None:
+                site.watcher.begin(f"{job}, on the workers")
+                execute_on_workers(project.folder, folder, job, [tags | always for tags in runs])
+
             require_workers(celery)
-            site.watcher.begin(f"{job}, on the workers")
-            execute_on_workers(site.project.folder, site.folder, job, runs)
+            yield on_workers
             return
-        definition = definitions(site, holds_lock=True).resolve_job_def(job)
-        with kept_open(instance):
-            for tags in runs:
-                definition.execute_in_process(run_config=jobs.QUIET, instance=instance, tags=tags)
+        with closing(RefresherAhead(site)) as refresher, kept_open(instance):
+            last = days[-1] if days else date.today()
+            planned = Span(last - jobs.PLANNED, last)
+            defined = definitions(site, holds_lock=True, refresher=refresher, within=planned)
+
+            def in_process(job: str, runs: list[dict[str, str]]) -> None:
+                definition = defined.resolve_job_def(jobs.named(project, job))
+                for tags in runs:
+                    definition.execute_in_process(jobs.QUIET, instance, tags=tags | always)
+
+            yield in_process
 
 
 def _require_logs(site: Site) -> None:
@@ -97,7 +170,8 @@ def _require_logs(site: Site) -> None:
         f"no log file matches {', '.join(logs.files)} in {site.project.folder}",
         "Put the recorder's exports there, or correct the pattern.",
     )
-    if not site.engine().days:
+    engine = site.engine()
+    if not (engine.days or engine.archive.lost):
         raise error
     log.warning("%s", error)
 
@@ -108,7 +182,7 @@ def _require_days(site: Site, span: Span) -> None:
         return
     if engine.days:
         have = f"The logs run from {min(engine.days)} to {max(engine.days)}."
-        raise InputError("--from and --to", "no service day in this span has a log", have)
+        raise InputError(SPAN_FLAGS, "no service day in this span has a log", have)
     if engine.archive.problems:
         raise engine.archive.problems[0]
     raise InputError(

@@ -3,26 +3,28 @@
 import os
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from dagster._core.execution.retries import RetryMode
 
-from railcap.errors import InputError
-from railcap.pipelines.instance import open_instance
-from railcap.pipelines.jobs import QUIET
+from railcap.errors import InputError, RunFailed
+from railcap.pipelines.instance import open_instance, run_by_dagster
+from railcap.pipelines.jobs import ON_WORKERS, QUIET
 from railcap.project.operations import CelerySettings
 from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.validator import VALIDATOR
 
 try:
     import redis
-    from dagster_celery import celery_executor
     from dagster_celery.config import DEFAULT_CONFIG
+    from dagster_celery.executor import CeleryExecutor
     from dagster_celery.make_app import make_app
     from dagster_celery.tasks import create_task
     from kombu.exceptions import OperationalError
@@ -48,11 +50,22 @@ def _celery_config(settings: CelerySettings) -> dict[str, Any]:
     }
 
 
-def celery_executor_for(settings: CelerySettings) -> dg.ExecutorDefinition:
-    url = _url(settings)
-    config = {"broker": url, "backend": url, "config_source": _celery_config(settings)}
-    executor: dg.ExecutorDefinition = celery_executor.configured(config, name="celery")
-    return executor
+def celery_executor_for(
+    settings: CelerySettings, to_lock: OutputFolder | None
+) -> dg.ExecutorDefinition:
+    class Locking(CeleryExecutor):  # type: ignore[misc]
+        def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
+            instance, run_id = plan_context.instance, plan_context.run_id
+            with run_by_dagster(to_lock, instance, run_id) if to_lock else nullcontext():
+                instance.add_run_tags(run_id, {ON_WORKERS: "true"})
+                yield from super().execute(plan_context, execution_plan)
+
+    @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
+    def on_workers(_: dg.InitExecutorContext) -> dg.Executor:
+        url, config = _url(settings), _celery_config(settings)
+        return Locking(RetryMode.ENABLED, broker=url, backend=url, config_source=config)
+
+    return on_workers
 
 
 def _app(settings: CelerySettings) -> Any:
@@ -79,6 +92,7 @@ def require_workers(settings: CelerySettings) -> None:
 def serve(settings: CelerySettings, concurrency: int) -> None:
     app = _app(settings)
     create_task(app)
+    VALIDATOR.start()
     threading.Thread(target=_redeliver, args=(app, settings), daemon=True).start()
     name = f"railcap-{os.getpid()}@%h"
     # Threads, since the thread pools of Polars and DuckDB do not survive a fork.
@@ -94,8 +108,10 @@ def _redeliver(app: Any, settings: CelerySettings) -> None:
             connection.default_channel.qos.restore_visible(interval=1)
 
 
-def _execute(project: Path, folder: OutputFolder, name: str, tags: dict[str, str]) -> str | None:
-    """Returns what went wrong, if anything did."""
+def _execute(
+    project: Path, folder: OutputFolder, name: str, tags: dict[str, str]
+) -> tuple[str, str] | None:
+    """Returns the step that failed and why, if one did."""
     job = dg.build_reconstructable_job(
         "railcap.pipelines.definitions",
         "job_for_workers",
@@ -103,8 +119,13 @@ def _execute(project: Path, folder: OutputFolder, name: str, tags: dict[str, str
     )
     with open_instance(folder) as instance:
         result = dg.execute_job(job, instance, run_config=QUIET, tags=tags)
-    failures = (event.step_failure_data.error for event in result.get_step_failure_events())
-    return None if result.success else "\n".join([f"run {result.run_id}", *map(str, failures)])
+    for event in result.get_step_failure_events():
+        error = event.step_failure_data.error
+        while error and error.cause and error.cls_name not in ("RunFailed", "InputError"):
+            error = error.cause
+        # The message begins with the name of the error's class.
+        return str(event.step_key), error.message.split(": ", 1)[-1].strip() if error else ""
+    return None if result.success else ("run", f"The run {result.run_id} failed; Dagster has why.")
 
 
 def execute_on_workers(
@@ -116,5 +137,5 @@ def execute_on_workers(
     else:
         with ProcessPoolExecutor(len(runs), get_context("spawn")) as pool:
             failures = list(pool.map(partial(_execute, project, folder, name), runs))
-    if any(failures):
-        raise RuntimeError("A worker failed: " + "\n".join(filter(None, failures)))
+    for step, cause in filter(None, failures):
+        raise RunFailed(cause, step)

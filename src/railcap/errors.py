@@ -24,6 +24,10 @@ class InputError(Exception):
 class RunFailed(RuntimeError):
     """A step of a run failed. The commands print it and exit with 1."""
 
+    def __init__(self, message: str, step: str | None = None) -> None:
+        super().__init__(message)
+        self.step = step
+
 
 def choose_from(given: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the choice."""

@@ -1,7 +1,6 @@
 import json
-import threading
-from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import shutil
+from datetime import UTC, datetime, timedelta
 
 import polars as pl
 import pytest
@@ -10,22 +9,6 @@ from railcap.pipelines import alerts
 from railcap.pipelines.engine import Site
 from railcap.pipelines.status import day_states, due
 from tests.small_line import day, log_rows, railcap, refresh, write_log
-
-
-@pytest.fixture
-def webhook():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            server.bodies.append(body)
-            self.send_response(server.answer)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.bodies, server.answer = [], 200
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.fixture
@@ -38,11 +21,13 @@ def troubled(project, webhook, monkeypatch):
             return datetime(2026, 3, 7, 12, tzinfo=UTC)
 
     monkeypatch.setattr(alerts, "datetime", Saturday)
+    monkeypatch.delenv("RAILCAP_WEBHOOK_URL")
     with (project / "railcap.yaml").open("a") as file:
         file.write(
             f"operations:\n  webhook_url: http://127.0.0.1:{webhook.server_port}/hook\n"
             "  expect_logs_on: [mon, tue, wed, fri]\n  alert_occupancy_pct: 20\n"
         )
+    shutil.rmtree(project / "output")
     write_log(project, "day1.csv", log_rows(project, 1).with_columns(pl.col("circuit") + "x"))
     refresh(project)
     return Site.open(project, None)
@@ -62,6 +47,42 @@ def test_each_alert_is_sent_once_and_again_only_if_it_was_not_taken(troubled, we
         ("high_occupancy", str(day(0))),
         ("high_occupancy", str(day(2))),
     ]
+
+
+@pytest.mark.parametrize(
+    ("code", "location", "arrives"),
+    [
+        *((code, "/new", True) for code in (301, 302, 307, 308)),
+        (303, "/login", False),
+        (307, "/hook", False),
+        (307, "http://localhost:{port}/new", False),
+    ],
+)
+def test_a_redirected_alert_arrives_whole_or_is_not_counted_as_sent(
+    project, webhook, code, location, arrives
+):
+    site = Site.open(project, None)
+    webhook.moved["/hook"] = code, location.format(port=webhook.server_port)
+    alerts.report_failure(site.project, site.folder, "events", "It broke.")
+    assert len(webhook.of_kind("failed_run")) == arrives
+    webhook.moved.clear()
+    alerts.send_alerts(site.project, site.folder)
+    assert len(webhook.of_kind("failed_run")) == 1
+
+
+def test_a_few_rows_make_no_log_and_a_misdated_one_hides_no_alert(troubled):
+    project = troubled.project.folder
+    row = log_rows(project, 0).head(1)
+    late = [row.with_columns(pl.col("timestamp") + timedelta(days=n)) for n in (3, 4, 44)]
+    write_log(project, "late.csv", pl.concat(late))
+    refresh(project)
+    found = {
+        (a.kind, a.service_date): a.text
+        for a in alerts.open_alerts(troubled.project, troubled.folder)
+    }
+    assert found["missing_log", day(4)] == "2026-03-06 has only a few rows of log."
+    assert "date is probably wrong" in found["failed_check", day(44)]
+    assert ("high_occupancy", day(0)) in found
 
 
 def test_status_tells_each_days_state(troubled):

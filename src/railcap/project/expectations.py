@@ -14,7 +14,8 @@ MAX_EXPECTATIONS, MAX_VALUES = 200, 1000
 # These are written after, or by, the checks.
 UNCHECKED = ("quality_results", "unexpected_rows", "provenance")
 
-Value = bool | float | Annotated[str, Field(max_length=1000)]
+Number = Annotated[float, Field(ge=-1e15, le=1e15)]
+Value = bool | Number | Annotated[str, Field(max_length=1000)]
 Values = Annotated[tuple[Value, ...], Field(min_length=1, max_length=MAX_VALUES)]
 
 
@@ -29,9 +30,9 @@ class ExpectationSettings(Settings):
     """The column. Without one, `min` and `max` bound the number of rows."""
     statistic: Literal["mean", "median", "sum"] | None = None
     """With this, `min` and `max` bound a statistic of the column instead of each value."""
-    min: float | None = None
+    min: Number | None = None
     """The lowest that passes."""
-    max: float | None = None
+    max: Number | None = None
     """The highest that passes."""
     one_of: Values | None = None
     """The values that the column may have."""

@@ -16,13 +16,14 @@ def subjects() -> dict[str, tuple[Table | Union, ...]]:
         for module in pkgutil.iter_modules(tables.__path__)
     ]
     unions = [item for m in modules for item in vars(m).values() if isinstance(item, Union)]
-    seen = {part.name for union in unions for part in union.parts}
+    # By identity, as a union may bear the name of the table that it grew from.
+    seen = {id(part) for union in unions for part in union.parts}
     found: dict[str, tuple[Table | Union, ...]] = {}
     for module in modules:
         declared = [item for item in vars(module).values() if isinstance(item, Table | Union)]
         heading = (module.__doc__ or "").splitlines()[0]
-        found[heading] = tuple(item for item in declared if item.name not in seen)
-        seen.update(item.name for item in declared)
+        found[heading] = tuple(item for item in declared if id(item) not in seen)
+        seen.update(map(id, declared))
     return found
 
 
