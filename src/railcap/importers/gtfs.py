@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 from railcap.errors import InputError
 from railcap.files.gtfs import Feed
@@ -13,7 +14,7 @@ from railcap.files.names import fold, listed, shown
 from railcap.importers.gtfs_blocks import Blocks, Way, is_ring, ways_of
 from railcap.importers.gtfs_distances import Distances
 from railcap.importers.gtfs_links import Links, stations_of
-from railcap.importers.gtfs_patterns import Line, Pattern, Services, Station
+from railcap.importers.gtfs_patterns import METRO, RAIL, Line, Mode, Pattern, Services, Station
 from railcap.importers.imported import Imported, Seen, counted, distinct
 from railcap.importers.matching import differences, match_names, nothing_matches
 from railcap.project.template import yaml_text
@@ -21,6 +22,7 @@ from railcap.railway.track import Route, Track
 
 MOST_STATIONS_WHOLE = 80  # in a larger network, other lines are laid out only where they share
 MOST_PATTERNS = 2000
+METRO_SPACING_M = 2000
 
 
 def list_lines(path: Path) -> list[str]:
@@ -107,7 +109,7 @@ class FeedLayout:
         stations = list(dict.fromkeys(station for way in ways for station in stations_of(way)))
         names = dict(zip(stations, distinct(station.name for station in stations), strict=True))
         compared = self._as_logged(names, seen) if seen else []
-        blocks = Blocks(links, self.chosen[0].mode, names)
+        blocks = Blocks(links, self._mode(ways, links), names)
         routes = dict(zip(_route_names(ways, names), ways.items(), strict=True))
         track = Track(tuple(Route(name, blocks.circuits(*way)) for name, way in routes.items()))
         by_line: dict[str, dict[str, None]] = defaultdict(dict)
@@ -125,6 +127,12 @@ class FeedLayout:
         lines = {line: list(own) for line, own in by_line.items()} | {n: [] for n in beside}
         keys = self._keys(blocks, lines, sections)
         return Imported(track, findings, blocks.notes, keys, f"{title}, on assumed signalling")
+
+    def _mode(self, ways: Collection[Way], links: Links) -> Mode:
+        """A railway whose stations are as close as a metro's is taken to be worked like one."""
+        spacing_m = median(links.length_m([link]) for way in ways for link in way)
+        mode = self.chosen[0].mode
+        return METRO if mode is RAIL and spacing_m < METRO_SPACING_M else mode
 
     def _is_chosen(self, patterns: list[Pattern]) -> bool:
         return any(pattern.line in self.chosen for pattern in patterns)
@@ -189,7 +197,7 @@ class FeedLayout:
             f"  max_speed_kmh: {max(blocks.limits_kmh.values())}",
             f"  acceleration_ms2: {mode.acceleration_ms2}",
             f"  braking_ms2: {mode.braking_ms2}",
-            "signalling: {kind: lineside, aspects: 2}",
+            f"signalling: {{kind: lineside, aspects: 2, sighting_s: {mode.sighting_s}}}",
             "",
             "timetable:",
             f"  date: {self.day}",

@@ -37,11 +37,12 @@ class Mode(NamedTuple):
     least_kmh: int
     most_kmh: int
     dwell_s: int
+    sighting_s: int
 
 
-TRAM = Mode("tram", 35, 1.2, 1.2, 30, 80, 20)
-METRO = Mode("metro", 100, 1.0, 1.0, 60, 120, 25)
-RAIL = Mode("rail", 120, 0.9, 0.8, 60, 200, 30)
+TRAM = Mode("tram", 35, 1.2, 1.2, 30, 80, 20, 3)
+METRO = Mode("metro", 100, 1.1, 1.0, 60, 120, 30, 3)
+RAIL = Mode("rail", 150, 0.9, 0.8, 60, 200, 30, 8)
 
 
 def _mode(route_type: str | None) -> Mode:
