@@ -138,6 +138,7 @@ def test_a_ring_is_measured_along_its_shape_and_listed_once_round(project):
     places = dict(zip("ABCD", circle[::45], strict=False))
     made = project("1: A B C D A", "1: A D C B A", places=places, shapes={"1": circle})
     assert stations(made) == {"ABCD", "ADCB"}
+    assert [len(trip.calls) for trip in made.timetable.trips] == [5, 5]
     assert [r.joints_m[-1] for r in made.track.routes] == pytest.approx([2000 * pi] * 2, rel=0.001)
 
 
@@ -186,6 +187,13 @@ def test_a_log_of_stops_gives_the_stations_its_spelling(feed):
     found = layout.imported(Seen([], (), ["OLD-MILL", "B", "Depot"], of_stations=True))
     assert found.track.stations == ("OLD-MILL", "B", "C")
     assert "In the log but not in the layout: Depot." in found.findings
+
+
+def test_a_log_of_circuits_is_held_against_the_assumed_ones(feed):
+    layout = FeedLayout(feed("1: A B"), "feed", ["1"], None)
+    found = layout.imported(Seen([], (), ["a p1", "A-B 1", "T7"]))
+    assert found.track.circuit_names[:3] == ("a p1", "A-B 1", "A-B 2")
+    assert "In the log but not in the layout: T7." in found.findings
 
 
 def test_without_a_route_the_lines_on_rails_are_listed(feed, tmp_path, capsys):

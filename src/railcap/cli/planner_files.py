@@ -88,7 +88,7 @@ def write(
     text = track_csv(imported.track, imported.notes)
     # With the mark, Excel shows accents rightly.
     track = text.encode("utf-8" if text.isascii() else "utf-8-sig")
-    _check_track(track)
+    _check_track(track, layout.file)
     typer.echo("\n".join(imported.findings))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "track.csv").write_bytes(track)
@@ -98,7 +98,7 @@ def write(
     typer.echo(f"Wrote {folder / PROJECT_FILE}. Next: railcap run {shlex.quote(str(folder))}")
 
 
-def _check_track(track: bytes) -> None:
+def _check_track(track: bytes, source: str) -> None:
     """The track file's limits hold for an imported figure as for a typed one."""
     from railcap.project.track_file import read_track
 
@@ -108,4 +108,4 @@ def _check_track(track: bytes) -> None:
             read_track(Path(scratch) / "track.csv")
         except InputError as error:
             remedy = "Check the file's figures and their units. Nothing was written."
-            raise InputError("The layout", error.cause, remedy) from None
+            raise InputError(source, error.cause, remedy) from None

@@ -42,7 +42,7 @@ class FeedLayout:
     """`written` is how the project file is to name the feed."""
 
     def __init__(self, path: Path, written: str, routes: Sequence[str], day: date | None) -> None:
-        self.feed, self.written = Feed(path), written
+        self.feed, self.file, self.written = Feed(path), path.name, written
         self.timezone: str | None = self.feed.timezone.key
         services = self.services = Services(self.feed)
         self.distances = Distances(self.feed)
@@ -59,7 +59,7 @@ class FeedLayout:
         patterns = [pattern for pattern in self.running if pattern.line in lines]
         if len(patterns) > MOST_PATTERNS:
             cause = f"its lines have more stopping patterns than the limit of {MOST_PATTERNS:,}"
-            raise InputError(self.feed.path.name, cause, "Cut the feed down to your region.")
+            raise InputError(self.file, cause, "Cut the feed down to your region.")
         return patterns
 
     def _with_sharers(self, lines: set[Line]) -> set[Line]:
@@ -108,10 +108,13 @@ class FeedLayout:
         ways = dict(sorted(ways.items(), key=lambda each: not self._is_chosen(each[1])))
         stations = list(dict.fromkeys(station for way in ways for station in stations_of(way)))
         names = dict(zip(stations, distinct(station.name for station in stations), strict=True))
-        compared = self._as_logged(names, seen) if seen else []
+        compared = self._stations_as_logged(names, seen) if seen and seen.of_stations else []
         blocks = Blocks(links, self._mode(ways, links), names)
         routes = dict(zip(_route_names(ways, names), ways.items(), strict=True))
         track = Track(tuple(Route(name, blocks.circuits(*way)) for name, way in routes.items()))
+        notes = blocks.notes
+        if seen and not seen.of_stations:
+            track, notes, compared = self._circuits_as_logged(track, notes, seen)
         by_line: dict[str, dict[str, None]] = defaultdict(dict)
         for name, (_, running) in routes.items():
             for pattern in running:
@@ -126,7 +129,7 @@ class FeedLayout:
         findings = [*self._findings(patterns, blocks, track, beside, whole), *compared]
         lines = {line: list(own) for line, own in by_line.items()} | {n: [] for n in beside}
         keys = self._keys(blocks, lines, sections)
-        return Imported(track, findings, blocks.notes, keys, f"{title}, on assumed signalling")
+        return Imported(track, findings, notes, keys, f"{title}, on assumed signalling")
 
     def _mode(self, ways: Collection[Way], links: Links) -> Mode:
         """A railway whose stations are as close as a metro's is taken to be worked like one."""
@@ -137,23 +140,34 @@ class FeedLayout:
     def _is_chosen(self, patterns: list[Pattern]) -> bool:
         return any(pattern.line in self.chosen for pattern in patterns)
 
-    def _as_logged(self, names: dict[Station, str], seen: Seen) -> list[str]:
-        """Gives the stations the log's names. A feed has no circuits that a log could name."""
-        if not seen.of_stations:
-            cause = f"a feed has no circuits to match with the log's {listed(seen.names, 5)}"
-            remedy = "Start from the log alone, and add the feed under `timetable.gtfs`."
-            raise InputError(self.feed.path.name, cause, remedy)
+    def _stations_as_logged(self, names: dict[Station, str], seen: Seen) -> list[str]:
+        """Gives the stations the log's names."""
         known = {station: [name, station.key] for station, name in names.items()}
         for stop in self.services.stops.values():
             known.get(stop.station, []).append(stop.key)
         if not (meant := match_names(seen.names, known)):
-            raise nothing_matches(self.feed.path.name, "station", seen.names, names.values())
+            raise nothing_matches(self.file, "station", seen.names, names.values())
         old = {name: names[station] for name, station in meant.items()}
         findings = differences("station", seen.names, old, names.values())
         others = [station for station in names if station not in meant.values()]
         names |= zip(others, distinct((names[station] for station in others), meant), strict=True)
         names |= {station: name for name, station in meant.items()}
         return findings
+
+    def _circuits_as_logged(
+        self, track: Track, notes: dict[str, str], seen: Seen
+    ) -> tuple[Track, dict[str, str], list[str]]:
+        """A feed has no circuits, so a log may know a platform by its station."""
+        stations = {c.name: c.station or "" for route in track.routes for c in route.circuits}
+        if not (meant := match_names(seen.names, {n: [n, s] for n, s in stations.items()})):
+            raise nothing_matches(self.file, "assumed circuit", seen.names, stations)
+        new = {old: name for name, old in meant.items()}
+        routes = (
+            Route(r.name, tuple(replace(c, name=new.get(c.name, c.name)) for c in r.circuits))
+            for r in track.routes
+        )
+        renamed = {new.get(name, name): note for name, note in notes.items()}
+        return Track(tuple(routes)), renamed, differences("circuit", seen.names, meant, stations)
 
     def _findings(
         self, patterns: list[Pattern], blocks: Blocks, track: Track, beside: list[str], whole: bool
@@ -178,6 +192,9 @@ class FeedLayout:
             trips = listed(pattern.trip for pattern in self.scrambled)
             yield f"No track is laid for trips whose stops are out of order: {trips}."
         laid = {link for pattern in patterns for link in blocks.links.under(pattern.stations)}
+        if close := sorted(link for link in laid if blocks.is_too_short(link)):
+            pairs = listed(f"{one.name} to {other.name}" for one, other in close)
+            yield f"Moved apart, as a platform would not fit between them: {pairs}."
         bases = Counter(blocks.links.hops[link].distance.basis for link in laid)
         counts = (f"{count:,} by {basis}" for basis, count in bases.most_common())
         yield f"Distances between stations: {', '.join(counts)}."

@@ -128,6 +128,9 @@ class Blocks:
         self.notes[name] = "assumed platform and limit"
         return name
 
+    def is_too_short(self, link: Ends) -> bool:
+        return self.links.length_m([link]) < self.platform_m + SHORTEST_LINK_M
+
     def _blocks(self, link: Ends) -> Iterator[Circuit]:
         """Each is at least a braking distance long, and no shorter than a platform."""
         distance, limit_ms = self.links.hops[link].distance, self.limits_kmh[link] * KMH

@@ -26,7 +26,8 @@ Ends = tuple[Station, Station]
 # How much longer than a hop the links under it may be.
 BY_SHAPE = 1.15
 BY_STRAIGHT_LINE = 1.3
-WINDING = 3.0  # if the train takes at least half as long as one that stops
+WINDING = 3.0  # if the train takes at least this share of the running time of one that stops:
+EXPRESS_SHARE = 0.7
 IN_ONE_LINE = 1.03  # for stations that alternate trains serve
 
 
@@ -90,7 +91,7 @@ class Links:
         if hop.distance.basis == "shape_dist_traveled":
             return detour <= BY_SHAPE
         stopping_s = sum(self.hops[link].running_s or 0 for link in links)
-        return detour <= BY_STRAIGHT_LINE or (hop.running_s or 0) >= stopping_s / 2 > 0
+        return detour <= BY_STRAIGHT_LINE or (hop.running_s or 0) >= EXPRESS_SHARE * stopping_s > 0
 
     def _between_alternating_stops(self, patterns: Iterable[Pattern]) -> Iterator[tuple[Ends, Hop]]:
         """Where trains call at A B D and A C D, and all four lie in one line, B-C is a link."""

@@ -33,6 +33,9 @@ class Layout(Protocol):
     """A planner's file, read and found sound."""
 
     @property
+    def file(self) -> str: ...
+
+    @property
     def timezone(self) -> str | None: ...
 
     def imported(self, seen: Seen | None = None) -> Imported: ...

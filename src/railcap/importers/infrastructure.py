@@ -16,6 +16,8 @@ from railcap.importers.ways import Way, Ways
 from railcap.project.track_file import MAX_ROWS
 from railcap.railway.track import Circuit, Passage, Route, Track, on_ground, passages
 
+MAX_NETWORK_KM = 20_000
+MAX_MARKS = 100_000
 CLEAR_OF_A_SWITCH_M = 30.0
 LONGEST_ASSUMED_M = 1000.0
 
@@ -31,12 +33,14 @@ class Infrastructure:
     network: Network
     timezone = None
 
+    @property
+    def file(self) -> str:
+        return self.network.file
+
     def imported(self, seen: Seen | None = None) -> Imported:
         network = self.network
-        if not sum(segment.length_m for segment in network.segments.values()):
-            remedy = "Export the infrastructure track by track, with lengths."
-            raise InputError(network.file, "it has no track of any length", remedy)
         marks = [mark for segment in network.segments.values() for mark in segment.marks]
+        _check_size(network, marks)
         _name_apart(network, marks)
         detectors = sum(mark.detects for mark in marks)
         if not detectors:
@@ -69,6 +73,17 @@ class Infrastructure:
         # Where distant signals give the warning, a main signal needs only two aspects.
         aspects = 2 if warned > len(circuits) / 2 else 3
         return Imported(track, findings, notes, _KEYS.format(aspects=aspects))
+
+
+def _check_size(network: Network, marks: list[Mark]) -> None:
+    total_m = sum(segment.length_m for segment in network.segments.values())
+    if not total_m:
+        remedy = "Export the infrastructure track by track, with lengths."
+        raise InputError(network.file, "it has no track of any length", remedy)
+    if total_m > 1000 * MAX_NETWORK_KM or len(marks) > MAX_MARKS:
+        limits = f"{MAX_NETWORK_KM:,} km of track or {MAX_MARKS:,} detectors, signals and switches"
+        remedy = "Export only the line to be studied."
+        raise InputError(network.file, f"it passes the limit of {limits}", remedy)
 
 
 def _name_apart(network: Network, marks: list[Mark]) -> None:

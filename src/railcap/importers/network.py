@@ -9,6 +9,7 @@
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from math import inf
@@ -165,6 +166,10 @@ class Network:
             raise InputError(self.file, cause, "Export only the line to be studied.")
         self.segments[key] = Segment(name, length_m)
         return self.segments[key]
+
+    def name_unplaced(self, stations: Iterable[str]) -> None:
+        placed = {"", *(p.station for each in self.segments.values() for p in each.platforms)}
+        self.left_out["stations that lie on no track"] += [s for s in stations if s not in placed]
 
     def segment(self, key: str, place: str) -> Segment:
         if key not in self.segments:

@@ -41,6 +41,7 @@ def read_railml2(root: Element, network: Network) -> None:
         if track.first("trackTopology"):
             reader.read_track(track)
     reader.connect()
+    network.name_unplaced(reader.station(key) for key in reader.ocps)
 
 
 class _Reader:
@@ -213,7 +214,10 @@ class _Reader:
                     yield Platform(at_m, at_m, station, Exactness.POINT)
 
     def _station(self, element: Element) -> str:
-        key = element.text("ocpRef")
+        return self.station(element.text("ocpRef"))
+
+    def station(self, key: str) -> str:
+        """The name of an operational point; empty for one at which no train calls."""
         if not (ocp := self.ocps.get(key)):
             return key
         if any(p.text("operationalType") in _NO_STATION for p in ocp.all("propOperational")):

@@ -24,6 +24,7 @@ from railcap.railway.train import KMH
 
 _MAIN = {"main": True, "combined": True, "distant": False, "repeater": False}
 _NO_STATION = ("junction", "crossover", "block", "blockPost", "blockSignal", "depot", "siding")
+_NO_JOINT = ("clearancePoint", "virtualClearancePoint")
 _BRANCHES = ("leftBranch", "rightBranch", "straightBranch", "turningBranch")
 _NEAR_A_STATION_M = 500
 
@@ -32,6 +33,7 @@ def read_railml3(root: Element, network: Network) -> None:
     reader = _Reader(root, network)
     reader.read_relations()
     reader.read_switches()
+    reader.read_tracks()
     reader.read_detectors()
     reader.read_signals()
     reader.read_ground()
@@ -64,6 +66,7 @@ class _Reader:
             waiting += reversed(element.children)
         self.where = Locations(root, network)
         self.joins: dict[str, Join] = {}  # by the relation's id
+        self.joined: dict[Mark, set[Mark]] = defaultdict(set)
         self.marks: dict[str, Mark] = {}  # by the id of what stands there
 
     def _each(self, tag: str) -> list[Element]:
@@ -83,8 +86,9 @@ class _Reader:
         segments = self.network.segments
         for relation in self._each("netRelation"):
             keys = relation.ref("elementA"), relation.ref("elementB")
-            for key in keys:
-                self.where.require(key, relation)
+            if not all(map(self.where.knows, keys)):
+                beyond = self.network.left_out["connections that lead out of the file"]
+                beyond.append(relation.text("id"))
             if not all(key in segments for key in keys):
                 continue
             a = segments[keys[0]].port(relation.required("positionOnA") > 0.5)
@@ -95,7 +99,9 @@ class _Reader:
             else:
                 join = Join(*((b, a) if way == "ba" else (a, b)), both_ways=way not in ("ab", "ba"))
                 self.joins[relation.text("id")] = join
-        self.network.joins += self.joins.values()
+                self.network.joins.append(join)
+                self.joined[a.mark].add(b.mark)
+                self.joined[b.mark].add(a.mark)
 
     def read_switches(self) -> None:
         for element, name in (*self._named("switchIS"), *self._named("crossing")):
@@ -107,21 +113,21 @@ class _Reader:
                     join.limit_ms = min(filter(None, speeds_kmh), default=inf) * KMH
                     course = branch.tag.removesuffix("Branch")
                     join.diverges |= course in ("turning", element.text("branchCourse"))
-            spots = list(self.where.spots(element))
-            marks += [
-                segment.mark(at_m, name, element.place) for segment, at_m, _ in spots if not marks
-            ]
+            if not marks:
+                spots = self.where.spots(element)
+                marks = [segment.mark(at_m, name, element.place) for segment, at_m, _ in spots]
             kind = "double slip" if element.text("type") == "doubleSwitchCrossing" else "switch"
             if marks and element.text("type") != "switchCrossingPart":
                 kind = "crossing" if element.tag == "crossing" else kind
                 self.network.switches.append(Switch(name, marks, kind))
+
+    def read_tracks(self) -> None:
         for element, name in self._named("bufferStop"):
             if found := self._mark(element, name):
                 found[0].blocks = True
         for track in self._each("track"):
-            for segment, *_ in self.where.ranges(track):
-                segment.siding = track.text("type") == "sidingTrack"
             for segment, _, _, forwards, _ in self.where.ranges(track):
+                segment.siding = track.text("type") == "sidingTrack"
                 if (along := UP.get(track.text("mainDirection"))) is not None:
                     segment.only_up = along == forwards
 
@@ -130,9 +136,7 @@ class _Reader:
             ranges = [each[:3] for each in self.where.ranges(element)]
             if ranges and element.text("type") in ("trackCircuit", "axleCountingCircuit"):
                 self._read_extent(element, name, ranges)
-            elif "learancePoint" not in element.text("type") and (
-                found := self._mark(element, name)
-            ):
+            elif element.text("type") not in _NO_JOINT and (found := self._mark(element, name)):
                 found[0].detects = True
 
     def _read_extent(
@@ -141,8 +145,7 @@ class _Reader:
         """A circuit given by the track that it covers has a joint wherever that ends."""
         ends = {s.begin for s, from_m, _ in ranges if from_m == 0}
         ends |= {s.end for s, _, until_m in ranges if until_m == s.length_m}
-        pairs = ({join.one.mark, join.other.mark} for join in self.network.joins if len(ends) > 1)
-        inner = {(m.segment, m.at_m) for pair in pairs if pair <= ends for m in pair}
+        inner = {(mark.segment, mark.at_m) for mark in ends if self.joined[mark] & ends}
         for segment, *places_m in ranges:
             for at_m in places_m:
                 known = any(m.detects and m.at_m == at_m for m in segment.marks)
@@ -163,18 +166,13 @@ class _Reader:
         functions |= {of_signal.get(key, key): "main" for key in entries}
         kept, others = [], []
         for element in self._each("signalIS"):
-            movement, function = (
-                element.first("isTrainMovementSignal"),
-                functions.get(element.text("id")),
-            )
-            kind = (movement and movement.text("type")) or function
-            is_board = any(
-                child.tag.startswith("is") and child.tag != "isValid" for child in element.children
-            )
-            if kind in ("shunting", "barrage") or not (movement or function or not is_board):
-                others.append(_name(element) or element.text("id"))
+            movement, key = element.first("isTrainMovementSignal"), element.text("id")
+            kind = (movement and movement.text("type")) or functions.get(key, "")
+            is_board = not movement and key not in functions and _is_something_else(element)
+            if is_board or kind in ("shunting", "barrage"):
+                others.append(_name(element) or key)
             else:
-                kept.append((element, _MAIN.get(kind or "")))
+                kept.append((element, _MAIN.get(kind)))
         self.network.left_out["shunting signals and boards"] += others
         for (element, main), name in zip(kept, _names([each[0] for each in kept]), strict=True):
             if found := self._mark(element, name):
@@ -188,15 +186,12 @@ class _Reader:
         special = {
             p.text("id") for p in self._each("speedProfile") if p.text("influence") == "decreasing"
         }
-        sections = []
         for section in self._each("speedSection"):
             profiles = {ref.ref() for ref in section.all("validForSpeedProfile")}
             if section.text("isTemporary") == "true" or (profiles and profiles <= special):
                 self.network.left_out["temporary and special limits"].append(section.text("id"))
             else:
-                sections.append(section)
-        for section in sections:
-            self._add_limit(section, section.number("maxSpeed"))
+                self._add_limit(section, section.number("maxSpeed"))
         for line in self._each("line"):
             for performance in line.all("linePerformance"):
                 self._add_limit(line, performance.number("maxSpeed"))
@@ -209,8 +204,9 @@ class _Reader:
                 segment.curves.append(Span(from_m, until_m, curve.number("radius") or 0))
 
     def _add_limit(self, located: Element, limit_kmh: float | None) -> None:
-        for segment, from_m, until_m, _, up in self.where.ranges(located) if limit_kmh else ():
-            segment.limits.append(Span(from_m, until_m, (limit_kmh or inf) * KMH, up))
+        if limit_kmh:
+            for segment, from_m, until_m, _, up in self.where.ranges(located):
+                segment.limits.append(Span(from_m, until_m, limit_kmh * KMH, up))
 
     def read_stations(self) -> None:
         owners: dict[str, str] = {}
@@ -219,6 +215,7 @@ class _Reader:
             if kinds and kinds <= set(_NO_STATION):
                 continue
             station = _name(point) or next(iter(_designators(point)), "") or point.text("id")
+            owners[point.text("id")] = station
             owners |= {ref.ref(): station for ref in point.all("ownsPlatform", "ownsStoppingPlace")}
             for segment, at_m, _ in self.where.spots(point):
                 at_m = segment.within(at_m)
@@ -243,8 +240,10 @@ class _Reader:
             edges = [element.text("platformEdgeRef"), element.ref("allowsUsageOfPlatformEdge")]
             for segment, at_m, up in self.where.spots(element):
                 station = next((owners[k] for k in (element.text("id"), *edges) if k in owners), "")
-                if station := station or _station_near(segment, at_m := segment.within(at_m)):
+                at_m = segment.within(at_m)
+                if station := station or _station_near(segment, at_m):
                     segment.platforms.append(Platform(at_m, at_m, station, Exactness.STOP_POST, up))
+        self.network.name_unplaced(owners.values())
 
     def read_circuits(self) -> None:
         for element, name in self._named("tvdSection"):
@@ -276,6 +275,12 @@ class _Reader:
             for branch in switch.all(other) if switch and other else ():
                 if join := self.joins.get(branch.text("netRelationRef")):
                     yield join
+
+
+def _is_something_else(signal: Element) -> bool:
+    """Whether it never changes, or has a part such as isSpeedSignal or isMilepost."""
+    parts = (child.tag for child in signal.children if child.tag != "isValid")
+    return signal.text("isSwitchable") == "false" or any(tag.startswith("is") for tag in parts)
 
 
 def _station_near(segment: Segment, at_m: float) -> str:

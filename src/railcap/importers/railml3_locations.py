@@ -56,8 +56,11 @@ class Locations:
                 raise InputError(element.place, cause, "Export it with its length.")
             network.add(key, key, length_m, element.place)
 
-    def require(self, key: str, user: Element) -> None:
-        if key not in self._parts:
+    def knows(self, key: str) -> bool:
+        return key in self._parts
+
+    def _require(self, key: str, user: Element) -> None:
+        if not self.knows(key):
             cause = f"there is no netElement {shown(key)}"
             raise InputError(user.place, cause, "Export the file again.")
 
@@ -65,7 +68,7 @@ class Locations:
         """Each with the direction to which the thing applies there."""
         for spot in thing.children:
             if spot.tag == "spotLocation":
-                self.require(key := spot.text("netElementRef"), spot)
+                self._require(key := spot.text("netElementRef"), spot)
                 if segment := self.network.segments.get(key):
                     at_m = self._at_m(key, spot, "")
                     if at_m is None:
@@ -80,7 +83,7 @@ class Locations:
                 continue
             along = UP.get(location.text("applicationDirection"))
             for part in location.all("associatedNetElement"):
-                self.require(key := part.text("netElementRef"), part)
+                self._require(key := part.text("netElementRef"), part)
                 if not (segment := self.network.segments.get(key)):
                     yield from (Range(s, 0, s.length_m, True, None) for s in self._within(key))
                     continue
