@@ -115,14 +115,16 @@ class Drawing:
                     turn = "outgoing" if self.up(track, east) else "incoming"
                     inside.append(
                         f'<switch id="{name}" pos="{self.at(track, length_m * east)}">'
-                        f'<connection id="loop{name}" ref="{name}loop" orientation="{turn}"/></switch>'
+                        f'<connection id="loop{name}" ref="{name}loop" orientation="{turn}"/>'
+                        "</switch>"
                     )
                 else:
                     link = f'<openEnd id="{track[0].upper()}"/>'
                 ends[self.up(track, east)] = link
             inside += self._railml2_elements(track, length_m)
             tracks.append(
-                f'<track id="{track}"><trackTopology>\n<trackBegin pos="0">{ends[False]}</trackBegin>'
+                f'<track id="{track}"><trackTopology>\n'
+                f'<trackBegin pos="0">{ends[False]}</trackBegin>'
                 f'\n<trackEnd pos="{length_m}">{ends[True]}</trackEnd></trackTopology>\n'
                 + "\n".join(inside)
                 + "</track>"
@@ -184,7 +186,8 @@ class Drawing:
                     f'<elementA ref="{a}"/><elementB ref="{b}"/></netRelation>'
                 )
             parts.append(
-                f'<switchIS id="{name}" branchCourse="right"><leftBranch netRelationRef="{name}.0"/>'
+                f'<switchIS id="{name}" branchCourse="right">'
+                f'<leftBranch netRelationRef="{name}.0"/>'
                 f'<rightBranch netRelationRef="{name}.1"/></switchIS>'
             )
         for name, place in DETECTORS.items():
@@ -205,7 +208,8 @@ class Drawing:
                 for t, ends in PLATFORMS.items()
             ),
             '<operationalPoint id="o"><name name="Mill" language="en"/><opEquipment>'
-            '<ownsPlatform ref="emain"/><ownsPlatform ref="eloop"/></opEquipment></operationalPoint>',
+            '<ownsPlatform ref="emain"/><ownsPlatform ref="eloop"/>'
+            "</opEquipment></operationalPoint>",
         ]
         return (
             '<railML version="3.2"><infrastructure>\n'

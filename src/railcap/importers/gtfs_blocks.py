@@ -101,8 +101,8 @@ class Blocks:
         for station, arrival, departure in zip(
             stations_of(way), arrivals, departures, strict=False
         ):
-            stop = max(stops[station], key=stops[station].__getitem__, default=None)
-            platform = _Platform("", stop, arrival, departure)
+            usual = max(stops[station], key=stops[station].__getitem__, default=None)
+            platform = _Platform("", usual, arrival, departure)
             name = self._platform(station, platform, {circuit.name for circuit in circuits})
             limit_kmh = max(self.limits_kmh[link] for link in (arrival, departure) if link)
             circuit = Circuit(name, self.platform_m, limit_kmh * KMH, signal=name)

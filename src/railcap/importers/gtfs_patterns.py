@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
 from math import cos, dist, radians, sin
+from operator import attrgetter
 from statistics import median_low
 from typing import NamedTuple
 
@@ -107,8 +108,8 @@ class Services:
     def lines_called(self, given: str) -> list[Line]:
         """By short name, id or long name."""
         for spelling in (str, fold):
-            for field in (1, 0, 2):
-                called = [n for n in self.lines.values() if spelling(n[field]) == spelling(given)]
+            for name_of in map(attrgetter, ("name", "key", "title")):
+                called = [n for n in self.lines.values() if spelling(name_of(n)) == spelling(given)]
                 if called:
                     return called
         cause = f"{self.feed.path.name} has no line on rails called {shown(given)}"

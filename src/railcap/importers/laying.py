@@ -84,7 +84,8 @@ class Laid:
         cuts_m = sorted({*self._joints_m, *(at_m for span in spans for at_m in span[:2])})
         limits_ms = _lowest(limits, cuts_m)
         if self.graph.network.limits_carry_on:
-            limits_ms = list(accumulate(limits_ms, lambda was, now: was if isnan(now) else now))
+            for n in range(1, len(limits_ms)):
+                limits_ms[n] = limits_ms[n - isnan(limits_ms[n])]
         limits_ms = np.fmin(np.fmin(limits_ms, _lowest(turnouts, cuts_m)), inf).tolist()
         ground = [
             Circuit(
