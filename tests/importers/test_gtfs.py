@@ -138,7 +138,7 @@ def test_a_ring_is_measured_along_its_shape_and_listed_once_round(project):
     places = dict(zip("ABCD", circle[::45], strict=False))
     made = project("1: A B C D A", "1: A D C B A", places=places, shapes={"1": circle})
     assert stations(made) == {"ABCD", "ADCB"}
-    assert [len(trip.calls) for trip in made.timetable.trips] == [5, 5]
+    assert [len(trip.calls + trip.onward) for trip in made.timetable.trips] == [5, 5]
     assert [r.joints_m[-1] for r in made.track.routes] == pytest.approx([2000 * pi] * 2, rel=0.001)
 
 
