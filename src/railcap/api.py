@@ -3,13 +3,16 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import polars as pl
 
 from railcap.warehouse import catalogue, reading
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.registry import offered
+
+if TYPE_CHECKING:
+    from railcap.replaying.results import Replay
 
 
 class Warehouse:
@@ -57,3 +60,20 @@ def run(
     for problem in launch.run(site, span, reports=reports).problems:
         raise problem
     return Warehouse(project, output)
+
+
+def replay(
+    project: str | Path,
+    scenario: str | Path | Mapping[str, object] | None = None,
+    *,
+    day: date | None = None,
+    output: str | Path | None = None,
+) -> "Replay":
+    """Does what `railcap replay` does. `scenario` is a file, or the keys that one would hold."""
+    from railcap.capacity.what_if import what_if
+    from railcap.project.project import load_project
+    from railcap.project.scenario import read_scenario
+
+    loaded = load_project(Path(project))
+    folder = OutputFolder.of(Path(project), Path(output) if output else None)
+    return what_if(loaded, folder, *read_scenario(scenario, loaded.folder), day)

@@ -13,9 +13,6 @@ from railcap.cli.sql import print_table
 from railcap.errors import InputError
 
 if TYPE_CHECKING:
-    import polars as pl
-
-    from railcap.railway.track import Track
     from railcap.simulator.calibration.fit import Estimate
     from railcap.simulator.calibration.study import Calibration
 
@@ -38,6 +35,7 @@ def calibrate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Fit the simulator to the log on some days, and test it on the others."""
+    from railcap.capacity.what_if import require_same_track
     from railcap.project.project import load_project
     from railcap.project.track_text import track_csv
     from railcap.simulator.calibration import adoption, study
@@ -59,7 +57,7 @@ def calibrate(
     if not fitted:
         remedy = f"Those that did run from {days[0]} to {days[-1]}."
         raise InputError("--from and --to", "no day in this span has passed its checks", remedy)
-    _refuse_other_track(loaded.track, scan(folder, "occupations", [*fitted, *tested]))
+    require_same_track(loaded.track, scan(folder, "occupations", [*fitted, *tested]))
     found = study.calibrate(
         loaded.railway, partial(scan, folder), fitted, tested, statistics.min_samples
     )
@@ -77,15 +75,6 @@ def calibrate(
         return
     _print(found)
     typer.echo(f"\nYour files are unchanged. To adopt the values, see {home}")
-
-
-def _refuse_other_track(track: "Track", occupations: "pl.LazyFrame") -> None:
-    """The log's steps mean nothing on a track whose circuits have changed since."""
-    places = {(r.name, n, c.name) for r in track.routes for n, c in enumerate(r.circuits)}
-    logged = occupations.select("route", "step", "circuit").drop_nulls().unique().collect()
-    if not places.issuperset(logged.iter_rows()):
-        cause = "its routes are not those with which the results were made"
-        raise InputError("the track file", cause, "Run `railcap run` first.")
 
 
 def _report(found: "Calibration") -> dict[str, object]:

@@ -20,6 +20,7 @@ from railcap.cli import (
     export,
     fuzzy,
     init,
+    replay,
     run,
     runtime,
     schema,
@@ -52,7 +53,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         archive.restore,
     ],
     "Results": [sql.sql, export.export],
-    "Signalling design": [calibrate.calibrate, codes.codes],
+    "What if": [replay.replay, calibrate.calibrate, codes.codes],
     "Studies": [fuzzy.fuzzy, terminal.terminal, analytic.analytic, runtime.runtime, synth.synth],
 }
 for panel, commands in PANELS.items():

@@ -55,7 +55,8 @@ def planned_passages(
     trips = {trip.name: trip for trip in timetable.trips}
     numbers: dict[Service, int] = {}
     service = [
-        numbers.setdefault(Service.planned(trips[name]), len(numbers)) for name in trains["run_id"]
+        numbers.setdefault(Service.planned(trips[name].over(route)), len(numbers))
+        for name, route in trains.select("run_id", "route").iter_rows()
     ]
     trains = trains.with_columns(
         service=pl.Series(service), passed_at=pl.coalesce("passed_at", "entered_at")

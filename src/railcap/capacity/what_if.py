@@ -1,0 +1,181 @@
+"""Runs a scenario over the days in a warehouse. It writes nothing."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from datetime import date
+from pathlib import Path
+
+import polars as pl
+
+from railcap.errors import InputError
+from railcap.files.names import listed, require_known
+from railcap.files.text import assumed_code_page
+from railcap.project.layout_names import at_key, circuit_named
+from railcap.project.project import Project
+from railcap.project.scenario import Scenario
+from railcap.project.track_file import read_track
+from railcap.railway.design import BEST, Design
+from railcap.railway.railway import Railway
+from railcap.railway.signalling import SpeedCodes
+from railcap.railway.track import Circuit, Route, Track
+from railcap.replaying.changes import Changes, dwell_slopes, play, rule_of
+from railcap.replaying.days import fitted_days
+from railcap.replaying.relaying import on_railway
+from railcap.replaying.results import Figures, Played, Replay, figures_of
+from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.ledger import require_sound
+from railcap.warehouse.reading import scan
+
+_READ = ("day_quality", "replay_checks", "fitted_runs", "fitted_stops")
+
+
+def what_if(
+    project: Project, folder: OutputFolder, scenario: Scenario, file: Path, day: date | None
+) -> Replay:
+    """Over one day, or else the rolling window. `file` is the scenario's, or stands for it."""
+    folder.require_results()
+    require_sound(folder, _READ)
+    _require_names(project.track, scenario, file.name)
+    railway = scenario_railway(project, folder, scenario, file)
+    window, checks = _days(folder, day)
+    days = checks.filter("sound")["service_date"].to_list()
+    runs, stops = (scan(folder, name, days).collect() for name in ("fitted_runs", "fitted_stops"))
+    occupations = scan(folder, "occupations", days).drop_nulls("run_id").collect()
+    require_same_track(project.track, occupations.lazy())
+    if scenario.dwell_slope == "fitted":
+        slopes = dwell_slopes(*(scan(folder, name, window).collect() for name in _READ[2:]))
+    else:
+        slopes = dict.fromkeys(
+            project.track.stations if scenario.dwell_slope else (), scenario.dwell_slope
+        )
+    changes = Changes(scenario, project.clock, file.name)
+    as_run, changed, unchanged = [], [], []
+    for fitted in fitted_days(runs, stops, project.railway, project.clock, occupations):
+        as_run.append(Played.of(fitted, play(fitted, Scenario(), {})))
+        own = changes.apply(fitted)
+        own = own if railway is project.railway else on_railway(own, railway, file.name)
+        changed.append(Played.of(own, play(own, scenario, slopes)))
+        if scenario.changes_anything and not (scenario.dispatching or scenario.priority):
+            journeys = fitted.network.together(fitted.trains, rule_of(scenario))
+            unchanged.append(replace(as_run[-1], journeys=journeys))
+    if days:
+        changes.require_all_met()
+    figures = figures_of(changed)
+    if unchanged:
+        figures = _less_the_rule(figures, figures_of(unchanged), figures_of(as_run))
+    return Replay(
+        **asdict(figures),
+        description=scenario.description,
+        as_run=figures_of(as_run),
+        days=tuple(days),
+        left_out=dict(checks.filter(~pl.col("sound")).select("service_date", "doubt").rows()),
+        error_s=checks.filter("sound").select(pl.col("error_s").mean().round(2)).item(),
+        dispatching=rule_of(scenario),
+        dwell_slopes=slopes,
+        _scenario=changed,
+        _as_run=as_run,
+    )
+
+
+def _less_the_rule(scenario: Figures, unchanged: Figures, as_run: Figures) -> Figures:
+    """Serving trains as they come is the model's choice, so its own effect is taken out."""
+    by_rule_s = (unchanged.knock_on_s or 0.0) - (as_run.knock_on_s or 0.0)
+    by_rule_s = min(by_rule_s, max(scenario.knock_on_s or 0.0, 0.0))
+    return replace(
+        scenario,
+        mean_journey_s=round((scenario.mean_journey_s or 0.0) - by_rule_s / scenario.trains, 2),
+        knock_on_s=round((scenario.knock_on_s or 0.0) - by_rule_s, 1),
+    )
+
+
+def _days(folder: OutputFolder, day: date | None) -> tuple[list[date], pl.DataFrame]:
+    """The rolling window with that day, and the checks of the days to replay."""
+    checks = scan(folder, "replay_checks").collect()
+    if checks.is_empty():
+        remedy = "Add logs and run `railcap run`, which fits each day's trains."
+        raise InputError(str(folder.root), "there is no fitted day here to replay", remedy)
+    quality = scan(folder, "day_quality").filter("in_rolling_figures").collect()
+    window, known = quality["service_date"].to_list(), checks["service_date"].sort().to_list()
+    if day and day not in known:
+        remedy = f"There are logs for {listed(known[::-1])}."
+        raise InputError(str(day), "there is no log of this service day", remedy)
+    if not (day or window):
+        remedy = "`railcap status` says why. To replay one all the same, name it with --day."
+        raise InputError(str(folder.root), "no recent day has passed its checks", remedy)
+    wanted = [day] if day else window
+    return [*window, *wanted], checks.filter(pl.col("service_date").is_in(wanted))
+
+
+def require_same_track(track: Track, occupations: pl.LazyFrame) -> None:
+    """The log's steps mean nothing on a track whose circuits have changed since."""
+    places = {(r.name, n, c.name) for r in track.routes for n, c in enumerate(r.circuits)}
+    logged = occupations.select("route", "step", "circuit").drop_nulls().unique().collect()
+    if not places.issuperset(logged.iter_rows()):
+        cause = "its routes are not those with which the results were made"
+        raise InputError("the track file", cause, "Run `railcap run` first.")
+
+
+def _require_names(track: Track, scenario: Scenario, file: str) -> None:
+    def require(key: str, kind: str, names: Iterable[str | None]) -> None:
+        known = track.stations if kind == "station" else [route.name for route in track.routes]
+        require_known(f"{file}, {key}", kind, filter(None, names), known)
+
+    require("dwell_change_s", "station", scenario.dwell_change_s)
+    require("hold", "station", (each.station for each in scenario.hold))
+    require("priority", "route", scenario.priority)
+    for key in ("add", "cancel", "hold"):
+        require(key, "route", (each.route for each in getattr(scenario, key)))
+
+
+def scenario_railway(
+    project: Project, folder: OutputFolder, scenario: Scenario, file: Path
+) -> Railway:
+    """The project's own, where the scenario changes nothing of it."""
+    railway, settings = project.railway, project.settings
+    if scenario.track:
+        with assumed_code_page(settings.logs.encoding if settings.logs else None):
+            railway = replace(railway, track=read_track(file.parent / scenario.track))
+    if scenario.design is not None:
+        from railcap.capacity.design.safe_codes import with_its_codes
+
+        if isinstance(scenario.design, str):
+            design = _named_design(project, folder, scenario.design, f"{file.name}, design")
+        else:
+            keys = settings.train, settings.signalling
+            design = scenario.design.build(file, "", railway, keys)
+        railway = with_its_codes(design, project.braking_rules).railway
+    if scenario.track and isinstance(railway.signalling, SpeedCodes):
+        new = set(railway.track.circuit_names) - set(project.track.circuit_names)
+        if uncoded := sorted(new - railway.signalling.table.clear.keys()):
+            cause = f"the code table has nothing for {listed(uncoded)}"
+            raise InputError(f"{file.name}, track", cause, "Add `design: {codes: generated}`.")
+    for n, restriction in enumerate(scenario.speed_restrictions, 1):
+        with at_key(f"{file.name}, speed_restrictions[{n}]"):
+            names = {circuit_named(railway.track, name) for name in restriction.circuits}
+        railway = replace(railway, track=_slowed(railway.track, names, restriction.limit_kmh / 3.6))
+    return railway
+
+
+def _named_design(project: Project, folder: OutputFolder, name: str, place: str) -> Design:
+    designs = {"base": Design("base", project.railway), **{d.name: d for d in project.designs}}
+    if project.joint_search and (joints := scan(folder, "searched_joints").collect()).height:
+        from railcap.capacity.design.best import best_design
+
+        designs[BEST] = best_design(project.railway, project.joint_search, joints)
+    require_known(place, "design", [name], designs)
+    return designs[name]
+
+
+def _slowed(track: Track, names: set[str], limit_ms: float) -> Track:
+    def slowed(circuit: Circuit) -> Circuit:
+        lower_ms = min(circuit.speed_limit_ms, limit_ms)
+        return replace(
+            circuit, speed_limit_ms=lower_ms, stretches=tuple(map(slowed, circuit.stretches))
+        )
+
+    return Track(
+        tuple(
+            Route(route.name, tuple(slowed(c) if c.name in names else c for c in route.circuits))
+            for route in track.routes
+        )
+    )

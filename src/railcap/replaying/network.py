@@ -1,0 +1,163 @@
+"""Lays a day's paths out on a railway, and runs its trains there: together, or each alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from railcap.railway.railway import Railway
+from railcap.railway.track import Route
+from railcap.replaying.trains import Path, Trains
+from railcap.simulator.course import Course, course
+from railcap.simulator.records import Floats, Integers
+from railcap.simulator.traffic import Circumstances, Dispatching, Driving, Line, Traffic
+
+Rule = Literal["observed", "as_they_come", "timetable", "priority"]
+
+STEP_S = 2.0  # its error is a hundredth of a second a stop, well below that of any log
+PRECEDENCE_S = 120.0  # a train is held for one of higher priority that asks within this time
+
+
+@dataclass(frozen=True)
+class Journeys:
+    """How a set of trains fared, by train and step."""
+
+    trains: Trains
+    occupied_s: Floats
+    cleared_s: Floats
+    arrived_s: Floats
+    departed_s: Floats
+    traffic: Traffic
+
+    @cached_property
+    def ended_s(self) -> Floats:
+        """When each entered its last circuit."""
+        return self.occupied_s[np.arange(len(self.trains)), self.trains.last_step]
+
+    @property
+    def journey_s(self) -> Floats:
+        return self.ended_s - self.trains.due_s
+
+    @property
+    def trains_per_hour(self) -> float | None:
+        span_s = float(np.ptp(self.ended_s)) if len(self.trains) else 0.0
+        return 3600 * (len(self.trains) - 1) / span_s if span_s else None
+
+
+class Network:
+    def __init__(self, railway: Railway, paths: Sequence[Path]) -> None:
+        self.railway, self.paths = railway, tuple(paths)
+        self.line = Line([_course(railway, path) for path in paths])
+        courses = self.line.courses
+        self.steps = max(len(laid.route.circuits) for laid in courses)
+        # By path: the step of each place where a train may stand, and of each cell; else -1.
+        self.stands = _padded([laid.route.platforms for laid in courses])
+        self.cell_steps = _padded([laid.cells["step"] for laid in courses])
+
+    def by_stand(self, trains: Trains, by_step: Floats) -> Floats:
+        steps = self.stands[trains.path]
+        return np.where(steps >= 0, np.take_along_axis(by_step, steps, 1), np.nan)
+
+    def by_step(self, trains: Trains, by_stand: Floats) -> Floats:
+        values = np.full((len(trains), self.steps + 1), np.nan)
+        np.put_along_axis(values, self.stands[trains.path], by_stand, 1)
+        return values[:, :-1]
+
+    def together(
+        self,
+        trains: Trains,
+        rule: Rule = "as_they_come",
+        *,
+        rank: ArrayLike = 0,
+        slope: ArrayLike = 0.0,
+        blocking: bool = False,
+    ) -> Journeys:
+        """`rank` is each train's priority, and `slope` the growth of its dwells, by step."""
+        order_s = None
+        if rule in ("observed", "timetable"):
+            order_s = trains.order_s if rule == "observed" else self.alone(trains).occupied_s
+        precedence_s = PRECEDENCE_S * np.asarray(rank) * (rule == "priority")
+        dispatching = Dispatching(order_s, precedence_s, trains.follows, trains.turn_s)
+        growth = np.where(np.isnan(trains.gaps_s), 0.0, slope)
+        circumstances = Circumstances(
+            trains.lost_s,
+            growth=np.nan_to_num(self.by_stand(trains, growth)),
+            usual_gap_s=np.nan_to_num(self.by_stand(trains, trains.gaps_s)),
+        )
+        start_s, dwells_s, earliest_s = self._times(trains)
+        traffic = self.line.run(
+            start_s,
+            dwells_s,
+            course=trains.path,
+            earliest_s=earliest_s,
+            driving=Driving(*trains.driving.T),
+            dispatching=dispatching,
+            circumstances=circumstances,
+            step_s=STEP_S,
+            blocking=blocking,
+        )
+        return self._journeys(trains, traffic)
+
+    def alone(
+        self, trains: Trains, free_s: Floats | None = None, blocking: bool = False
+    ) -> Journeys:
+        """Each with the line to itself, or behind the releases that `free_s` gives by cell."""
+        start_s, dwells_s, earliest_s = self._times(trains)
+        traffic = self.line.run(
+            start_s[:, None],
+            dwells_s[:, None],
+            course=trains.path[:, None],
+            earliest_s=earliest_s[:, None],
+            driving=Driving(*trains.driving.T[..., None]),
+            circumstances=Circumstances(
+                trains.lost_s[:, None], None if free_s is None else free_s[:, None]
+            ),
+            step_s=STEP_S,
+            blocking=blocking,
+        )
+        return self._journeys(trains, Traffic(*(each[:, 0] for each in vars(traffic).values())))
+
+    def _times(self, trains: Trains) -> tuple[Floats, Floats, Floats]:
+        """Where a vehicle turns, the first dwell is a wait for its time, which lateness uses up."""
+        dwells_s = self.by_stand(trains, trains.dwells_s)
+        earliest_s = self.by_stand(trains, trains.earliest_s) + trains.due_s[:, None]
+        if (turns := trains.follows >= 0).any() and dwells_s.shape[1]:
+            turns &= trains.of_path(lambda path: path.from_rest).astype(bool)
+            leaves_s = trains.due_s[turns] + dwells_s[turns, 0]
+            earliest_s[turns, 0], dwells_s[turns, 0] = np.fmax(earliest_s[turns, 0], leaves_s), 0
+        return trains.due_s, dwells_s, np.nan_to_num(earliest_s, nan=-np.inf)
+
+    def _journeys(self, trains: Trains, traffic: Traffic) -> Journeys:
+        arrived_s = self.by_step(trains, traffic.arrived_s)
+        departed_s = self.by_step(trains, traffic.departed_s)
+        return Journeys(
+            trains, traffic.occupied_s, traffic.cleared_s, arrived_s, departed_s, traffic
+        )
+
+
+def _course(railway: Railway, path: Path) -> Course:
+    """A place where trains reverse or turn counts as a platform, so that each has its own time."""
+    circuits = list(path.circuits(railway.track))
+    last = len(circuits) - 1
+    for step, circuit in enumerate(circuits):
+        turns = (step == 0 and path.from_rest) or (step == last and path.to_rest)
+        if circuit.station is None and (circuit.reverses or turns):
+            circuits[step] = replace(circuit, station="")
+    train = railway.trains[path.train] if path.train else railway.train
+    return course(
+        railway,
+        Route(path.route, tuple(circuits)),
+        train=replace(train, length_m=path.length_m or train.length_m),
+        origin=0 if path.from_rest else None,
+        terminus=last if path.to_rest else None,
+    )
+
+
+def _padded(rows: Sequence[Sequence[int]]) -> Integers:
+    padded = np.full((len(rows), max(map(len, rows))), -1)
+    for n, row in enumerate(rows):
+        padded[n, : len(row)] = row
+    return padded
