@@ -8,7 +8,7 @@ from typing import Any
 
 MOST_ENTRIES = 10_000  # of a list, or of a block of names
 MOST_CHARACTERS = 10_000
-LARGEST_SEED = 10**19
+LARGEST_SEED = 2**64
 LARGEST_COST = 1e15  # in any currency
 
 # By the last word of the key. They leave room for the 99999 that people type to mean "never".
@@ -22,7 +22,7 @@ LARGEST = {
     "tph": 3600,
     "kn": 100_000,
     "n": 100_000_000,
-    "seed": LARGEST_SEED,
+    "seed": 10**18 - 1,  # as many digits as a whole number may have
 }
 
 # Where one part of a Pydantic core schema holds others.

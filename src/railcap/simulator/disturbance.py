@@ -193,7 +193,7 @@ def disturbance_curve(
 ) -> DisturbanceCurve | None:
     """Of a follower that starts from the station before, or that runs `through` it."""
     met = meeting(railway, route, step, through=through, train=train, step_s=step_s)
-    return met and met.curve()
+    return met.curve() if met else None
 
 
 def codes_met(railway: Railway, follower: Run, leader: Stairway) -> list[SpeedCode | None]:

@@ -115,3 +115,11 @@ def test_a_faulty_layout_says_what_is_wrong(tmp_path, file, old, new, words):
 def test_a_platform_that_the_services_need_may_have_a_route_with_no_conflict(study):
     sparse = "first,second,interval_s\nD1,A1,90\nD1,A2,100\n"
     assert load(study(intervals=sparse)).terminal.platforms == ("1", "2")
+
+
+def test_convergence_lists_each_generation_beside_the_exact_bound(study):
+    done = terminal(study(more="generations: 4\nmethod: genetic"), "--convergence", "--json")
+    rows = json.loads(done.stdout)
+    assert [row["generation"] for row in rows] == [1, 2, 3, 4]
+    assert rows[-1]["bound_s"] == pytest.approx(300, abs=0.001)
+    assert rows[-1]["period_s"] >= rows[-1]["bound_s"]
