@@ -35,6 +35,8 @@ def unlimited(node, path):
             yield path
         for key, field in node.get("properties", {}).items():
             yield from unlimited(field, f"{path}.{key}")
+        for field in node.get("patternProperties", {}).values():
+            yield from unlimited(field, path)
         for part in ("anyOf", "oneOf", "items", "prefixItems", "additionalProperties"):
             yield from unlimited(node.get(part), path)
 

@@ -82,9 +82,9 @@ class _Reference:
             yield name, path
         for option in (*field.get("anyOf", ()), *field.get("oneOf", ())):
             yield from self._blocks(option, path)
-        for part, step in (("additionalProperties", ".NAME"), ("items", "[]")):
-            if isinstance(field.get(part), dict):
-                yield from self._blocks(field[part], path + step)
+        for part, step in ((_named_values(field), ".NAME"), (field.get("items"), "[]")):
+            if isinstance(part, dict):
+                yield from self._blocks(part, path + step)
 
     def _takes(self, field: Schema) -> str:
         if name := field.get("$ref", "").rpartition("/")[2]:
@@ -103,7 +103,7 @@ class _Reference:
             return f"list of {len(field['prefixItems'])}: {', then '.join(kinds)}"
         if field.get("type") == "array":
             return f"list of{_most(field, 'maxItems')}: {self._takes(field.get('items', {}))}"
-        if isinstance(values := field.get("additionalProperties"), dict):
+        if isinstance(values := _named_values(field), dict):
             return (
                 f"{_most(field, 'maxProperties')} names, each with: {self._takes(values)}".strip()
             )
@@ -113,6 +113,12 @@ class _Reference:
         bounds = [f"{sign} {field[key]:,.12g}" for key, sign in _BOUNDS.items() if key in field]
         limits = " and ".join(bounds) + _most(field, "maxLength", " characters")
         return f"{_TYPES.get(kind, kind)} {limits.strip()}".strip()
+
+
+def _named_values(field: Schema) -> object:
+    """What each name of a block takes, whether or not the names must fit a pattern."""
+    patterned = field.get("patternProperties", {}).values()
+    return next(iter(patterned), field.get("additionalProperties"))
 
 
 def _most(field: Schema, key: str, unit: str = "") -> str:
