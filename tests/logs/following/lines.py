@@ -112,11 +112,57 @@ def traffic_on(layout, seed=0):
     return simulate(track_of(seed, **LAYOUTS[layout]), seed, TRAINS_PER_HOUR.get(layout, 28))
 
 
+def states(occupations):
+    """The log of these occupations."""
+    rows = (
+        occupations.select(
+            logged_at=column, element="circuit", kind=pl.lit("circuit"), value=pl.lit(value)
+        )
+        for column, value in (("occupied_at", "occupied"), ("cleared_at", "clear"))
+    )
+    return as_logged(pl.concat(rows))
+
+
+def held(spans):
+    """Occupations from (circuit, entry, exit), in seconds after eight o'clock."""
+    start = CLOCK.instant(DAY, time(8))
+    rows = [
+        (name, *(start + timedelta(seconds=round(s, 3)) for s in span)) for name, *span in spans
+    ]
+    return pl.DataFrame(rows, ["circuit", "occupied_at", "cleared_at"], orient="row")
+
+
+def steady(names, from_s, each_s=10):
+    """The log of one vehicle that takes so long over each circuit, and half that over a joint."""
+    starts_s = (from_s + n * each_s for n in range(len(names)))
+    return states(
+        held((name, s, s + 1.5 * each_s) for name, s in zip(names, starts_s, strict=True))
+    )
+
+
+def steps(occupations):
+    """A describer's messages for these occupations. A number goes as its tail leaves the line."""
+    moves = occupations.sort("occupied_at", maintain_order=True).select(
+        logged_at="occupied_at",
+        element="circuit",
+        from_element=pl.col("circuit").shift().over("run_id"),
+        train_number="run_id",
+        value=pl.when(pl.col("run_id").is_first_distinct()).then(pl.lit("interpose")),
+    )
+    cancels = occupations.sort("occupied_at").unique("run_id", keep="last", maintain_order=True)
+    cancels = cancels.select(
+        logged_at="cleared_at", element="circuit", train_number="run_id", value=pl.lit("cancel")
+    )
+    messages = pl.concat([moves, cancels], how="diagonal")
+    return as_logged(messages.with_columns(pl.col("value").fill_null("step"), kind=pl.lit("step")))
+
+
 def as_logged(events):
     """Rows in any order, as the `events` table has them."""
-    absent = (name for name in ("code", "train_number") if name not in events.columns)
+    optional = ("code", "train_number", "from_element")
+    absent = (name for name in optional if name not in events.columns)
     events = events.with_columns(pl.lit(None, pl.String).alias(name) for name in absent)
-    events = events.select("logged_at", "element", "kind", "value", "code", "train_number")
+    events = events.select("logged_at", "element", "kind", "value", *optional)
     events = events.with_columns(source_file=pl.lit("log.csv"), source_line=pl.int_range(pl.len()))
     return events.sort("logged_at", maintain_order=True)
 

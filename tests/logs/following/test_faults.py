@@ -20,6 +20,7 @@ from tests.logs.following.lines import (
     changed,
     follow,
     simulate,
+    steady,
     stop_errors,
     swapped_runs,
     track_of,
@@ -123,7 +124,7 @@ def test_a_follower_that_enters_the_moment_a_circuit_clears_is_no_flicker():
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("restarts", [False, True])
-@pytest.mark.parametrize("minutes", [2, 25])
+@pytest.mark.parametrize("minutes", [4, 25])
 def test_an_outage_is_found_and_casts_doubt_on_what_it_touches(layout, restarts, minutes):
     traffic = traffic_on(layout)
     start = traffic.stops["arrived_at"].sort()[traffic.stops.height // 3] - timedelta(seconds=14)
@@ -238,14 +239,53 @@ def test_a_restart_that_restates_only_the_occupied_circuits_breaks_no_run(layout
     assert shifts.abs().max() < timedelta(seconds=1)
 
 
-def test_a_train_that_an_outage_cuts_in_two_is_two_runs_but_one_train():
-    traffic = traffic_on("plain")
-    start = traffic.stops.filter(station="Birch")["arrived_at"][20] - timedelta(seconds=14)
-    end = start + timedelta(seconds=25)
+def test_a_train_that_a_long_outage_cuts_in_two_is_two_runs_but_one_train():
+    traffic = simulate(track_of(up=PLAIN), per_hour=4)
+    start = traffic.stops.filter(station="Ash")["arrived_at"][3] + timedelta(seconds=5)
+    end = start + timedelta(seconds=200)
     events = faults.dump(faults.silence(traffic.events, start, end), end, traffic.events)
     coverage = follow(events, traffic.track).coverage
 
     assert coverage["trains"].item() == traffic.trains < coverage["runs"].item()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("silent_s", [20, 60, 100])
+def test_runs_are_joined_across_short_outages_and_no_two_trains_are_swapped(layout, silent_s):
+    traffic = traffic_on(layout)
+    events, (first, last) = traffic.events, traffic.events["logged_at"].gather([0, -1])
+    starts = [first + n * (last - first) / 8 for n in range(1, 8)]
+    for n, start in enumerate(starts):
+        end = start + timedelta(seconds=silent_s)
+        events = faults.silence(events, start, end)
+        # With no dump, a silence as long as the headway may leave every circuit as it found it.
+        if n % 2 or silent_s > 60:
+            events = faults.dump(events, end, traffic.events)
+    day = follow(events, traffic.track)
+
+    assert swapped_runs(day, traffic) == 0
+    assert not day.circuit_health["suspect"].any() or silent_s > 20
+    errors = stop_errors(day, traffic).filter("well_timed")["error_s"]
+    assert errors.len() == day.stops.filter("well_timed").height
+    assert errors.abs().max() < 2
+    if silent_s == 20:
+        assert day.runs.height == traffic.trains
+        assert whole_trains(day, traffic) >= traffic.trains - 3  # some came or went in an outage
+    if silent_s == 60 and layout in ("plain", "junctions"):
+        assert day.runs.height <= traffic.trains + 1
+
+
+def test_trains_that_may_have_merged_in_either_order_are_not_joined():
+    #  a b c \
+    #         j k l m n o p      both trains pass the junction while the recorder is silent
+    #  d e f /
+    track = track_of(one="a b c j k l m n o p", two="d e f j k l m n o p")
+    moves = [("abcjklmnop", 0), ("defjklmnop", 35), ("abcjklmnop", 600), ("defjklmnop", 620)]
+    truth = as_logged(pl.concat(steady(names, from_s) for names, from_s in moves))
+    start, end = (CLOCK.instant(DAY, time(8)) + timedelta(seconds=s) for s in (625, 665))
+    day = follow(faults.dump(faults.silence(truth, start, end), end, truth), track)
+
+    assert day.runs["doubt"].to_list() == [None, None, *["outage"] * 3]
 
 
 @pytest.mark.parametrize("circuit", ["a", "e", "q"])

@@ -33,6 +33,7 @@ def test_a_sound_day_has_no_findings_and_full_coverage():
         "circuits": len(traffic.track.circuit_names),
         "silent_circuits": 0,
         "suspect_circuits": 0,
+        "shunting_moves": 0,
     }
 
 

@@ -12,6 +12,9 @@ from tests.logs.following.lines import (
     as_logged,
     changed,
     follow,
+    identities,
+    states,
+    steps,
     swapped_runs,
     whole_trains,
 )
@@ -57,3 +60,43 @@ def test_stops_in_long_circuits_are_found_wherever_the_stopping_point_is_put(sha
     assert "too far from the joints to be timed" in moved["doubt"]
     assert plain["doubt"].count() < 0.02 * plain.height
     assert (plain["basis"] == "distant passings").mean() > 0.9
+
+
+@pytest.mark.parametrize("name", ["whatif_line", "whatif_network"])
+@pytest.mark.parametrize(
+    ("log", "unit", "dwell_s", "tail_s"),
+    [
+        (states, "1ms", 0.1, 0),
+        (states, "1s", 0.6, 0.3),
+        (steps, "1ms", 0.25, 0.1),
+        (steps, "1s", 0.8, 0.3),
+    ],
+)
+def test_sumos_lines_give_back_every_run_route_stop_and_tail(
+    shared, name, log, unit, dwell_s, tail_s
+):
+    folder = shared / "data" / name
+    truth, stops, trains = (
+        pl.read_csv(folder / f"truth_{table}.csv", infer_schema=False)
+        .with_columns(pl.col("^.*_at$").str.to_datetime(time_zone="UTC"))
+        .rename({"train": "run_id"})
+        for table in ("occupations", "stops", "trains")
+    )
+    track, logged = load_project(folder).track, pl.col("^.*_at$").dt.truncate(unit)
+    day = follow(log(truth.with_columns(logged)), track)
+
+    traffic = Traffic(track, pl.DataFrame(), truth, stops)
+    assert whole_trains(day, traffic) == day.runs.height == trains.height
+    pairs = identities(day.occupations, truth)
+    routes = pairs.join(day.runs, on="run_id")["train", "route"]
+    assert set(routes.rows()) == set(trains["run_id", "route"].rows())
+    found = day.stops.join(pairs, on="run_id").join(
+        stops, left_on=("train", "station"), right_on=("run_id", "station")
+    )
+    assert found.height == day.stops.height == stops.height
+    assert (found["dwell_s"] - found["dwell_s_right"].cast(float)).abs().mean() < dwell_s
+    tails = day.occupations.join(pairs, on="run_id").join(
+        truth, left_on=("train", "circuit"), right_on=("run_id", "circuit")
+    )
+    error_s = (tails["cleared_at"] - tails["cleared_at_right"]).dt.total_milliseconds() / 1000
+    assert (error_s + 0.5 * (unit == "1s")).abs().mean() <= tail_s

@@ -1,3 +1,4 @@
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from tests.logs.following.lines import (
     changed,
     follow,
     simulate,
+    states,
+    steps,
     stop_errors,
     track_of,
     traffic_on,
@@ -144,3 +147,18 @@ def test_followers_slowed_by_speed_codes_at_provenca_keep_their_arrivals_and_dwe
     assert slowed["well_timed"].mean() > 0.95
     assert slowed["arrival_s"].abs().mean() < 0.3
     assert errors.filter("well_timed")["error_s"].abs().max() < 2
+
+
+@pytest.mark.parametrize("log", [states, steps])
+def test_an_express_that_only_waits_for_the_starting_signal_makes_no_call(log):
+    #  b  P1 |c  d  e  f  P2| g      the express stands at Ash until the train ahead leaves Birch
+    track = changed(track_of(up=PLAIN), ["d", "e", "f", "P2"], signal=None)
+    cycle = [{"route": "up"}, {"route": "up", "skips": ["Ash", "Dale"]}]
+    traffic = simulate(track, per_hour=26, hours=("07:00", "12:00"), cycle=cycle)
+    day = follow(log(traffic.occupations), track)
+
+    expresses = traffic.occupations.filter(circuit="P1").join(
+        traffic.stops.filter(station="Ash"), on="run_id", how="anti"
+    )
+    assert (expresses["cleared_at"] - expresses["occupied_at"] > timedelta(seconds=45)).sum() > 5
+    assert stop_errors(day, traffic)["error_s"].count() == day.stops.height == traffic.stops.height

@@ -145,7 +145,7 @@ def _missed(followed: Followed) -> tuple[Flags, Flags]:
     """The rows whose entry, and whose exit, the log should have had but has not."""
     logged = followed.logged
     no_exit = np.isnan(logged.exit_s) & ~np.isnan(followed.times[1]) & (not followed.heads_only)
-    return np.isnan(logged.entry_s), no_exit
+    return np.isnan(logged.entry_s) & ~logged.borrowed, no_exit & ~logged.borrowed
 
 
 def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Ints) -> pl.DataFrame:
@@ -155,6 +155,7 @@ def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Ints) ->
     no_tail = np.full(len(rows), followed.heads_only)
     repair = labels(
         ((followed.taken_over | logged.parted | (logged.handed_on != NONE))[rows], "turnround"),
+        (logged.borrowed[rows], "estimated"),
         (no_entry & (no_exit | no_tail), "both"),
         (no_entry, "entry"),
         (no_exit, "exit"),

@@ -21,8 +21,9 @@ SHORTEST_SAMPLE_S = 600  # one train alone may fill a shorter log
 
 def log_edges(log: Occupations, logged: Logged, runs: Runs) -> tuple[Flags, Flags]:
     """By run: whether it was under way when a recording began, and when one broke off."""
-    first = opens(log.circuit, log.recording)[runs.first_occupation]
-    under_way = first & (runs.origin >= 0) & np.isnan(logged.entry_s[runs.first])
+    earliest = opens(log.circuit, log.recording)
+    under_way = earliest[runs.first_occupation] | earliest[runs.origin]
+    under_way &= (runs.origin >= 0) & np.isnan(logged.entry_s[runs.first])
     last = closes(log.circuit, log.recording)[runs.occupation[runs.last]]
     return under_way, last & (runs.occupation[runs.last] >= 0) & np.isnan(logged.exit_s[runs.last])
 

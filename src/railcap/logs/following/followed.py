@@ -57,10 +57,12 @@ class Followed:
             return estimate_missing(self.logged, self.runs, self.layout, self.rows, broken_off)
         heads, runs = self._heads, self.runs
         entry_s = heads.entry_s + self.detection.occupy_delay_s
-        exit_s = np.maximum(heads.exit_s + self.detection.clear_delay_s, entry_s)
+        exit_s = heads.exit_s + self.detection.clear_delay_s
         arriving = np.flatnonzero(self.logged.handed_on != NONE)
         leaving = self.logged.handed_on[arriving]
-        entry_s[leaving] = exit_s[arriving] = (entry_s[arriving] + entry_s[leaving + 1]) / 2
+        stood_s = np.maximum(entry_s[leaving + 1] - entry_s[arriving], 0)
+        entry_s[leaving] = exit_s[arriving] = entry_s[leaving + 1] - stood_s / 2
+        exit_s = np.maximum(exit_s, entry_s)
         exit_s[runs.last & broken_off[runs.run] & (self.layout.steps_left[runs.place] > 0)] = np.nan
         # No train enters a circuit before the last has left it.
         circuit = self.layout.circuit[runs.place]
@@ -83,7 +85,9 @@ class Followed:
     def lengths(self) -> Lengths:
         passed, shown = self._passed, self.rows & (not self.heads_only)
         entry_s, exit_s = (np.where(shown, s, np.nan) for s in (passed.entry_s, passed.exit_s))
-        return measure_trains(entry_s, exit_s, self.runs, self.layout, self.train_length_m)
+        return measure_trains(
+            entry_s, exit_s, self.runs, self.layout, self.train_length_m, self._tick_s
+        )
 
     @cached_property
     def visits(self) -> Visits:

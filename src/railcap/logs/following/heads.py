@@ -189,6 +189,8 @@ def _fill(
     usual_s = np.maximum(either(usual_s, drive(line).moving_s), 0.001)
     entry_s = either(entry_s, np.where(first, np.nan, np.roll(left_s, 1)))
     entry_s = either(entry_s, np.where(last, left_s - usual_s, np.nan))
+    while (backwards := entry_s < previous(fill_forward(entry_s, first), first)).any():
+        entry_s[backwards] = np.nan
     known = np.where(np.isnan(entry_s), np.nan, 0.0)
     from_s, until_s = fill_forward(entry_s, first), fill_backward(entry_s, last)
 

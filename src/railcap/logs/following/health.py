@@ -27,11 +27,18 @@ def circuit_health(
     """
     circuits = len(layout.rear)
     counts = {name: np.bincount(cases, minlength=circuits) for name, cases in counted.items()}
+    point = np.isin(np.arange(circuits), layout.circuit[layout.point])
     unknown = foreign.alias("circuit").value_counts(name="events").sort("circuit")
     table = pl.concat(
         [
             pl.DataFrame(
-                {"circuit": layout.circuit_names, "in_track": True, "share": shares, **counts}
+                {
+                    "circuit": layout.circuit_names,
+                    "in_track": True,
+                    "share": shares,
+                    "point": point,
+                    **counts,
+                }
             ),
             unknown.with_columns(pl.col("events").cast(pl.Int64), in_track=False),
         ],
@@ -45,7 +52,7 @@ def circuit_health(
     talkative = (pl.col("events") > 1.9 * pl.col("trains")) & (
         2 * pl.col("missed") > pl.col("trains")
     )
-    silent = pl.col("events") == 0
+    silent = (pl.col("events") == 0) & ~pl.col("point")
     dead_end = silent & (pl.col("runs_ending_beside") >= FEWEST_FAULTS)
     backwards = pl.lit(swapped) | (missed & talkative & (pl.col("share") > 0.6))
     cases = (

@@ -37,6 +37,7 @@ class Layout:
     steps_left: Ints
     length_m: Floats  # NaN where it is not known
     platform: Flags
+    point: Flags  # it has no length to speak of
     # By circuit, in rows padded with -1:
     neighbours: Ints
     rear: Ints  # the circuits from which a train may next be seen here, nearest first
@@ -126,6 +127,7 @@ def lay_out(track: Track) -> Layout:
         steps_left=steps_left,
         length_m=np.array([place.length_m for place in places], dtype=np.float64),
         platform=np.array([place.station is not None for place in places]),
+        point=np.array([place.length_m < POINT_M for place in places]),
         neighbours=_padded(sorted(row) for row in neighbours),
         rear=_padded(rear),
         begins_route=np.isin(np.arange(len(number)), circuit[step == 0]),

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railcap.logs.following.layout import POINT_M, Floats, Ints, Layout
+from railcap.logs.following.layout import Floats, Ints, Layout
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import following, median, medians, previous
 
@@ -43,7 +43,7 @@ class Crossings:
 
 
 def measure_trains(
-    entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout, usual_m: float
+    entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout, usual_m: float, tick_s: float
 ) -> Lengths:
     crossings = _steady_crossings(entry_s, exit_s, runs, layout)
     delay_s = _apparent_delay_s(crossings, usual_m)
@@ -60,9 +60,10 @@ def measure_trains(
     most_m = median(run_m[other], usual_m) if other.sum() > usual.sum() else usual_m
     used_m = np.where(other, run_m, np.where(usual, usual_m, most_m))
 
-    # A few crossings may agree by chance, so the day's scatter is the least that a run's can be.
+    # A few crossings may agree by chance, but scatter no less than the day's and the stamps do.
+    scatter_m = np.fmax(scatter_m, 0.4 * tick_s * median(crossings.speed_ms, 0))
     scatter_m = np.fmax(scatter_m, median(scatter_m / np.maximum(run_m, 1), 0) * run_m)
-    differs = (off_m > MEASURED_WITHIN * usual_m) & (off_m * np.sqrt(count) > 8 * scatter_m)
+    differs = (off_m > MEASURED_WITHIN * usual_m) & (off_m * np.sqrt(count) > 6 * scatter_m)
     shown_m = np.where(
         differs | other, run_m, np.where(off_m < 2 * SAME_LENGTH * usual_m, usual_m, np.nan)
     )
@@ -72,7 +73,7 @@ def measure_trains(
 def _steady_crossings(entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout) -> Crossings:
     """The head's speed over the next circuit and the tail's over the last err in opposite ways."""
     reverses = np.array([place.reverses for place in layout.places])
-    open_line = ~layout.platform & ~reverses & (layout.length_m > POINT_M)
+    open_line = ~(layout.platform | layout.point | reverses)
     open_m = np.where(open_line, layout.length_m, np.nan)[runs.place]
     next_entry_s = following(entry_s, runs.last)
     with np.errstate(divide="ignore", invalid="ignore"):

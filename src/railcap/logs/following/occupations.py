@@ -1,18 +1,19 @@
 """Occupations: the stretches of time for which each circuit was logged occupied, flicker mended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from railcap.logs.following.changes import Changes
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import LONGEST_SKIP, Flags, Floats, Ints, Layout
 from railcap.logs.following.series import closes, either, following, opens
 from railcap.logs.following.timeline import Timeline
 
 SHORTEST_TURNROUND_S = 15.0
 QUICKEST_FOLLOWER_S = 1.0  # from a circuit clearing to the next train entering it
 RESTATED_WITHIN_S = 600.0  # a later row that says occupied again is taken for another train
+RELAY_S = 1.0  # by which two relays may differ in reporting one passing
 SAME_DUMP_S = 1.5  # quicker than a train passes a joint
 
 
@@ -63,7 +64,7 @@ def find_occupations(
     steady = np.zeros(len(begins), dtype=np.bool_)
     circuit, row = changes.circuit[begins], changes.row[begins]
     log = Occupations(circuit, entry_s, exit_s, recording[begins], row, steady, steady)
-    return _part_at_reversals(_join_flicker(log, layout, flicker_s), layout)
+    return _part_at_reversals(_align_points(_join_flicker(log, layout, flicker_s), layout), layout)
 
 
 def _still_occupied(changes: Changes, echoes: Flags, recording: Ints, layout: Layout) -> Ints:
@@ -145,6 +146,26 @@ def _handed_over(log: Occupations, brief: Flags, layout: Layout, flicker_s: floa
             votes += there & ~(entry_s <= begins) & (exit_s < ends)
             votes += there & ~(whole_entry_s <= begins) & (whole_exit_s < ends)
     return (votes >= 2) & (sides >= 2)  # the leader is on one side, the follower on the other
+
+
+def _align_points(log: Occupations, layout: Layout) -> Occupations:
+    """A circuit of no length is entered with the next and left with the last, whatever its relay.
+
+    before  [========]
+    point        [===]
+    next         [========]
+    """
+    rows = np.flatnonzero(np.isin(log.circuit, layout.circuit[layout.point]))
+    for _ in range(LONGEST_SKIP if len(rows) else 0):  # for several in a row
+        entry_s, exit_s = log.entry_s.copy(), log.exit_s.copy()
+        for neighbour in layout.neighbours[log.circuit[rows]].T:
+            other = log.latest(neighbour, log.entry_s[rows])
+            late_s, early_s = entry_s[rows] - entry_s[other], exit_s[other] - exit_s[rows]
+            for times_s, off_s in ((entry_s, late_s), (exit_s, early_s)):
+                same = (other >= 0) & (off_s > 0) & (off_s <= RELAY_S)
+                times_s[rows[same]] = times_s[other[same]]
+        log = replace(log, entry_s=entry_s, exit_s=exit_s)
+    return log
 
 
 def _part_at_reversals(log: Occupations, layout: Layout) -> Occupations:

@@ -26,7 +26,9 @@ HASTE = 0.6  # no train crosses one in less than this share of their quickest ti
 class _Way(NamedTuple):
     """How a train went on unseen."""
 
-    skipped: int  # circuits between its head and where it was next seen; -1 if that is the same
+    between: tuple[
+        int, ...
+    ]  # the circuits after its head's, and before the one it was next seen on
     state: int  # at the end of all that it did afterwards
 
 
@@ -47,10 +49,11 @@ def rejoin_runs(
             if (found := silence.ways(head, first))
         }
         bound = [head for head in heads if not silence.may_have_left(head)]
+        possible = {pair for pair in ways if not _passes_another(log.circuit, pair, ways, bound)}
         bound += [first for first in firsts if not silence.may_be_new(first)]
-        for head, first in _only_choices(set(ways), bound):
+        for head, first in _only_choices(possible, bound):
             if len(ways[head, first]) == 1:
-                _join(links, head, first, ways[head, first][0])
+                _join(log, links, head, first, ways[head, first][0])
 
 
 class _Silence:
@@ -92,16 +95,18 @@ class _Silence:
         log, links = self._log, self._links
         state, exit_alone = int(links.state[links.train[head]]), np.isnan(log.entry_s[first])
         if exit_alone and log.circuit[head] == log.circuit[first]:
-            return [_Way(-1, state)]
-        ways = []
+            return [_Way((), state)]
+        ways, origin = [], links.origin[first]
         for between, after in self._layout.ways_to(state, int(log.circuit[first])).items():
+            if origin != NONE and log.circuit[origin] != (log.circuit[head], *between)[-1]:
+                continue
             # Where the entry was logged, the circuit before it was crossed partly in view.
             unseen_s = self._least_s[list(between if exit_alone else between[:-1])].sum()
             in_all_s = self._least_s[[log.circuit[head], *between]].sum()
             in_time = unseen_s <= self._silent_s
             in_time &= in_all_s <= log.seen_s[first] - log.seen_s[head]
             if in_time and (final := self._state_at_end(after, first)) != NONE:
-                ways.append(_Way(len(between), final))
+                ways.append(_Way(between, final))
         return ways
 
     def _state_at_end(self, state: int, first: int) -> int:
@@ -137,6 +142,23 @@ def _quickest_s(log: Occupations, links: Links, layout: Layout, around_s: float)
     return np.nan_to_num(quickest_s)
 
 
+def _passes_another(
+    circuit: Ints, pair: tuple[int, int], ways: dict[tuple[int, int], list[_Way]], heads: list[int]
+) -> bool:
+    """Trains do not pass on one track: this one cannot have covered all that another may have."""
+    covered = set.intersection(*(set(way.between) for way in ways[pair]))
+    return any(
+        all(
+            covered >= {circuit[first], *way.between}
+            for (of, first), found in ways.items()
+            if of == head and first != pair[1]
+            for way in found
+        )
+        for head in heads
+        if head != pair[0] and circuit[head] in covered
+    )
+
+
 def _only_choices(pairs: set[tuple[int, int]], bound: list[int]) -> list[tuple[int, int]]:
     """The pairs that must be, if each of `bound` is in one and nothing is in two."""
     certain: list[tuple[int, int]] = []
@@ -157,12 +179,18 @@ def _chain(links: Links, first: int) -> list[int]:
     return chain
 
 
-def _join(links: Links, head: int, first: int, way: _Way) -> None:
-    if way.skipped < 0:
-        links.exit_s[head] = links.exit_s[first]
-        return
-    train, chain = links.train[head], _chain(links, first)
-    links.position[chain] += links.position[head] + way.skipped + 1 - links.position[first]
-    links.train[chain], links.next_occupation[head] = train, first
-    links.state[train], links.origin[first] = way.state, NONE
-    links.circuits_seen[train] += len(chain)
+def _join(log: Occupations, links: Links, head: int, first: int, way: _Way) -> None:
+    train, chain, origin = links.train[head], _chain(links, first), links.origin[first]
+    position = links.position[head] + len(way.between) + 1
+    links.position[chain] += position - links.position[first]
+    # The exit from the circuit that it stood on when the recorder came back is its own too.
+    if origin != NONE and links.train[origin] == NONE:
+        chain.insert(0, origin)
+        links.position[origin], links.next_occupation[origin] = position - 1, first
+    if np.isnan(log.entry_s[chain[0]]) and log.circuit[chain[0]] == log.circuit[head]:
+        links.exit_s[head], links.next_occupation[chain[0]] = links.exit_s[chain[0]], NONE
+        chain.pop(0)
+    if chain:
+        links.train[chain], links.next_occupation[head] = train, chain[0]
+        links.state[train], links.origin[first] = way.state, NONE
+        links.circuits_seen[train] += len(chain)

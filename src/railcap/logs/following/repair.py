@@ -38,6 +38,7 @@ class Logged:
     exit_s: Floats
     flickered: Flags
     stuck: Flags  # the circuit was still occupied when the train came
+    borrowed: Flags  # the circuit has no length, and its times are those of its neighbours
     parted: Flags  # the train stood on the circuit while it reversed on the next
     unsure_entry: Flags  # it stands in the occupation, but is not fit to time a stop
     unsure_exit: Flags
@@ -58,12 +59,12 @@ def logged_times(
     explained[runs.occupation] = True
     explained[pieces] = explained[links.joined_to[pieces]]
 
+    borrowed = _time_silent_points(runs, layout, entry_s, exit_s)
     _discard_impossible(entry_s, exit_s, runs, slack_s)
     flickered = reported & joined[runs.occupation]
     flickered[_recover_entries(log, runs, circuit, entry_s, exit_s, explained, slack_s)] = True
     recovered, piece = _recover_exits(log, runs, circuit, entry_s, exit_s, explained, slack_s)
-    no_outage = log.recording[piece] == log.recording[runs.occupation[recovered]]
-    flickered[recovered] |= reported[recovered] & no_outage
+    flickered[recovered] |= reported[recovered]
     stuck = _free_stuck(log, runs, circuit, entry_s, exit_s)
 
     unsure_entry, unsure_exit = _unsure(log, runs, entry_s, exit_s, explained)
@@ -76,12 +77,24 @@ def logged_times(
         exit_s=exit_s,
         flickered=flickered,
         stuck=stuck,
+        borrowed=borrowed,
         parted=parted_entry | parted_exit,
         unsure_entry=unsure_entry | parted_entry,
         unsure_exit=unsure_exit | parted_exit,
         handed_on=_handed_on(runs, len(log.entry_s)),
         explained=explained[:-1],
     )
+
+
+def _time_silent_points(runs: Runs, layout: Layout, entry_s: Floats, exit_s: Floats) -> Flags:
+    """A circuit of no length need not report, since its neighbours give its times."""
+    silent = layout.point[runs.place] & (runs.occupation < 0)
+    if silent.any():
+        row = np.where(silent, np.nan, np.arange(len(silent)))
+        ahead, behind = fill_backward(row, runs.last)[silent], fill_forward(row, runs.first)[silent]
+        for times_s, nearest in ((entry_s, ahead), (exit_s, behind)):
+            times_s[silent] = np.append(times_s, np.nan)[either(nearest, -1).astype(np.int64)]
+    return silent
 
 
 def _discard_impossible(entry_s: Floats, exit_s: Floats, runs: Runs, slack_s: float) -> None:
@@ -130,6 +143,12 @@ def _recover_exits(
     piece -= (piece > 0) & ~(log.exit_s[piece] <= latest)
     found = (piece >= 0) & (log.circuit[piece] == circuit[rows])
     found &= (log.exit_s[piece] >= soonest) & (log.exit_s[piece] <= latest)
+    # Across an outage the bounds are so wide that another train's clear may lie within them.
+    if log.recording.any():
+        recording = np.where(runs.occupation >= 0, log.recording[runs.occupation], np.nan)
+        resumed_in = following(fill_backward(recording, runs.last), runs.last)[rows]
+        found &= log.recording[piece] == fill_forward(recording, runs.first)[rows]
+        found &= ~(log.recording[piece] < resumed_in)
     rows, piece = rows[found], piece[found]
     exit_s[rows] = log.exit_s[piece]
     explained[piece[log.entry_s[piece] >= previous(entry_s, runs.first)[rows]]] = True

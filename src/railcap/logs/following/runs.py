@@ -62,10 +62,13 @@ def lay_runs(log: Occupations, links: Links, layout: Layout) -> Runs:
     place_of_train = first + (origin >= 0)
 
     # A route's end circuit that was stuck has no circuit beyond it to show that a train passed.
+    # One of no length need not report at all.
     begun, left = log.seen_s[train], links.exit_s[ends]
-    before, beyond = layout.circuit[first - 1], np.roll(layout.circuit, -1)[last]
-    first = first - ((layout.step[first] == 1) & _stuck(log, links, train, before, begun))
-    last = last + ((layout.steps_left[last] == 1) & _stuck(log, links, ends, beyond, left))
+    before, beyond = first - 1, (last + 1) % len(layout.step)
+    stuck = _stuck(log, links, train, layout.circuit[before], begun)
+    first = first - ((layout.step[first] == 1) & (stuck | layout.point[before]))
+    stuck = _stuck(log, links, ends, layout.circuit[beyond], left)
+    last = last + ((layout.steps_left[last] == 1) & (stuck | layout.point[beyond]))
 
     sizes = last - first + 1
     run = np.repeat(np.arange(len(train)), sizes)

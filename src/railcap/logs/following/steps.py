@@ -277,8 +277,11 @@ def _outages(stays: _Stays, ahead: Ints, events: pl.DataFrame, layout: Layout) -
     sound = spanning(~np.isnan(entry_s + exit_s), entry_s, exit_s)
     lost = np.maximum(cut, came)
 
+    # Single lost steps span a silence too, as many as the log's rate of loss makes likely.
+    by_chance = (lost + sound) * vanished.sum() / max(len(vanished), 1)
+    enough = 1.5 + by_chance + 4 * np.sqrt(by_chance)
     outages: list[Outage] = []
-    found = ((lost >= 2) & (lost >= sound)) | (until_s - from_s > no_beat_s)
+    found = ((lost >= enough) & (lost >= sound)) | (until_s - from_s > no_beat_s)
     # The trains that lost steps in an outage also span the lulls beside it.
     for n in sorted(np.flatnonzero(found), key=lambda n: from_s[n] - until_s[n]):
         beatless = until_s[n] - from_s[n] > no_beat_s

@@ -67,7 +67,8 @@ OCCUPATIONS = Table(
             "What was inferred: `flicker` (pieces joined), `entry`, `exit` or `both` (times "
             "estimated), `turnround` (divided between an arriving and a departing run), `tail` "
             "(the log shows only heads, so `cleared_at` is worked out from the train's motion), or "
-            "`estimated` (worked out from stop events and the track).",
+            "`estimated` (worked out from stop events and the track, or for a circuit of no "
+            "length from its neighbours).",
         ),
         Column("shunting", FLAG, "Whether it belongs to a shunting move, which is no run."),
     ),
