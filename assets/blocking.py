@@ -10,7 +10,7 @@ from railcap.warehouse.tables.blocking import BLOCKING_TIMES
 
 @stage(BLOCKING_TIMES, headline={"trains": pl.col("run_id").n_unique()})
 def blocking_times(
-    occupations: pl.DataFrame, stops: pl.DataFrame, railway: Railway
+    occupations: pl.DataFrame, stops: pl.DataFrame, railway: Railway, runs: pl.DataFrame
 ) -> pl.DataFrame:
     """Each train's blocking-time stairway, from its passings and the signalling."""
-    return observed_blocking_times(occupations, stops, railway)
+    return observed_blocking_times(occupations, stops, railway, runs)

@@ -1,16 +1,19 @@
 """Blocking times of the trains in a log.
 
 A log says when a head crossed each joint, not when it sighted a signal or touched a braking curve.
-So each stopping pattern is simulated once, unhindered, and its clock is stretched to each train's
-own passings, arrivals and departures. That holds for every kind of signalling.
+So each stopping pattern is simulated once for each length of train, unhindered, and its clock is
+stretched to each train's own passings, arrivals and departures. That holds for every kind of
+signalling.
 """
 
+from dataclasses import replace
 from math import nan
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
@@ -18,13 +21,17 @@ from railcap.simulator.records import Floats, Integers
 from railcap.simulator.traffic import Line, Traffic
 
 _PLANNED_DWELL_S = 30.0  # any will do, since it is stretched to the observed one
+_SAME_LENGTH = 1.1  # the ratio between one class of lengths and the next
 _US = 1_000_000
 
 
 def observed_blocking_times(
-    occupations: pl.DataFrame, stops: pl.DataFrame, railway: Railway
+    occupations: pl.DataFrame, stops: pl.DataFrame, railway: Railway, runs: pl.DataFrame | None = None
 ) -> pl.DataFrame:
-    """A row for each followed occupation that ended, on the routes whose lengths are known."""
+    """A row for each followed occupation that ended, on the routes whose lengths are known.
+
+    `runs` gives the trains' lengths. Without it, or where it has none, a train is the usual one.
+    """
     followed = occupations.select(
         "run_id", "route", "step", "circuit", "occupied_at", "cleared_at"
     ).drop_nulls(("run_id", "route", "step", "occupied_at"))
@@ -41,17 +48,19 @@ def observed_blocking_times(
             pl.Datetime("us", "UTC")
         )
 
-    by_route = followed.with_columns(
+    alike = followed.with_columns(
+        length_m=_planned_length_m(runs, railway.train.length_m),
         entered_s=seconds("occupied_at") - detection.occupy_delay_s,
         released_s=seconds("cleared_at") + railway.signalling.release_s,
-    ).partition_by("route", as_dict=True)
+    ).partition_by("route", "length_m", as_dict=True)
     calls = stops.select(
         "run_id", "step", arrived_s=seconds("arrived_at"), departed_s=seconds("departed_at")
     )
     stairways = [
-        _stairways(by_route[route.name,], calls, railway, route)
+        _stairways(rows, calls, railway, route, length_m)
         for route in railway.track.routes
-        if route.measured and (route.name,) in by_route
+        for (name, length_m), rows in alike.items()
+        if route.measured and name == route.name
     ]
     if not stairways:
         return pl.DataFrame()
@@ -67,11 +76,30 @@ def observed_blocking_times(
     )
 
 
+def _planned_length_m(runs: pl.DataFrame | None, usual_m: float) -> pl.Expr:
+    """Trains of much the same length share one plan, made for their median."""
+    if runs is None:
+        return pl.lit(float(usual_m))
+    length_m = pl.col("length_m").fill_null(usual_m)
+    like = ((length_m / usual_m).log(_SAME_LENGTH)).round()
+    planned_m = runs.select(length_m.median().over(like)).to_series()
+    return pl.col("run_id").replace_strict(runs["run_id"], planned_m, default=float(usual_m))
+
+
+def _course(railway: Railway, route: Route, length_m: float) -> Course:
+    """A train of another length is taken to gain speed like the usual one."""
+    train = replace(railway.train, length_m=length_m, mass_kg=railway.train.loaded_mass_kg)
+    try:
+        return course(railway, route, train=train)
+    except InputError:  # an estimate may be too long to reverse where the train plainly did
+        return course(railway, route)
+
+
 def _stairways(
-    rows: pl.DataFrame, calls: pl.DataFrame, railway: Railway, route: Route
+    rows: pl.DataFrame, calls: pl.DataFrame, railway: Railway, route: Route, length_m: float
 ) -> pl.DataFrame:
     """Adds when each occupation's circuit was needed and reached, and the way through it."""
-    laid = course(railway, route)
+    laid = _course(railway, route, length_m)
     runs = rows.select(pl.col("run_id").unique(maintain_order=True)).with_row_index("run")
     run = rows["run_id"].replace_strict(runs["run_id"], runs["run"]).to_numpy()
     step = rows["step"].to_numpy()

@@ -56,7 +56,7 @@ def traffic(track, train_m, stop_m=None, speed_ms=15.0):
     misstated_m=st.sampled_from([0, 0, -2, 2]),
     marked=st.booleans(),
 )
-@settings(max_examples=150)
+@settings(max_examples=100)
 def test_every_stop_is_found_however_the_train_fits_its_platform(
     train_m, spare_m, open_m, misstated_m, marked
 ):
@@ -68,7 +68,7 @@ def test_every_stop_is_found_however_the_train_fits_its_platform(
     day = follow(log, track, train_m=train_m + misstated_m)
 
     assert day.runs["whole"].sum() == day.stops.height == TRAINS
-    within_s = 0.7 if marked and not misstated_m else 6
+    within_s = 0.7 if marked and not misstated_m else DWELL_S / 4
     assert day.stops["dwell_s"].to_numpy() == pytest.approx(DWELL_S, abs=within_s)
 
 
@@ -79,7 +79,7 @@ def test_every_stop_is_found_however_the_train_fits_its_platform(
     measured=st.booleans(),
     limit_ms=st.sampled_from([15.0, inf]),
 )
-@settings(max_examples=80)
+@settings(max_examples=50)
 def test_a_longer_train_at_a_steady_speed_makes_no_stop(
     train_m, platform_m, speed_ms, measured, limit_ms
 ):

@@ -15,6 +15,7 @@ from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, cov
 from railcap.logs.following.layout import Flags, Floats, Ints, lay_out
 from railcap.logs.following.outages import outages_within
 from railcap.logs.following.series import either, following, instants, labels
+from railcap.logs.run_ids import run_ids
 from railcap.project.following import FollowingSettings
 from railcap.railway.calendar import Clock
 from railcap.railway.track import Detection, Track
@@ -107,11 +108,7 @@ def _runs(followed: Followed, numbers: pl.Series, service_date: date, clock: Clo
             "ours": followed.ours,
         }
     )
-    time = pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.strftime("%H%M%S")
-    namesakes = pl.int_range(1, pl.len() + 1).over("time", "route", "ours")
-    suffix = pl.when(namesakes > 1).then(pl.format(".{}", namesakes)).otherwise(pl.lit(""))
-    run_id = pl.format("{}-{}{}-{}", pl.lit(f"{service_date:%Y%m%d}"), "time", suffix, "route")
-    return table.with_columns(time=time).with_columns(run_id=run_id).drop("time", "seen_at", "ours")
+    return table.with_columns(run_ids(table, service_date, clock, "ours")).drop("seen_at", "ours")
 
 
 def _train_numbers(followed: Followed, numbers: pl.Series) -> pl.Series:

@@ -207,15 +207,16 @@ def _trains(log: Occupations, ahead: Ints, layout: Layout) -> Links:
     @cache
     def go_on(state: int, behind: int, berth: int) -> tuple[int, int]:
         """The next state and the berths skipped, or -1 of them if a run begins here."""
-        move, fresh = (
-            layout.move(state, berth) if state != NONE else None,
-            layout.move(behind, berth),
-        )
-        if fresh and fresh[1] == 0 and not (move and move[1] == 0):
+        move = layout.move(state, berth) if state != NONE else None
+        if move and move[1] == 0:
+            return move
+        fresh = layout.move(behind, berth)
+        if fresh and fresh[1] == 0:
             return fresh[0], -1
-        ways = layout.ways_to(state, berth) if state != NONE else {}
-        far = next((after, len(way)) for way, after in ways.items()) if len(ways) == 1 else None
-        return move or far or (NONE, 0)
+        if move or state == NONE:
+            return move or (NONE, 0)
+        ways = [(after, len(between)) for between, after in layout.ways_to(state, berth).items()]
+        return ways[0] if len(ways) == 1 else (NONE, 0)
 
     links = no_links(log.exit_s)
     berth, following = log.circuit.tolist(), ahead.tolist()
