@@ -14,7 +14,7 @@ from railcap.simulator.course import course
 from railcap.simulator.observed_blocking import observed_blocking_times
 from railcap.simulator.running import run, stairway
 from railcap.simulator.synthetic import synthesise
-from railcap.warehouse.tables.runs import OCCUPATIONS, STOPS
+from railcap.warehouse.tables.runs import OCCUPATIONS, RUNS, STOPS
 from tests.simulator.lines import KINDS, circuit, plain_line, railway, railways
 
 STATION = [*plain_line(3), circuit("P", 300, station="P"), circuit("N", 500), circuit("O", 500)]
@@ -93,10 +93,27 @@ def test_a_run_followed_only_in_part_keeps_its_stairway_and_an_unfinished_tread_
     )
 
 
+@pytest.mark.parametrize("kind", ["two aspects", "moving block"])
+def test_a_long_train_is_planned_with_its_own_length(kind):
+    #  It keeps to the low limit until its tail is clear, so it sights what follows more slowly.
+    circuits = [circuit("slow", 500, 5.0), *plain_line(4)]
+    usual = railway(*circuits, signalling=KINDS[kind](()))
+    train = replace(usual.train, length_m=400, mass_kg=usual.train.loaded_mass_kg)
+    long = replace(usual, train=train)
+    log = logged(long, 0.5)
+    runs = log.occupations.select(pl.col("run_id").unique(), length_m=400.0)
+
+    right = observed_blocking_times(log.occupations, log.stops, long)
+    assert observed_blocking_times(log.occupations, log.stops, usual, runs).equals(right)
+    unknown = runs.with_columns(length_m=pl.lit(None, pl.Float64))
+    assert not observed_blocking_times(log.occupations, log.stops, usual, unknown).equals(right)
+
+
 def test_there_are_no_blocking_times_without_trains_or_without_lengths():
     line = railway(*STATION)
     log = logged(line, 2)
     unmeasured = railway(*STATION[:-1], circuit("O", np.nan))
-    assert blocking_times.compute(OCCUPATIONS.empty(), STOPS.empty(), line).is_empty()
-    assert blocking_times.compute(log.occupations, log.stops, unmeasured).is_empty()
-    assert len(blocking_times.compute(log.occupations, STOPS.empty(), line)) == 24
+    runs = RUNS.empty()
+    assert blocking_times.compute(OCCUPATIONS.empty(), STOPS.empty(), line, runs).is_empty()
+    assert blocking_times.compute(log.occupations, log.stops, unmeasured, runs).is_empty()
+    assert len(blocking_times.compute(log.occupations, STOPS.empty(), line, runs)) == 24

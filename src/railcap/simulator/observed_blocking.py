@@ -26,7 +26,10 @@ _US = 1_000_000
 
 
 def observed_blocking_times(
-    occupations: pl.DataFrame, stops: pl.DataFrame, railway: Railway, runs: pl.DataFrame | None = None
+    occupations: pl.DataFrame,
+    stops: pl.DataFrame,
+    railway: Railway,
+    runs: pl.DataFrame | None = None,
 ) -> pl.DataFrame:
     """A row for each followed occupation that ended, on the routes whose lengths are known.
 

@@ -68,7 +68,8 @@ def test_every_stop_is_found_however_the_train_fits_its_platform(
     day = follow(log, track, train_m=train_m + misstated_m)
 
     assert day.runs["whole"].sum() == day.stops.height == TRAINS
-    within_s = 0.7 if marked and not misstated_m else DWELL_S / 4
+    # A length that is two metres out spoils the speed between a head and a tail passing close by.
+    within_s = 12 if misstated_m else 0.7 if marked else 3
     assert day.stops["dwell_s"].to_numpy() == pytest.approx(DWELL_S, abs=within_s)
 
 

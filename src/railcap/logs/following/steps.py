@@ -20,7 +20,7 @@ import polars as pl
 
 from railcap.logs.following.evidence import NONE, Links, no_links
 from railcap.logs.following.explanations import LONGEST_STAND_S, UNSEEN_S
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import LONGEST_SKIP, Flags, Floats, Ints, Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import SHORTEST_S, Outage
 from railcap.logs.following.series import closes, opens, ranks, seconds
@@ -144,15 +144,14 @@ def _mend_lost_steps(stays: _Stays, ahead: Ints, layout: Layout) -> None:
         rear = vanished[stays.number[stay]]
         rear[:] = [n for n in rear[-8:] if seen_s[stay] - last_seen_s[n] < LONGEST_STAND_S]
         offers = []
-        for n in rear if not entered[stay] else ():
-            berths, unseen_s = (
-                berths_to(stays.berth[n], stays.berth[stay]),
-                seen_s[stay] - last_seen_s[n],
-            )
+        # Where a route begins, a number that is interposed belongs to a new train.
+        new = stays.interposed[stay] and layout.begins_route[stays.berth[stay]]
+        for n in () if entered[stay] or new else rear:
+            berths = berths_to(stays.berth[n], stays.berth[stay])
+            unseen_s = seen_s[stay] - last_seen_s[n]
             lost = NONE in (stays.left_by[n], stays.came_by[stay])
-            # Where a route begins, a number that is interposed belongs to a new train.
-            new = stays.interposed[stay] and layout.begins_route[stays.berth[stay]]
-            if berths and not new and 0 <= unseen_s <= LOST_STEP_S * lost + UNSEEN_S * berths:
+            in_time = 0 <= unseen_s <= LOST_STEP_S * lost + UNSEEN_S * berths
+            if berths and in_time and (lost or berths <= LONGEST_SKIP):
                 offers.append((berths, unseen_s, n))
         if offers:
             ahead[min(offers)[2]] = stay
@@ -240,11 +239,8 @@ def _trains(log: Occupations, ahead: Ints, layout: Layout) -> Links:
 
 def _record(links: Links, run: list[int], positions: list[int], state: int, origin: int) -> None:
     train = run[0]
-    links.train[run], links.position[run], links.next_occupation[run[:-1]] = (
-        train,
-        positions,
-        run[1:],
-    )
+    links.train[run], links.position[run] = train, positions
+    links.next_occupation[run[:-1]] = run[1:]
     links.state[train], links.origin[train] = state, origin
     links.circuits_seen[train] = len(run) + (origin != NONE)
 
@@ -253,33 +249,29 @@ def _outages(stays: _Stays, ahead: Ints, events: pl.DataFrame, layout: Layout) -
     """A silence is an outage if most trains on the line lost steps in it, or heartbeats stopped."""
     heard_s = seconds(events["logged_at"])
     beats = (events["kind"] == "other") & (events["value"] == "heartbeat")
-    beats_s = np.diff(heard_s[beats.fill_null(False).to_numpy()])
-    no_beat_s = (
-        max(NO_HEARTBEAT_S, 5 * np.median(beats_s)) if len(beats_s) >= FEWEST_HEARTBEATS else np.inf
-    )
+    beats_s, no_beat_s = np.diff(heard_s[beats.fill_null(False).to_numpy()]), np.inf
+    if len(beats_s) >= FEWEST_HEARTBEATS:
+        no_beat_s = max(NO_HEARTBEAT_S, 5 * float(np.median(beats_s)))
     silences = np.flatnonzero(np.diff(heard_s) >= SHORTEST_S)
     from_s, until_s = heard_s[silences], heard_s[silences + 1]
 
-    def spanning(chosen: Flags, since_s: Floats, by_s: Floats) -> Ints:
-        begun = np.searchsorted(np.sort(since_s[chosen]), from_s, side="right")
-        return begun - np.searchsorted(np.sort(by_s[chosen]), from_s, side="right")
+    def by_then(times_s: Floats, limits_s: Floats) -> Ints:
+        return np.searchsorted(np.sort(times_s), limits_s, side="right")
 
     entry_s, exit_s = stays.entry_s, stays.exit_s
-    next_s = np.where(ahead == NONE, entry_s + LOST_STEP_S, stays.seen_s[ahead])
-    vanished = np.isnan(exit_s) & (stays.berth[ahead] != stays.berth)
-    vanished = np.where(ahead == NONE, np.isnan(exit_s) & ~layout.ends_route[stays.berth], vanished)
-    appeared = np.isnan(entry_s) & ~_entered(ahead)
-    cut = spanning(vanished, entry_s, next_s)
-    came = spanning(appeared, exit_s - UNSEEN_S, exit_s)
-    came = np.maximum(
-        came,
-        _counted(exit_s[appeared], until_s, until_s + UNSEEN_S) * (until_s - from_s > UNSEEN_S),
+    went_on = np.where(
+        ahead == NONE, ~layout.ends_route[stays.berth], stays.berth[ahead] != stays.berth
     )
-    sound = spanning(~np.isnan(entry_s + exit_s), entry_s, exit_s)
+    vanished, timed = np.isnan(exit_s) & went_on, ~np.isnan(entry_s + exit_s)
+    found_s = np.where(ahead == NONE, entry_s + LOST_STEP_S, stays.seen_s[ahead])
+    appeared_s = exit_s[np.isnan(entry_s) & ~_entered(ahead)]
+    cut = by_then(entry_s[vanished], from_s) - by_then(found_s[vanished], from_s)
+    came = by_then(appeared_s, until_s + UNSEEN_S) - by_then(appeared_s, from_s)
+    sound = by_then(entry_s[timed], from_s) - by_then(exit_s[timed], from_s)
     lost = np.maximum(cut, came)
 
     # Single lost steps span a silence too, as many as the log's rate of loss makes likely.
-    by_chance = (lost + sound) * vanished.sum() / max(len(vanished), 1)
+    by_chance = (lost + sound) * (vanished.sum() + len(appeared_s)) / max(len(ahead), 1)
     enough = 1.5 + by_chance + 4 * np.sqrt(by_chance)
     outages: list[Outage] = []
     found = ((lost >= enough) & (lost >= sound)) | (until_s - from_s > no_beat_s)
@@ -294,8 +286,3 @@ def _outages(stays: _Stays, ahead: Ints, events: pl.DataFrame, layout: Layout) -
             evidence = "the heartbeats stopped" if beatless else f"{lost[n]} trains lost steps"
             outages.append(Outage(from_s[n], until_s[n], evidence, not cut[n], not came[n]))
     return sorted(outages, key=lambda outage: outage.silent_from)
-
-
-def _counted(times_s: Floats, from_s: Floats, until_s: Floats) -> Ints:
-    times_s = np.sort(times_s)
-    return np.searchsorted(times_s, until_s, side="right") - np.searchsorted(times_s, from_s)
