@@ -1,7 +1,8 @@
 """Estimates the occupations between the stops that a log gives.
 
 Each stopping pattern is simulated once, alone. Its clock is then stretched to pass through a
-train's own arrivals and departures, and held back where the train before still had the circuit:
+train's own arrivals and departures. A train that took longer than usual, behind one that still had
+a circuit, is taken to have run as usual up to that circuit and to have lost its time there:
 
     logged     departs A ---------------------------------------- arrives B
     estimated      enters T1 -- enters T2 ..waits for T3.. enters T3 -- enters B
@@ -11,6 +12,8 @@ from bisect import bisect, insort
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import pairwise
+from math import inf
 from typing import Protocol
 
 import numpy as np
@@ -24,6 +27,8 @@ Floats = NDArray[np.float64]
 Held = list[tuple[float, float]]  # one circuit's occupations so far, in order
 
 _USUAL_DWELL_S = 30.0  # assumed at a stop that has only one of its times
+_BRAKING_S = 15.0  # a circuit that clears later than this before a train is due has slowed it
+_STARTING_S = 4.0  # from a circuit's clearing until a waiting train enters it
 
 
 class Plan(Protocol):
@@ -51,20 +56,26 @@ def estimate_occupations(
     """
     routes = {route.name: route for route in track.routes if route.measured}
     plan = cache(lambda name, steps: planner(routes[name], dict.fromkeys(steps, _USUAL_DWELL_S)))
+    running_s = (
+        pl.col("arrived_at").shift(-1) - pl.col("departed_at")
+    ).dt.total_microseconds() / 1e6
     runs = (
         stops.filter(pl.col("route").is_in(list(routes)))
+        .with_columns(running_s=running_s.over("run"), to=pl.col("step").shift(-1).over("run"))
+        .with_columns(usual_s=pl.col("running_s").median().over("route", "step", "to"))
         .group_by("run", maintain_order=True)
         .agg(
             pl.col("route").first(),
             "step",
             pl.col("arrived_at", "departed_at").dt.epoch("us") / 1e6,
+            "usual_s",
             pl.col("seen_at").first(),
         )
         .sort("seen_at", "run")
     )
     held: dict[str, Held] = defaultdict(list)
     rows = []
-    for run, name, steps, arrived_s, departed_s, _ in runs.iter_rows():
+    for run, name, steps, arrived_s, departed_s, usual_s, _ in runs.iter_rows():
         route, alone = routes[name], plan(name, tuple(steps))
         first = 0 if steps[0] == route.platforms[0] else steps[0]
         last = len(route.circuits) - 1 if steps[-1] == route.platforms[-1] else steps[-1]
@@ -75,6 +86,13 @@ def estimate_occupations(
         if not clock.planned_s:
             continue
         circuits = [circuit.name for circuit in route.circuits]
+        for (rear, ahead), left_s, leg_s in zip(pairwise(steps), departed_s, usual_s, strict=False):
+            if left_s is not None and leg_s is not None and {rear, ahead} <= alone.arrived_s.keys():
+                entries = [
+                    (alone.occupied_s[n], held[circuits[n]]) for n in range(rear + 1, ahead + 1)
+                ]
+                pace = leg_s / (alone.arrived_s[ahead] - alone.departed_s[rear])
+                _queue(clock, (alone.departed_s[rear], left_s), pace, entries)
         for step in range(first, last + 1):
             _wait_for(held[circuits[step]], clock, float(alone.occupied_s[step]))
         entries_s, exits_s = clock.read(alone.occupied_s), clock.read(alone.cleared_s)
@@ -119,11 +137,33 @@ class _Clock:
         return list((planned_s + np.interp(planned_s, self.planned_s, late_s)).tolist())
 
 
+def _cleared_s(held: Held, entry_s: float) -> float:
+    """When the circuit was left by the last train to enter it before that."""
+    ahead = bisect(held, (entry_s, entry_s))
+    return held[ahead - 1][1] if ahead else -inf
+
+
+def _queue(
+    clock: _Clock, start: tuple[float, float], pace: float, entries: list[tuple[float, Held]]
+) -> None:
+    """Puts a leg's lost time before the circuits that the train ahead still held.
+
+    `start` is the planned and the actual departure, and `pace` the usual train's time over the
+    plan's. `entries` are each circuit's planned entry, and the trains that have been through it.
+    """
+    planned_s, actual_s = start
+    for due_s, held in entries:
+        (evenly_s,) = clock.read(np.array([due_s]))
+        free_s = actual_s + (due_s - planned_s) * pace
+        cleared_s = _cleared_s(held, evenly_s)
+        if cleared_s > free_s - _BRAKING_S and evenly_s > free_s:
+            before_s = min(_STARTING_S, due_s - planned_s)
+            clock.pin(due_s - before_s, free_s - before_s * pace)
+            planned_s, actual_s = due_s, max(cleared_s + _STARTING_S, free_s)
+            clock.pin(planned_s, actual_s)
+
+
 def _wait_for(held: Held, clock: _Clock, planned_entry_s: float) -> None:
-    if not held:
-        return
     (entry_s,) = clock.read(np.array([planned_entry_s]))
-    if ahead := bisect(held, (entry_s, entry_s)):
-        cleared_s = held[ahead - 1][1]
-        if cleared_s > entry_s:
-            clock.pin(planned_entry_s, cleared_s)
+    if (cleared_s := _cleared_s(held, entry_s)) > entry_s:
+        clock.pin(planned_entry_s, cleared_s)
