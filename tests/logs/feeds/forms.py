@@ -63,12 +63,11 @@ def day_of(folder, service_date=date(2026, 3, 3)):
     events = events.sort("logged_at", maintain_order=True)
     if not project.has_track_file:
         project = project.along(learn_line(events))
-    given = {"events": events, "service_date": service_date}
-    return followed_trains.compute(
-        **{
-            name: given[name]
-            if name in given
-            else getattr(project if hasattr(project, name) else settings, name)
-            for name in followed_trains.parameters
-        }
-    )
+    return computed(followed_trains, project, events=events, service_date=service_date)
+
+
+def computed(stage, project, **given):
+    def setting(name):
+        return getattr(project if hasattr(project, name) else project.settings, name)
+
+    return stage.compute(**{n: given[n] if n in given else setting(n) for n in stage.parameters})

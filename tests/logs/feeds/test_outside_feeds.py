@@ -7,9 +7,10 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
+from railcap.assets.replay import replayed_day
 from railcap.cli.main import app
 from railcap.project.project import load_project
-from tests.logs.feeds.forms import as_intervals, as_messages, as_steps, day_of, in_arrays
+from tests.logs.feeds.forms import as_intervals, as_messages, as_steps, computed, day_of, in_arrays
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,9 @@ def whatif(shared):
         rows = pl.read_csv(folder / f"truth_{name}.csv", infer_schema=False)
         return rows.with_columns(pl.col("^.*_at$").str.to_datetime(time_zone="UTC"))
 
-    return SimpleNamespace(folder=folder, occupations=truth("occupations"), stops=truth("stops"))
+    return SimpleNamespace(
+        folder=folder, occupations=truth("occupations"), stops=truth("stops"), truth=truth
+    )
 
 
 def recast(whatif, folder, form):
@@ -58,7 +61,6 @@ def test_each_kind_gives_all_runs_and_their_dwells(whatif, tmp_path, form, allow
         check_sortedness=False,
     )
     error_s = (found["dwell_s"].cast(pl.Float64) - found["dwell_s_right"]).abs()
-    print(form, error_s.mean())
     assert (day.runs.height, day.runs["whole"].sum()) == (130, 130)
     assert error_s.count() == day.stops.height == whatif.stops.height
     assert error_s.mean() <= allowed_s
@@ -72,7 +74,7 @@ def test_occupations_between_logged_stops_are_near_the_true_ones(whatif, tmp_pat
     assert both.height == whatif.occupations.height
     assert set(both.select("inferred", "repair").rows()) == {(True, "estimated")}
     for end in ("occupied_at", "cleared_at"):
-        assert seconds(both[end] - both[f"{end}_right"]).mean() < 1.5
+        assert seconds(both[end] - both[f"{end}_right"]).mean() < 0.8
     taken_early = pl.col("occupied_at") < pl.col("cleared_at").shift().over("circuit")
     assert both.sort("occupied_at").filter(taken_early).is_empty()
 
@@ -116,3 +118,17 @@ def test_check_passes_each_kind_and_says_what_it_cannot_tell(whatif, tmp_path, f
     assert (done.exit_code, done.stderr) == (0, "")
     assert "+ 0 rejects" in done.stdout
     assert "Note: " in done.stdout
+
+
+@pytest.mark.parametrize("form", ["intervals", "steps", "stop_events"])
+def test_replay_finds_the_delays_and_incidents_from_each_kind(whatif, tmp_path, form):
+    day = day_of(recast(whatif, tmp_path, form))
+
+    delays, _, incidents, *_ = computed(
+        replayed_day, load_project(tmp_path), **day._asdict(), service_date=date(2026, 3, 3)
+    )
+
+    true_s = whatif.truth("trains")["knock_on_s"].cast(pl.Float64).sum()
+    assert delays["knock_on_s"].sum() == pytest.approx(true_s, rel=0.06)
+    true = whatif.truth("incidents").select("station", pl.col("trains_delayed").cast(pl.Int64))
+    assert incidents.sort("started_at").select(true.columns).rows() == true.rows()
