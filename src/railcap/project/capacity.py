@@ -142,6 +142,8 @@ class CapacitySettings(Settings):
     """Sets the recommended occupancy: 85% at the peak and 70% a day if suburban, or 75 and 60%."""
     sections: dict[str, SectionSettings] = Field(default_factory=dict, max_length=1000)
     """The line sections, by name. Without any, each route is a section of the same name."""
+    accepted_delay_s: float | None = Field(None, gt=0, le=3600)
+    """The knock-on delay for each train that you accept. The answer says how many keep to it."""
     buffer_s: NonNegativeFloat | None = None
     """The 2004 form's B, for each train. By default the recommended share of occupancy time."""
     single_track_supplement_s: NonNegativeFloat = 0
