@@ -19,7 +19,7 @@ from railcap.pipelines.instance import (
     open_instance,
     sole_run,
 )
-from railcap.pipelines.publishing import is_published, reports_are_current
+from railcap.pipelines.publishing import is_published, reports_are_current, unexplained
 from railcap.pipelines.steps import RefresherAhead, failing_as, read_logs
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse import catalogue
@@ -171,7 +171,8 @@ def _require_logs(site: Site) -> None:
         "Put the recorder's exports there, or correct the pattern.",
     )
     engine = site.engine()
-    if not (engine.days or engine.archive.lost):
+    archive = engine.archive
+    if not (engine.days or archive.lost or archive.damaged or any(unexplained(engine))):
         raise error
     log.warning("%s", error)
 
@@ -183,6 +184,8 @@ def _require_days(site: Site, span: Span) -> None:
     if engine.days:
         have = f"The logs run from {min(engine.days)} to {max(engine.days)}."
         raise InputError(SPAN_FLAGS, "no service day in this span has a log", have)
+    if any(unexplained(engine)):  # the last log was forgotten, and the tables must follow
+        return
     if engine.archive.problems:
         raise engine.archive.problems[0]
     raise InputError(
