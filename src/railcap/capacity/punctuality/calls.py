@@ -18,7 +18,7 @@ from railcap.railway.track import Track
 ENTRY = "\0"  # before the route's name
 
 _NAMES = pl.List(pl.String)
-_CALL = {
+_CALL: dict[str, type[pl.DataType] | pl.DataType] = {
     "trip": pl.Int64,
     "call": pl.Int64,
     "station": pl.String,

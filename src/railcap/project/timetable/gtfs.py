@@ -112,7 +112,7 @@ def _journeys(
             if reaches_s is None:
                 continue
             first_s, repeats = own[0].departs_s or 0, feed.frequencies.get(trip_id)
-            for start_s in repeats or [first_s]:
+            for start_s in map(float, repeats) if repeats else [first_s]:
                 if 0 <= reaches_s + (by_s := origin_s + start_s - first_s) < day_s:
                     require_few_enough(place, count := count + 1)
                     yield Journey(

@@ -134,7 +134,7 @@ def _stops(rows: list[Row], planning: Planning) -> Iterator[Stop]:
         station = _name(row, "station", planning.railway.track.stations)
         if station is None and times_s == [None, None]:
             raise _has_no_time(row)
-        yield Stop(station, *times_s)
+        yield Stop(station, times_s[0], times_s[1])
 
 
 def _after(latest_s: float, time_s: float, row: Row, column: str) -> float:
