@@ -64,6 +64,15 @@ def _print(found: "Replay", scenario: Path | None) -> None:
             values = (round(v, digits or None) + 0 for v in (before, after, after - before))
             rows.append((label, *values)[:width])
     print_table(("", "as run", "scenario", "change")[:width], iter(rows))
+    if (punctuality := found.punctuality()).height:
+        typer.echo("\nHow punctual the timetable would be, if its trains set out on time:\n")
+        print_table(
+            ("station", "calls", "within 1 min, %", "within 3 min, %", "mean late, s", "worst, s"),
+            (
+                (row[0] or "all", row[1], *(round(v, 1) for v in row[2:]))
+                for row in punctuality.rows()
+            ),
+        )
     if (queues := found.queues().head(_QUEUES)).height:
         typer.echo("\nWhere trains lose the most, by the circuit that they wait for:\n")
         shown = queues.select("circuit", "station", "lost_s_as_run", "lost_s")

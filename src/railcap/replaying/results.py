@@ -94,6 +94,7 @@ class Replay(Figures):
     error_s: float | None  # of the replay as run against the log: the mean over the days
     dispatching: str
     dwell_slopes: Mapping[str, float]
+    lateness: pl.DataFrame | None = field(default=None, repr=False)  # by call of a timetable
     _scenario: Sequence[Played] = field(repr=False)
     _as_run: Sequence[Played] = field(repr=False)
 
@@ -121,6 +122,22 @@ class Replay(Figures):
         both = both.drop("station_as_run").with_columns(pl.selectors.numeric().fill_null(0))
         return both.sort("lost_s", "lost_s_as_run", "circuit", descending=[True, True, False])
 
+    def punctuality(self) -> pl.DataFrame:
+        """Of a scenario's timetable: a row for all calls, with no station, and one for each."""
+        if self.lateness is None or self.lateness.is_empty():
+            return pl.DataFrame()
+        late_s = pl.col("late_s").clip(0)
+        figures = {
+            "calls": pl.len(),
+            "within_1_min_pct": (100 * (late_s <= 60).mean()).round(2),
+            "within_3_min_pct": (100 * (late_s <= 180).mean()).round(2),
+            "mean_late_s": late_s.mean().round(2),
+            "worst_late_s": late_s.max(),
+        }
+        everywhere = self.lateness.with_columns(station=pl.lit(None, pl.String))
+        both = pl.concat([everywhere, self.lateness])
+        return both.group_by("station", maintain_order=True).agg(**figures)
+
     def occupations(self) -> pl.DataFrame:
         """When each train holds each circuit under the scenario, and what it has lost by then."""
         frames = [each.occupations() for each in self._scenario]
@@ -138,4 +155,5 @@ class Replay(Figures):
             "dispatching": self.dispatching,
             "dwell_slopes": dict(self.dwell_slopes),
             "queues": self.queues().to_dicts(),
+            "punctuality": self.punctuality().to_dicts(),
         }
