@@ -1,0 +1,1 @@
+"""The player: a day, or a scenario beside it, played on a diagram of the track. Internal."""
