@@ -149,4 +149,4 @@ DAYS = {
 
 if __name__ == "__main__":
     for title, day in DAYS.items():
-        print(f"{title:<52}{day.right_pct(range(10)):6.2f}%")
+        print(f"{title:<52}{day.right_pct(range(2000, 2010)):6.1f}%")

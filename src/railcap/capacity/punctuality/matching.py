@@ -173,10 +173,9 @@ def _fit(pairs: pl.DataFrame, lateness: Lateness) -> tuple[float, Lateness]:
         free = _most_likely(pairs, lateness).filter(~pl.col("queued"))
         lateness = lateness.fitted(free["late_s"].to_numpy())
     chosen = _most_likely(pairs, lateness)
-    # Of two fits that differ by a whole interval and little else, the nearer to the timetable.
-    return float((chosen["cost"] - chosen["unmatched"]).sum()) + abs(
-        lateness.usual_s
-    ) / 60, lateness
+    # A whole day a minute late is common, and one a minute early is not.
+    unusual = max(lateness.usual_s / 75, -lateness.usual_s / 25) ** 2
+    return float((chosen["cost"] - chosen["unmatched"]).sum()) + unusual, lateness
 
 
 def _still_free(near: pl.DataFrame, found: pl.DataFrame) -> pl.DataFrame:

@@ -220,7 +220,10 @@ def _choose_tracks(
 
 
 def _with_route_setting(blocking: pl.DataFrame, route_setting_s: float) -> pl.DataFrame:
-    """Where the train before left a switch lying the other way. The day is taken to repeat."""
+    """Where the train before left a switch lying the other way. The day is taken to repeat.
+
+    It is not worked out afresh for a window's copy of its first train, nor for inserted paths.
+    """
     way = blocking["way"].to_numpy()
     rows = np.flatnonzero(way)
     moves = np.zeros(len(way))

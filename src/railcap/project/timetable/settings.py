@@ -30,7 +30,7 @@ class TimetableSettings(Settings):
     date: datetime.date | None = None
     """The service day to study. A feed needs it; otherwise it is Monday 2001-01-01 by default."""
     days: tuple[Weekday, ...] | None = None
-    """The weekdays on which patterns and sheet run. By default on `date` alone, or else daily."""
+    """Weekdays on which patterns and sheet also run. With neither this nor `date`, all."""
     patterns: tuple[PatternSettings, ...] = ()
     """Groups of trains that repeat."""
     file: str | None = None
