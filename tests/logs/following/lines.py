@@ -180,6 +180,18 @@ def follow(events, track, detection=PROMPT, train_m=TRAIN_M, clock=CLOCK):
     return Day(*(pl.concat(tables) for tables in zip(*days, strict=True)))
 
 
+def assert_orderly(day):
+    """What must hold of the tables, whatever the log."""
+    assert day.runs["run_id"].is_unique().all()
+    assert day.occupations["occupied_at"].null_count() == 0
+    assert not (day.occupations["cleared_at"] < day.occupations["occupied_at"]).any()
+    assert not (day.runs["ended_at"] < day.runs["started_at"]).any()
+    followed = day.occupations.drop_nulls("run_id")
+    assert set(followed["run_id"]) == set(day.runs["run_id"]) >= set(day.stops["run_id"])
+    assert followed.select((pl.col("step").diff().over("run_id") == 1).all()).item()
+    assert (day.stops["departed_at"] > day.stops["arrived_at"]).all()
+
+
 def identities(found, truth):
     """Each pair of a true train and a run that share a logged entry."""
     on = ("circuit", pl.col("occupied_at").dt.truncate("1s"))

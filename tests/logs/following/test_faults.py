@@ -17,6 +17,7 @@ from tests.logs.following.lines import (
     PLAIN,
     PROMPT,
     as_logged,
+    assert_orderly,
     changed,
     follow,
     simulate,
@@ -212,13 +213,7 @@ def test_any_events_at_all_give_orderly_tables(layout, measured, kept, noise, se
     track = traffic.track if measured else changed(traffic.track, length_m=np.nan, stop_m=None)
     day = follow_day(events, DAY, CLOCK, track, 80, PROMPT, FollowingSettings())
 
-    assert day.runs["run_id"].is_unique().all()
-    assert day.occupations["occupied_at"].null_count() == 0
-    assert not (day.occupations["cleared_at"] < day.occupations["occupied_at"]).any()
-    followed = day.occupations.drop_nulls("run_id")
-    assert set(followed["run_id"]) == set(day.runs["run_id"]) >= set(day.stops["run_id"])
-    assert followed.select((pl.col("step").diff().over("run_id") == 1).all()).item()
-    assert (day.stops["departed_at"] > day.stops["arrived_at"]).all()
+    assert_orderly(day)
     assert day.coverage.select("events", "occupations").row(0) == (
         events.height,
         day.occupations.height,

@@ -13,6 +13,7 @@ from tests.logs.following.lines import (
     LAYOUTS,
     PLAIN,
     as_logged,
+    assert_orderly,
     changed,
     follow,
     simulate,
@@ -232,11 +233,4 @@ def test_any_messages_at_all_give_orderly_tables(layout, measured, kept, noise, 
     track = traffic.track if measured else changed(traffic.track, length_m=np.nan, stop_m=None)
     day = follow(faults.whole_seconds(events, random) if seed % 2 else events, track)
 
-    assert day.runs["run_id"].is_unique().all()
-    assert day.occupations["occupied_at"].null_count() == 0
-    assert not (day.occupations["cleared_at"] < day.occupations["occupied_at"]).any()
-    assert not (day.runs["ended_at"] < day.runs["started_at"]).any()
-    followed = day.occupations.drop_nulls("run_id")
-    assert set(followed["run_id"]) == set(day.runs["run_id"]) >= set(day.stops["run_id"])
-    assert followed.select((pl.col("step").diff().over("run_id") == 1).all()).item()
-    assert (day.stops["departed_at"] > day.stops["arrived_at"]).all()
+    assert_orderly(day)

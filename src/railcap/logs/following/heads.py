@@ -77,34 +77,33 @@ def follow_heads(
     """
     observed_s = left_s - logged_s
     quick_s = medians(observed_s, runs.place, len(layout.step), quantile=QUICK)
-    length_m = _lengths_m(
-        layout, quick_s, medians(observed_s, runs.place, len(quick_s), 1, 0.05), train_m
-    )
+    quickest_s = medians(observed_s, runs.place, len(layout.step), quantile=0.05)
+    length_m = _lengths_m(layout, quick_s, quickest_s, train_m)
     geometry = geometry_of(layout, train_m, length_m)
     line = _line(runs, layout, geometry, quick_s, train_m, tick_s)
 
     entry_s, out_s = _fill(logged_s, left_s, runs, layout, line)
-    # Beyond a run's last circuit the log is vague: a number may be cancelled at any time.
+    # The log is vague at a run's ends: a number may be cancelled at any time.
     vague = (runs.last & np.isnan(line.stop_m)) | (runs.first & np.isnan(logged_s))
     taken_s = np.where(vague, np.nan, out_s - entry_s)
-    driving = _calling(line._replace(taken_s=taken_s), line, geometry, runs, shortest_dwell_s)
+    # An ordinary train's tails are good enough to show who ran close behind another.
+    driving = _calling(line._replace(taken_s=taken_s), geometry, runs, shortest_dwell_s)
     exit_s = _tails_s(driving, drive(driving), entry_s, runs, train_m)
     clear_for_s = np.where(runs.last, np.nan, out_s - released(out_s, exit_s))
     line, close = line._replace(taken_s=taken_s, clear_for_s=clear_for_s), clear_for_s < CLOSE_S
 
     free = ~np.isnan(observed_s + layout.length_m[runs.place]) & ~runs.last
     free &= ~close & ~(np.roll(close, 1) & ~runs.first)
-    line = _fitted(line, driving.stop_m, free, runs, layout, tick_s)
-    driving = _calling(line, line, geometry, runs, shortest_dwell_s)
+    line = _fitted(line, driving.stop_m, free, runs, tick_s)
+    driving = _calling(line, geometry, runs, shortest_dwell_s)
     profile = drive(driving)
     exit_s = _tails_s(driving, profile, entry_s, runs, train_m)
     calls = ~np.isnan(driving.stop_m)
+    arrives = calls & ~(runs.first & np.isnan(logged_s))
     return Heads(
         entry_s=entry_s,
         exit_s=np.fmax(exit_s, left_s),
-        arrived_s=np.where(
-            calls & ~(runs.first & np.isnan(logged_s)), entry_s + profile.before_s, np.nan
-        ),
+        arrived_s=np.where(arrives, entry_s + profile.before_s, np.nan),
         departed_s=np.where(calls, out_s - profile.after_s, np.nan),
         stop_m=geometry.stop_m[runs.place],
         drew_up=profile.drew_up,
@@ -121,9 +120,9 @@ def _lengths_m(layout: Layout, quick_s: Floats, quickest_s: Floats, train_m: flo
     limit_ms = np.array([place.speed_limit_ms for place in layout.places])
     speed_ms = np.where(np.isfinite(limit_ms), limit_ms, ASSUMED_SPEED_MS)
     usual_m = median((quick_s * speed_ms)[~layout.platform], 2 * train_m)
-    platform_m = max(1.5 * train_m, usual_m / 2)
-    run_through = quickest_s * speed_ms < platform_m + speed_ms**2 / ASSUMED_RATE_MS2
-    platform_m = np.where(run_through, quickest_s * speed_ms, platform_m)
+    assumed_m = max(1.5 * train_m, usual_m / 2)
+    run_through = quickest_s * speed_ms < assumed_m + speed_ms**2 / ASSUMED_RATE_MS2
+    platform_m = np.where(run_through, quickest_s * speed_ms, assumed_m)
     guess_m = np.where(layout.platform, platform_m, either(quick_s * speed_ms, usual_m))
     return either(layout.length_m, np.maximum(guess_m, POINT_M))
 
@@ -211,19 +210,15 @@ def _fill(
     return entry_s, np.where(last, left_s, np.roll(entry_s, -1))
 
 
-def _calling(
-    driving: Driving, line: Driving, geometry: Geometry, runs: Runs, shortest_dwell_s: float
-) -> Driving:
+def _calling(line: Driving, geometry: Geometry, runs: Runs, shortest_dwell_s: float) -> Driving:
     """A train called where it took long enough to brake, stand and start again."""
-    stood_s = driving.taken_s - drive(driving).moving_s
+    stood_s = line.taken_s - drive(line).moving_s
     # Where a run begins or ends at a platform, the train stands there.
     calls = ~(stood_s < shortest_dwell_s) | geometry.reverses[runs.place]
-    return driving._replace(stop_m=np.where(calls, line.stop_m, np.nan))
+    return line._replace(stop_m=np.where(calls, line.stop_m, np.nan))
 
 
-def _fitted(
-    line: Driving, stop_m: Floats, free: Flags, runs: Runs, layout: Layout, tick_s: float
-) -> Driving:
+def _fitted(line: Driving, stop_m: Floats, free: Flags, runs: Runs, tick_s: float) -> Driving:
     """Each train's three values, by Gauss-Newton steps on the circuits that it crossed `free`.
 
     A train's values are drawn towards the day's, and those towards ordinary ones. A time far from

@@ -20,6 +20,7 @@ from railcap.railway.train import Train
 
 FULL_POWER_MS = Train.full_power_ms  # constant effort up to here, constant power above
 CLOSE_S = 12.0  # a train that enters a block this soon after it cleared may have braked for it
+RELEASE_DOUBT_S = 2.0  # how far out the inferred clearing of a block may be
 HALVINGS = 10  # of the range in which a speed is sought
 
 
@@ -55,8 +56,8 @@ class Profile(NamedTuple):
 
 
 def drive(driving: Driving) -> Profile:
-    a, b, c, d, e, f = np.zeros((6, len(driving.last)))
-    profile = Profile(a, b, c, d, e, f, np.zeros(len(driving.last), dtype=np.bool_))
+    rows = len(driving.last)
+    profile = Profile._make([*np.zeros((6, rows)), np.zeros(rows, dtype=np.bool_)])
     _drive(driving, profile)
     return profile
 
@@ -133,48 +134,81 @@ def _drive(driving: Driving, profile: Profile) -> None:
         profile.entry_ms[row], profile.exit_ms[row] = min(top_ms, np.sqrt(room)), exit_ms
 
     for row in range(len(driving.last)):
-        train, length_m = _rates(driving, row), driving.length_m[row]
         if row > 0 and not driving.last[row - 1]:
             profile.entry_ms[row] = profile.exit_ms[row - 1]
-        entry_ms, allowed_ms = profile.entry_ms[row], profile.exit_ms[row]
-        calls = not np.isnan(driving.stop_m[row])
-        slowest_m, slowest_ms = (driving.stop_m[row], 0.0) if calls else (0.0, entry_ms)
-        before_s, after_s, exit_ms = _two_legs(
-            train, entry_ms, slowest_m, slowest_ms, length_m, allowed_ms
+        allowed_ms = profile.exit_ms[row]
+        if np.isnan(driving.stop_m[row]):
+            _lay(driving, profile, row, 0.0, profile.entry_ms[row], allowed_ms)
+            if _took_longer(driving, profile, row):
+                _hinder(driving, profile, row, allowed_ms)
+        else:
+            _lay(driving, profile, row, driving.stop_m[row], 0.0, allowed_ms)
+            if driving.clear_for_s[row] < CLOSE_S:
+                _draw_up(driving, profile, row)
+
+
+@inner
+def _lay(
+    driving: Driving,
+    profile: Profile,
+    row: int,
+    slowest_m: float,
+    slowest_ms: float,
+    allowed_ms: float,
+) -> None:
+    """Makes the row's profile the quickest that passes through this slowest point."""
+    profile.slowest_m[row], profile.slowest_ms[row] = slowest_m, slowest_ms
+    profile.before_s[row], profile.after_s[row], profile.exit_ms[row] = _two_legs(
+        _rates(driving, row),
+        profile.entry_ms[row],
+        slowest_m,
+        slowest_ms,
+        driving.length_m[row],
+        allowed_ms,
+    )
+
+
+@inner
+def _took_longer(driving: Driving, profile: Profile, row: int) -> bool:
+    return bool(
+        driving.taken_s[row] > profile.before_s[row] + profile.after_s[row] + driving.noise_s
+    )
+
+
+@inner
+def _hinder(driving: Driving, profile: Profile, row: int, allowed_ms: float) -> None:
+    """A train that lost time on open line was braking for a signal."""
+    train, entry_ms, free_ms = _rates(driving, row), profile.entry_ms[row], profile.exit_ms[row]
+    length_m, taken_s = driving.length_m[row], driving.taken_s[row]
+    this_signal = driving.clear_for_s[row] < CLOSE_S
+    # The next circuit may be too short to stop in, so that braking for its signal begins here.
+    if not (this_signal or driving.last[row]) and driving.clear_for_s[row + 1] < CLOSE_S:
+        allowed_ms = min(allowed_ms, np.sqrt(2 * train[2] * driving.signal_m[row + 1]))
+        _lay(driving, profile, row, 0.0, entry_ms, allowed_ms)
+    if _took_longer(driving, profile, row):
+        slowest_m, slowest_ms = _checked_by_signal(
+            train, entry_ms, driving.signal_m[row], length_m, allowed_ms, taken_s
         )
-        if not calls and driving.taken_s[row] > after_s + driving.noise_s:
-            free_ms, taken_s = exit_ms, driving.taken_s[row]
-            this_signal = driving.clear_for_s[row] < CLOSE_S
-            # The next circuit may be too short to stop in, so braking for its signal begins here.
-            if not (this_signal or driving.last[row]) and driving.clear_for_s[row + 1] < CLOSE_S:
-                allowed_ms = min(allowed_ms, np.sqrt(2 * train[2] * driving.signal_m[row + 1]))
-                before_s, after_s, exit_ms = _two_legs(
-                    train, entry_ms, 0.0, entry_ms, length_m, allowed_ms
-                )
-            if taken_s > after_s + driving.noise_s:
-                slowest_m, slowest_ms = _checked_by_signal(
-                    train, entry_ms, driving.signal_m[row], length_m, allowed_ms, taken_s
-                )
-                before_s, after_s, exit_ms = _two_legs(
-                    train, entry_ms, slowest_m, slowest_ms, length_m, allowed_ms
-                )
-            # With no train just ahead, it was slowed further back and has had time to recover.
-            if not this_signal:
-                exit_ms = max(exit_ms, min(allowed_ms, length_m / taken_s))
-            exit_ms = min(max(exit_ms, _entry_shown(driving, profile, row, free_ms)), free_ms)
-        elif calls and driving.clear_for_s[row] < CLOSE_S:
-            signal_ms = _speed_after(0.0, length_m - driving.signal_m[row], train[1])
-            shown_ms = _entry_shown(driving, profile, row, exit_ms)
-            # It waited at the starting signal if it passed that too soon after it cleared to have
-            # come from the stopping point, or too slowly.
-            too_soon = driving.clear_for_s[row] < after_s - driving.noise_s - 2
-            too_slow = 0 <= shown_ms < (signal_ms + exit_ms) / 2
-            too_slow &= not driving.clear_for_s[row + 1] < CLOSE_S
-            if signal_ms < exit_ms and (too_soon or too_slow):
-                profile.drew_up[row], exit_ms = True, max(signal_ms, shown_ms)
-        profile.slowest_m[row], profile.slowest_ms[row] = slowest_m, slowest_ms
-        profile.before_s[row], profile.after_s[row] = before_s, after_s
-        profile.exit_ms[row] = exit_ms
+        _lay(driving, profile, row, slowest_m, slowest_ms, allowed_ms)
+    exit_ms = max(profile.exit_ms[row], _entry_shown(driving, profile, row, free_ms))
+    # With no train just ahead, it was slowed further back and has had time to recover.
+    if not this_signal:
+        exit_ms = max(exit_ms, min(allowed_ms, length_m / taken_s))
+    profile.exit_ms[row] = min(exit_ms, free_ms)
+
+
+@inner
+def _draw_up(driving: Driving, profile: Profile, row: int) -> None:
+    """A train waited at the starting signal if it passed that too slowly to have come from the
+    stopping point, or too soon after it cleared."""
+    exit_ms, beyond_m = profile.exit_ms[row], driving.length_m[row] - driving.signal_m[row]
+    signal_ms = _speed_after(0.0, beyond_m, driving.acceleration_ms2[row])
+    shown_ms = _entry_shown(driving, profile, row, exit_ms)
+    held_again = driving.clear_for_s[row + 1] < CLOSE_S
+    too_slow = 0 <= shown_ms < (signal_ms + exit_ms) / 2 and not held_again
+    too_soon = driving.clear_for_s[row] < profile.after_s[row] - driving.noise_s - RELEASE_DOUBT_S
+    if signal_ms < exit_ms and (too_slow or too_soon):
+        profile.drew_up[row], profile.exit_ms[row] = True, max(signal_ms, shown_ms)
 
 
 @inner
@@ -227,10 +261,8 @@ def _entry_shown(driving: Driving, profile: Profile, row: int, most_ms: float) -
     length_m, allowed_ms = driving.length_m[ahead], profile.exit_ms[ahead]
     for _ in range(HALVINGS):
         speed_ms = (low_ms + high_ms) / 2
-        if (
-            _two_legs(train, speed_ms, 0.0, speed_ms, length_m, allowed_ms)[1]
-            > driving.taken_s[ahead]
-        ):
+        crossing_s = _two_legs(train, speed_ms, 0.0, speed_ms, length_m, allowed_ms)[1]
+        if crossing_s > driving.taken_s[ahead]:
             low_ms = speed_ms
         else:
             high_ms = speed_ms

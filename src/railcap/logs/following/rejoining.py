@@ -16,7 +16,7 @@ from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.layout import Floats, Ints, Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import Outage
-from railcap.logs.following.series import closes, opens
+from railcap.logs.following.series import closes, either, opens
 
 LONGEST_OUTAGE_S = 180.0
 NEARBY_S = 3600.0  # the trains this near an outage show how quickly a circuit can be crossed
@@ -139,7 +139,7 @@ def _quickest_s(log: Occupations, links: Links, layout: Layout, around_s: float)
     left_s = np.where(ahead == NONE, links.exit_s[near], log.entry_s[ahead])
     quickest_s = np.full(len(layout.rear), np.nan)
     np.fmin.at(quickest_s, log.circuit[near], left_s - log.entry_s[near])
-    return np.nan_to_num(quickest_s)
+    return either(quickest_s, 0.0)
 
 
 def _passes_another(

@@ -81,7 +81,7 @@ def logged_times(
         parted=parted_entry | parted_exit,
         unsure_entry=unsure_entry | parted_entry,
         unsure_exit=unsure_exit | parted_exit,
-        handed_on=_handed_on(runs, len(log.entry_s)),
+        handed_on=_handed_on(log, runs, entry_s),
         explained=explained[:-1],
     )
 
@@ -184,11 +184,16 @@ def _unsure(
     return unsure_entry, unsure_exit
 
 
-def _handed_on(runs: Runs, occupations: int) -> Ints:
+def _handed_on(log: Occupations, runs: Runs, entry_s: Floats) -> Ints:
+    """A run hands its train on to one that leaves from its last occupation, after it has come."""
     leaving = np.flatnonzero(runs.first)[runs.origin >= 0]
-    row_of_occupation = np.full(occupations + 1, -1)
+    row_of_occupation = np.full(len(log.entry_s) + 1, -1)
     row_of_occupation[runs.origin[runs.origin >= 0]] = leaving
-    return np.where(runs.last, row_of_occupation[runs.occupation], -1)
+    handed_on = np.where(runs.last, row_of_occupation[runs.occupation], -1)
+    arriving = np.flatnonzero(handed_on >= 0)
+    left_s = log.seen_s[runs.first_occupation[runs.run[handed_on[arriving]]]]
+    handed_on[arriving[left_s < fill_forward(entry_s, runs.first)[arriving]]] = -1
+    return handed_on
 
 
 def _free_stuck(
