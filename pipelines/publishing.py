@@ -73,7 +73,7 @@ def publish(engine: Engine) -> set[date]:
     engine.archive.require_index()  # or else the tables may be the last copy of the history
     ready, gone, damaged = _ready(engine), _gone(engine), ledger.damaged()
     ledger.drop()
-    folder.write_stamp(engine.project.clock.timezone)
+    folder.write_stamp(engine.project.clock.timezone, engine.archive.serial)
     digests: dict[str, str] = {}
     for table in stored().values():
         digests |= store.put_beside(table, COLUMNS, table.empty())
@@ -92,8 +92,8 @@ def publish(engine: Engine) -> set[date]:
     catalogue.refresh(folder)
     ledger.write(digests)
     if mended := sorted(set(damaged).difference(ledger.damaged())) if damaged else ():
-        more = f", as were {len(mended) - 1} more" if mended[1:] else ""
-        log.warning("%s was damaged or missing, and was made again%s.", mended[0], more)
+        more = f" (and {len(mended) - 1} more)" if mended[1:] else ""
+        log.warning("%s%s was damaged or missing, and was made again.", mended[0], more)
     return {unit.day for unit in ready if unit.day}
 
 

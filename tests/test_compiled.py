@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -39,3 +40,25 @@ def test_a_kernel_is_compiled_again_only_when_a_file_that_it_draws_on_changes(tm
         [b"60", b"1"],
         [b"30", b"0"],
     ]
+
+
+def test_a_kernel_runs_where_nothing_can_be_written_or_its_cache_is_damaged(tmp_path):
+    (package := tmp_path / "line").mkdir()
+    files = {"__init__": "", "kernel": KERNEL, "limits": LIMITS, "codes": "CEILING_KMH = 60"}
+    for name, text in files.items():
+        (package / f"{name}.py").write_text(text)
+    # A file in a folder's place refuses even root, as permissions do not.
+    (refusing := package / "__pycache__").touch()
+    names = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
+    env = os.environ | dict.fromkeys(names, str(refusing)) | {"TMPDIR": str(tmp_path)}
+
+    def speed_and_hits():
+        return subprocess.check_output([sys.executable, "-B", "-c", ASK], cwd=tmp_path, env=env)
+
+    assert [speed_and_hits(), speed_and_hits()] == [b"60 0\n", b"60 1\n"]
+    [cache] = tmp_path.glob("railcap-kernels-*")
+    cache.chmod(0o777)
+    assert speed_and_hits() == b"60 0\n", "others could have put code there"
+    cache.chmod(0o700)
+    next(cache.rglob("*.nbi")).write_bytes(b"damaged")
+    assert speed_and_hits() == b"60 0\n"

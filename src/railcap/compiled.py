@@ -1,5 +1,7 @@
 """Numba kernels whose cache follows all the code that is compiled into them."""
 
+# mypy: disable-error-code="attr-defined, no-untyped-call"
+
 import os
 import re
 import sys
@@ -37,7 +39,7 @@ def cached_kernel(**options: Any) -> Callable[[Function], Function]:
     return compiled
 
 
-class _Cache(FunctionCache):  # type: ignore[misc]
+class _Cache(FunctionCache):
     """Only ever saves time: a damaged file or a full disk costs a compilation, no more."""
 
     def load_overload(self, signature: object, context: object) -> object:

@@ -3,10 +3,9 @@
 from collections import Counter
 from datetime import UTC, datetime, time, timedelta
 
-from typer import Typer
 from typer.testing import CliRunner
 
-from railcap.cli.archive import forget, restore
+from railcap.cli.main import app
 from railcap.logs.ingest import LogSource, ingest, is_in_step
 from railcap.logs.merging import merge_day
 from railcap.project.logs import LogSettings
@@ -78,8 +77,6 @@ class Recorder:
         return set(archive.scan(fragments).select(EVENT).collect().rows()) if fragments else set()
 
     def command(self, verb, *arguments):
-        app = Typer()
-        app.command()(forget), app.command()(restore)
         done = CliRunner().invoke(app, [verb, str(self.folder), *arguments], catch_exceptions=False)
         assert done.exit_code == 0
         return done.stdout

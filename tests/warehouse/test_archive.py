@@ -36,6 +36,8 @@ def versions(recorder):
         pytest.param([DAY[70], *LONG[101:]], id="slides on, after a stray row"),
         pytest.param(DAY[:101], id="is truncated in mid-second"),
         pytest.param([*DAY[:60], *DAY[180:]], id="has a hole of half an hour"),
+        pytest.param([*DAY[:60], *DAY[80:]], id="has a hole of two trains"),
+        pytest.param([*shifted(DAY[:1], minutes=-1), *DAY[8:]], id="begins with an older stray"),
         pytest.param([], id="is emptied"),
         pytest.param(DAY[::5], id="has one circuit alone"),
         pytest.param([(at, f"X{c}", state) for at, c, state in DAY], id="is another area's"),
@@ -56,7 +58,7 @@ def test_a_file_that_only_reaches_into_the_old_one_supersedes_nothing(recorder, 
     [
         pytest.param(FIXED, id="a state"),
         pytest.param([flipped(DAY[0]), *DAY[1:-1], flipped(DAY[-1])], id="the first and last rows"),
-        pytest.param([*DAY[:100], *DAY[120:]], id="a train is taken out"),
+        pytest.param([*DAY[:100], *DAY[110:]], id="a train is taken out"),
         pytest.param(shifted(DAY, seconds=7), id="the clock was slow"),
         pytest.param([(at, c.replace("3", "8"), s) for at, c, s in DAY], id="a circuit's name"),
     ],
@@ -134,7 +136,7 @@ def test_other_settings_read_a_present_file_again_and_leave_a_gone_one(recorder,
     recorder.clock, recorder.release = Clock("Europe/Madrid", time(3)), "second"
     assert recorder.run(log=DAY + more) == Counter(gone + shifted(DAY + more, hours=-1))
     notes = list(standing(recorder.archive.readings, recorder.source.form, "UTC"))
-    assert "read with other settings" in notes[0] and "logs/gone.csv were read with" in notes[1]
+    assert "read with other settings" in notes[1] and "logs/gone.csv were read with" in notes[0]
 
 
 def test_a_slip_in_the_settings_is_undone_with_them_though_the_file_goes_meanwhile(recorder):

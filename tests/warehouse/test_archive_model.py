@@ -139,7 +139,8 @@ class World:
     def forget(self):
         self.run()
         past = [r for r in self.recorder.archive.readings if r.is_past]
-        if past and not any(file.undone for file in self.files.values()):
+        parts = [part for r in self.recorder.archive.readings for part in r.superseded]
+        if past and not any(part.reason == "undone" for part in parts):
             name = self.random.choice(past).name
             said = self.recorder.command("forget", name)
             lost = self.stored - self.recorder.stored()

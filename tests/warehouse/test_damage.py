@@ -9,13 +9,16 @@ from typer.testing import CliRunner
 import railcap
 from railcap.cli.main import app
 from railcap.errors import InputError
+from railcap.pipelines import publishing
 from railcap.pipelines.engine import Site
 from railcap.pipelines.publishing import publish
 from railcap.pipelines.status import damaged_files, due
+from railcap.warehouse import catalogue
 from railcap.warehouse.archive import Archive
+from railcap.warehouse.disk import replace_file
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.ledger import Ledger
-from tests.small_line import all_tables, day, refresh, table
+from tests.small_line import all_tables, day, log_rows, refresh, report, table, write_log
 
 SOURCES = ("log_files", "provenance")
 
@@ -101,18 +104,42 @@ def test_verifying_finds_what_changed_no_file_time_and_the_next_run_mends_it(pro
     assert "is sound" in invoke("status", project, "--verify").stdout
 
 
-@pytest.mark.parametrize("lost", ["a file", "the archive"])
-def test_with_the_logs_gone_the_archive_is_mended_from_the_tables(project, small_results, lost):
+@pytest.mark.parametrize("lost", ["a file", "the archive", "all since a backup"])
+def test_with_the_logs_gone_the_archive_is_mended_from_the_tables(project, tmp_path, lost):
+    archive = project / "output/archive"
+    if lost == "all since a backup":
+        shutil.copytree(archive, tmp_path / "backup")
+        write_log(project, "day3.csv", log_rows(project, 3))
+        refresh(project)
+    before = all_tables(project, SOURCES)
     shutil.rmtree(project / "logs")
     if lost == "a file":
         zero(archived(project, 1))
     else:
-        shutil.rmtree(project / "output/archive")
-        with pytest.raises(InputError, match="index is damaged or missing"):
+        shutil.rmtree(archive)
+        if lost == "all since a backup":
+            (tmp_path / "backup").rename(archive)
+        with pytest.raises(InputError, match="index is damaged or out of date"):
             publish(Site.open(project, None).engine())
     assert "followed_trains" not in refresh(project)
-    assert not Archive.open(project / "output/archive").problems
-    assert all_tables(project, SOURCES) == all_tables(small_results, SOURCES)
+    assert not Archive.open(archive).problems
+    assert all_tables(project, SOURCES) == before
+
+
+def test_a_damaged_page_has_all_pages_written_again(project, monkeypatch):
+    codes = []
+
+    def write_site(_, folder, code):
+        codes.append(code)
+        replace_file(folder.reports / "days/monday.html", b"<p>Monday")
+
+    monkeypatch.setattr(publishing, "write_site", write_site)
+    page = report(project) / "days/monday.html"
+    report(project)
+    zero(page)
+    assert page in damaged_files(OutputFolder.of(project))
+    report(project)
+    assert len(codes) == len(set(codes)) == 2 and page.read_text() == "<p>Monday"
 
 
 def test_a_copied_catalogue_says_so_until_its_folder_is_run(project, small_results):
@@ -125,7 +152,7 @@ def test_a_copied_catalogue_says_so_until_its_folder_is_run(project, small_resul
     with duckdb.connect(project / "output/railcap.duckdb") as connection:
         connection.execute("CREATE TABLE mine AS SELECT 'A' AS station")
     assert railcap.Warehouse(project).sql("FROM stops JOIN mine USING (station)").height
-    assert "lacks this folder's views" in due(Site.open(project, None))
+    assert catalogue.condition(OutputFolder.of(project)) == "stale"
     refresh(project)
     assert stops() == table(project, "stops").height
     with duckdb.connect() as connection:

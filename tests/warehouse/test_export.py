@@ -1,3 +1,4 @@
+import resource
 import shutil
 import zipfile
 
@@ -10,7 +11,7 @@ from railcap.cli.main import app
 from railcap.errors import InputError
 from railcap.warehouse import export
 from railcap.warehouse.registry import offered
-from tests.small_line import make_project, refresh, table
+from tests.small_line import make_project, railcap, refresh, table
 
 NAMES = ["=1+1", "{=2+2}", "../Sarrià"]
 
@@ -66,3 +67,24 @@ def test_a_duckdb_export_stands_alone(project, tmp_path):
 def test_an_export_overwrites_nothing(project):
     with pytest.raises(InputError, match="exists already"):
         run_export(project, project / "output/railcap.duckdb")
+
+
+@pytest.mark.parametrize("form", ["xlsx", "duckdb", "csv", "parquet"])
+def test_a_full_disk_is_said_in_one_line_and_leaves_nothing(project, tmp_path, form):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+
+    arguments = (tmp_path / "out", "--format", form, "--table", "occupations")
+    done = railcap("export", project, *arguments, preexec_fn=limit)
+    [line] = done.stderr.splitlines()
+    assert done.returncode == 1 and "The disk takes no more" in line
+    assert not list(tmp_path.iterdir())
+
+
+def test_sql_leaves_csv_raw_with_a_warning_and_defuses_it_for_a_spreadsheet(project, caplog):
+    def printed(form):
+        query = """SELECT DISTINCT station AS "=a", -1 AS b FROM stops WHERE station = '=1+1'"""
+        return CliRunner().invoke(app, ["sql", str(project), query, "--format", form]).stdout
+
+    assert printed("spreadsheet") == "\ufeff'=a,b\n'=1+1,-1\n" and not caplog.text
+    assert printed("csv") == "=a,b\n=1+1,-1\n" and "--format spreadsheet" in caplog.text

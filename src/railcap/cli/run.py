@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from railcap import sample_data
-from railcap.cli.archive import forget as forget
 from railcap.cli.options import ATTENTION, FromOption, OutputOption, ProjectArgument, ToOption
 from railcap.errors import InputError
 

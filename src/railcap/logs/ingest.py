@@ -115,11 +115,11 @@ def _with_index(archive: Archive, clock: Clock) -> Archive:
     """Written before any rows are, so that rows without an index always mean a loss."""
     if archive.lost:
         log.warning(
-            "The index of %s is damaged or missing, and so is its copy. It was made again from "
-            "the tables and the archived rows; what was superseded can no longer be restored.",
+            "The index of %s is damaged, missing or older than the tables. What it lacked was "
+            "taken from the tables, but for the rows that had been superseded.",
             archive.folder,
         )
-        return archive.save(Salvage(archive).readings(clock), ())
+        return archive.save([*archive.readings, *Salvage(archive).readings(clock)], archive.damaged)
     for file in archive.unsound_indexes():
         log.warning("%s was damaged or missing, and was made again from its twin.", file)
     return archive.save(archive.readings, archive.damaged)

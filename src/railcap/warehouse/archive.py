@@ -29,6 +29,7 @@ INDEXES = ("index.json", "index.copy.json")
 class _Index:
     readings: tuple[Reading, ...]
     damaged: tuple[str, ...] = ()
+    serial: int = 0
 
 
 _INDEX, _FORMAT_1 = TypeAdapter(_Index), TypeAdapter(tuple[Reading, ...])
@@ -73,22 +74,25 @@ class Archive:
     folder: Path = field(repr=False)
     readings: tuple[Reading, ...]
     damaged: tuple[str, ...] = ()  # the contents that could not be mended, and are passed over
-    lost: bool = False  # there were rows, and no index is left to say which
+    serial: int = field(default=0, repr=False)  # counts the changes to the index
+    lost: bool = False  # the index is gone, or older than the tables, as when it is a backup's
     _written: set[str] = field(default_factory=set, repr=False, compare=False)
 
     @classmethod
     def open(cls, folder: Path) -> "Archive":
+        output = OutputFolder(folder.parent)
         for name in INDEXES:
             if index := _read_index(folder / name):
-                return cls(folder, index.readings, index.damaged)
-        days = (OutputFolder(folder.parent).tables / EVENTS.name).glob("????-??-??.parquet")
+                behind = index.serial < output.archive_serial
+                return cls(folder, index.readings, index.damaged, index.serial, behind)
+        days = (output.tables / EVENTS.name).glob("????-??-??.parquet")
         return cls(folder, (), lost=any(days) or any(folder.glob("rows/*.parquet")))
 
     def require_index(self) -> None:
         if self.lost:
             remedy = "`railcap run` makes it again from the tables and the archived rows."
             raise InputError(
-                str(self.folder / INDEXES[0]), "this index is damaged or missing", remedy
+                str(self.folder / INDEXES[0]), "this index is damaged or out of date", remedy
             )
 
     def file(self, content: str) -> Path:
@@ -116,8 +120,12 @@ class Archive:
         readings = (r for r in readings if not r.is_past or r.everything.contents)
         ordered = tuple(sorted(readings, key=lambda r: (r.name, r.span is None, r.span, r.version)))
         used = {content for reading in ordered for content in reading.everything.contents}
-        saved = Archive(self.folder, ordered, tuple(sorted(used.intersection(damaged))))
-        OutputFolder(self.folder.parent).raise_format()
+        still_damaged = tuple(sorted(used.intersection(damaged)))
+        output = OutputFolder(self.folder.parent)
+        changed = (ordered, still_damaged) != (self.readings, self.damaged)
+        serial = max(self.serial, output.archive_serial) + changed
+        saved = Archive(self.folder, ordered, still_damaged, serial)
+        output.raise_format()
         for name in INDEXES:
             replace_file(self.folder / name, saved._index, durable=True)
         for content in {*self._owners, *self._written} - used:
@@ -180,14 +188,16 @@ class Archive:
     def unsound_indexes(self) -> Iterator[Path]:
         """Format 1 had no copy, and an archive that holds nothing needs no index."""
         first = self.folder / INDEXES[0]
-        if self.lost or self.readings:
+        if self.lost:
+            yield first
+        elif self.readings:
             text = {p: p.read_bytes() if p.exists() else b"" for p in map(first.with_name, INDEXES)}
             if not (text[first].startswith(b"[") and _read_index(first)):
                 yield from (path for path in text if text[path] != self._index)
 
     @cached_property
     def _index(self) -> bytes:
-        return _sealed(_INDEX.dump_json(_Index(self.readings, self.damaged)))
+        return _sealed(_INDEX.dump_json(_Index(self.readings, self.damaged, self.serial)))
 
     @cached_property
     def _owners(self) -> dict[str, str]:

@@ -96,21 +96,18 @@ def _seal(folder: OutputFolder) -> str:
 
 
 def _at_home(folder: OutputFolder, seal: str) -> str:
-    """A condition that stops a copy of the file from passing this folder's rows off as its own.
-
-    Clients of DuckDB 1.x may give the path as it was typed, and a relative one cannot be judged.
-    """
-    homes = ", ".join(
-        literal(path.as_posix().lower()) for path in (folder.catalogue, folder.catalogue.resolve())
-    )
+    """A condition that stops a copy of the file from passing this folder's rows off as its own."""
+    home = folder.catalogue.resolve()
     message = (
-        f"This is a copy of {folder.catalogue}, and its views would show that folder's tables. "
-        "Use `railcap run` on the copied folder, or `railcap export` for a file that stands alone."
+        f"This is a copy of {home}, and its views would show that folder's tables. Use `railcap "
+        "run` on the copied folder, or `railcap export` for a file that stands alone. If you came "
+        "by a link, which DuckDB 1 takes for a copy, open that path instead."
     )
+    homes = ", ".join(literal(path.as_posix().lower()) for path in (folder.catalogue, home))
     return (
         f" WHERE (SELECT CASE WHEN count(*) = 0 THEN true ELSE error({literal(message)}) END "
         "FROM duckdb_databases() JOIN duckdb_sequences() USING (database_name) "
-        f"WHERE sequence_name = {literal(seal)} AND regexp_matches(path, '^(/|.:)') "
+        f"WHERE sequence_name = {literal(seal)} "
         f"AND lower(replace(path, chr(92), '/')) NOT IN ({homes}))"
     )
 

@@ -17,6 +17,7 @@ from railcap.warehouse.reading import scan
 from railcap.warehouse.registry import offered
 
 SHEET_ROWS = 1_048_575  # Excel's limit, less the header
+ROW_GROUP_ROWS = 250_000
 LARGE_TABLE_ROWS = 50_000  # a workbook takes longer tables only when they are asked for by name
 
 
@@ -30,9 +31,16 @@ def row_count(folder: OutputFolder, name: str) -> int:
 
 
 def to_parquet(folder: OutputFolder, names: Sequence[str], destination: Path) -> None:
+    # Polars's own writer may report a full disk as a malformed file.
+    from pyarrow.parquet import ParquetWriter
+
     destination.mkdir()
     for name in names:
-        scan(folder, name).sink_parquet(destination / f"{name}.parquet")
+        rows = scan(folder, name)
+        schema = pl.DataFrame(schema=rows.collect_schema()).to_arrow().schema
+        with ParquetWriter(destination / f"{name}.parquet", schema, compression="zstd") as file:
+            for batch in rows.collect_batches(chunk_size=ROW_GROUP_ROWS):
+                file.write_table(batch.to_arrow())
 
 
 def to_csv(folder: OutputFolder, names: Sequence[str], destination: Path) -> None:

@@ -65,8 +65,16 @@ class OutputFolder:
     def timezone(self) -> str:
         return str(self.stamp.get("timezone", "UTC"))
 
-    def write_stamp(self, timezone: str) -> None:
-        write_json(self.stamp_file, {"format": WAREHOUSE_FORMAT, "timezone": timezone})
+    @property
+    def archive_serial(self) -> int:
+        """That of the archive from which the tables were made."""
+        serial = self.stamp.get("archive_serial")
+        return serial if isinstance(serial, int) else 0
+
+    def write_stamp(self, timezone: str, archive_serial: int | None = None) -> None:
+        serial = self.archive_serial if archive_serial is None else archive_serial
+        stamp = {"format": WAREHOUSE_FORMAT, "timezone": timezone, "archive_serial": serial}
+        write_json(self.stamp_file, stamp)
 
     def raise_format(self) -> None:
         """Before anything is stored that an earlier release would misread."""

@@ -22,6 +22,8 @@ from railcap.warehouse.tables.logs import LOGGED
 from railcap.warehouse.versions import Fragment, Rows, Stretch, intersects
 
 SILENCE = timedelta(minutes=15)  # a longer pause ends a stretch
+ROWS_OF_TWO_TRAINS = 4  # on one circuit
+FEWEST_CIRCUITS = 3  # one or two may only have been chattering
 DENSE_SHARE = 2 / 3  # of the earlier rows: a version that has fewer there covers nothing
 REACH = timedelta(minutes=5)  # how far a version with other stamps may fall short of the ends
 # So little proves nothing: recorders begin a file with a few old rows, and rotate with overlap.
@@ -129,12 +131,12 @@ class Comparison:
     def _less_strays(self, start: datetime, end: datetime) -> Stretch:
         """A few rows at either end, beyond a pause that the earlier version fills, are strays."""
         head = self._within(self._later, (start, min(start + _DAY, end)))[_TIME]
-        for _, after in reversed(_pauses(np.sort(head)[:FEW_ROWS], BRIEF)):
+        for _, after in reversed(_pauses(np.r_[_us(start), np.sort(head)[:FEW_ROWS]])):
             if not self.tally((start, after - _TICK)).is_dense:
                 start = after
                 break
         tail = self._within(self._later, (max(end - _DAY, start), end))[_TIME]
-        for before, _ in _pauses(np.sort(tail)[-FEW_ROWS:], BRIEF):
+        for before, _ in _pauses(np.r_[np.sort(tail)[-FEW_ROWS:], _us(end)]):
             if not self.tally((before + _TICK, end)).is_dense:
                 return start, before
         return start, end
@@ -142,23 +144,32 @@ class Comparison:
     def _stretches(self, rows: Rows, near: Stretch) -> list[Stretch]:
         pieces: list[Stretch] = []
         for f in self._sound(rows.fragments, (near[0] - SILENCE, near[1] + SILENCE)):
-            pauses = _pauses(self._marks(f)[_TIME], SILENCE)
+            pauses = _pauses(self._marks(f)[_TIME])
             edges = [f.first, *(edge for pause in pauses for edge in pause), f.last]
             pieces += zip(edges[::2], edges[1::2], strict=True)
         joined: list[Stretch] = []
         for start, end in sorted(pieces):
-            if joined and start - joined[-1][1] <= SILENCE:
+            if joined and not self._is_break(rows, (joined[-1][1], start)):
                 joined[-1] = joined[-1][0], max(joined[-1][1], end)
             else:
                 joined.append((start, end))
         return joined
+
+    def _is_break(self, rows: Rows, pause: Stretch) -> bool:
+        """To take a train out leaves a pause too. One in which several trains ran is a hole."""
+        length = pause[1] - pause[0]
+        if rows is self._earlier or not BRIEF < length <= SILENCE:
+            return length > SILENCE
+        missed = self._within(self._earlier, (pause[0] + _TICK, pause[1] - _TICK))[_ELEMENT]
+        busy = np.unique(missed, return_counts=True)[1] >= ROWS_OF_TWO_TRAINS
+        return bool(busy.sum() >= FEWEST_CIRCUITS)
 
     def _sound(self, fragments: Sequence[Fragment], stretch: Stretch) -> Iterator[Fragment]:
         near = (f for f in fragments if f.first <= stretch[1] and stretch[0] <= f.last)
         return (f for f in near if f.content not in self._archive.damaged)
 
     def _within(self, rows: Rows, stretch: Stretch) -> Marks:
-        bounds = [(instant - _EPOCH) // _TICK for instant in (stretch[0], stretch[1] + _TICK)]
+        bounds = _us(stretch[0]), _us(stretch[1]) + 1
         marks = map(self._marks, self._sound(rows.fragments, stretch))
         parts = [each[:, slice(*np.searchsorted(each[_TIME], bounds))] for each in marks]
         return np.concatenate([np.empty((3, 0), np.int64), *parts], axis=1)
@@ -172,8 +183,12 @@ class Comparison:
         return marks.sort("time").collect().to_numpy(order="fortran").T
 
 
-def _pauses(times: Marks, longer_than: timedelta) -> list[Stretch]:
-    after = np.flatnonzero(np.diff(times) > longer_than // _TICK)
+def _us(instant: datetime) -> int:
+    return (instant - _EPOCH) // _TICK
+
+
+def _pauses(times: Marks) -> list[Stretch]:
+    after = np.flatnonzero(np.diff(times) > BRIEF // _TICK)
     return [(_EPOCH + int(times[n]) * _TICK, _EPOCH + int(times[n + 1]) * _TICK) for n in after]
 
 

@@ -63,7 +63,6 @@ def changes(before: Sequence[Reading], after: Sequence[Reading], timezone: str) 
 
 def standing(readings: Sequence[Reading], form: str, timezone: str) -> Iterator[str]:
     """Why the tables may differ from what the present logs alone would give."""
-    yield from (superseded(r, r.superseded, timezone) for r in readings if r.superseded)
     counting = [reading for reading in readings if reading.is_past and reading.fragments]
     if names := [reading.name for reading in counting if reading.state == "unmatched"]:
         yield f"logs.files no longer matches {_some(names)}, whose rows go on counting."
@@ -72,6 +71,9 @@ def standing(readings: Sequence[Reading], form: str, timezone: str) -> Iterator[
             f"The rows kept of {_some(names)} were read with another time zone or other settings "
             "under `logs`. Put the files back to have them read with today's."
         )
+    corrected = (reading for reading in readings if reading.superseded)
+    for reading in sorted(corrected, key=lambda r: r.superseded[-1].stretch, reverse=True):
+        yield superseded(reading, reading.superseded, timezone)
 
 
 def _some(names: Sequence[str]) -> str:

@@ -30,11 +30,16 @@ class Salvage:
         self._ledger = Ledger.of_tables(self._folder).read()
 
     def readings(self, clock: Clock) -> list[Reading]:
-        """In place of a lost index: the tables' rows by log, and those archived since."""
+        """What the index lacks: the tables' rows by log, and any that were archived since."""
         rejects = self._table(UNREADABLE_ROWS, ["all"])
+        known = [(f.first, f.last) for r in self._archive.readings for f in r.fragments]
         found: dict[str, list[Rows]] = {}
         for file in sorted((self._folder.tables / EVENTS.name).glob("????-??-??.parquet")):
-            for (name,), events in self._table(EVENTS, [file.stem]).group_by("source_file"):
+            day = self._table(EVENTS, [file.stem])
+            span = span_of(day) if day.height else None
+            for stretch in (each for each in known if intersects(each, span)):
+                day = day.filter(~pl.col(AT).is_between(*stretch))
+            for (name,), events in day.group_by("source_file", maintain_order=True):
                 lines = pl.col(LINE).is_between(events[LINE].min(), events[LINE].max())
                 among = (pl.col("source_file") == name) & lines
                 own, rejects = rejects.filter(among).drop("source_file"), rejects.filter(~among)
@@ -42,7 +47,7 @@ class Salvage:
                 found.setdefault(name, []).append(rows)
         named = [(name, Rows.joined(parts)) for name, parts in found.items()]
         spans = [(f.first, f.last) for _, rows in named for f in rows.fragments]
-        for f in self._fragments_on_disk():
+        for f in () if known else self._fragments_on_disk():
             if not any(intersects((f.first, f.last), span) for span in spans):
                 named.append((RECOVERED, Rows(fragments=(f,))))
         return [
