@@ -4,12 +4,15 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
-from benchmarks.matching import DAYS, START, Day
+from benchmarks.matching import DAYS, PERIODS, RAILWAY, START, Day
 from railcap.capacity.punctuality import pooled
+from railcap.capacity.punctuality.day import compare_day
 from railcap.cli.timetable import timetable_lines
 from railcap.pipelines.engine import Site
+from railcap.railway.timetable import Trip
 from railcap.report.results import Results
 from railcap.warehouse.tables import punctuality as tables
+from railcap.warehouse.tables.quality import DAY_ROWS
 from railcap.warehouse.tables.runs import OUTAGES
 from tests.small_line import day, refresh, table
 
@@ -132,3 +135,46 @@ def test_stop_events_with_no_track_are_held_against_a_sheet_on_each_of_its_days(
     site = Site.open(tmp_path, None)
     said = list(timetable_lines(Results(site.engine().project, site.folder)))
     assert said[-1].endswith("median lateness 20 s; 1 cancelled, 0 extra, in 2 days")
+
+
+def test_real_day_is_matched_without_its_train_numbers(shared, tmp_path):
+    rows = (
+        pl.read_parquet(shared / "data/mbta_stop_events/blue_line.parquet")
+        .sort("trip_id", "stop_sequence")
+        .unique(["trip_id", "parent_station"], keep="first", maintain_order=True)
+        .with_columns(left=pl.col("move_timestamp").shift(-1).over("trip_id"))
+    )
+    stamps = {"arrived_at": "stop_timestamp", "departed_at": "left"}
+    rows.filter(pl.coalesce(stamps.values()).is_not_null()).select(
+        train="x" + pl.col("trip_id"),
+        station="parent_station",
+        **{name: pl.from_epoch(own).dt.strftime("%FT%TZ") for name, own in stamps.items()},
+    ).write_csv(tmp_path / "log.csv")
+    due_s = pl.col("scheduled_departure_time")
+    rows.filter(pl.col("trip_id").str.contains(r"^\d+$"), due_s.is_not_null()).filter(
+        pl.len().over("trip_id") > 8, (due_s.diff().fill_null(0) >= 0).all().over("trip_id")
+    ).select(
+        train="trip_id", station="parent_station", departure=pl.from_epoch(due_s).dt.strftime("%T")
+    ).write_csv(tmp_path / "trains.csv")
+    (tmp_path / "railcap.yaml").write_text(
+        "version: 1\ntimezone: America/New_York\nlogs: {kind: stop_events, files: log.csv}\n"
+        "timetable: {file: trains.csv}\n"
+    )
+    refresh(tmp_path)
+    made = (
+        table(tmp_path, "trip_matches").drop_nulls("trip").join(table(tmp_path, "runs"), "run_id")
+    )
+    assert len(made) == 308 and (made["train_number"] == "x" + made["trip"]).all()
+    assert set(made["matched_by"]) == {"time"}
+
+
+def test_train_that_never_stops_is_known_by_its_entry():
+    runs, stops, _ = CALM.log(1)
+    timetable = CALM.timetable()
+    goods = Trip("goods", "back", 0, 5, (), enters_s=9000)
+    seen = {"run_id": "g", "route": "back", "started_at": START + timedelta(seconds=9040)}
+    runs = pl.concat([runs, pl.DataFrame([seen], runs.schema)])
+    log = runs, stops, OUTAGES.empty(), DAY_ROWS.empty()
+    both = replace(timetable, trips=(*timetable.trips, goods))
+    _, matches, _ = compare_day(both, *log, RAILWAY, PERIODS)
+    assert matches.filter(trip="goods").select("run_id", "late_s").rows() == [("g", 40)]

@@ -118,6 +118,12 @@ def test_line_that_only_shares_station_names_is_left_out(tmp_path, calls, mode, 
     assert len(tables["planned_runs"]) == 2
 
 
+def test_two_lines_that_fit_alike_are_both_taken_with_a_word(tmp_path):
+    trips = {"R t": f"{STOPPING} Y@900", "M m": "A2@700 B2@900 C2@1100 D2@1300 Z@1500"}
+    tables = planned(tmp_path, trips, modes={"M": 0})
+    assert len(tables["planned_runs"]) == 2 and "may not both use it" in said(tables, "m")
+
+
 @pytest.mark.parametrize(("bulge", "runs"), [(0.0005, 2), (0.01, 1)])
 def test_shape_tells_an_express_from_a_line_of_its_own(tmp_path, bulge, runs):
     shapes = ["shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence"]

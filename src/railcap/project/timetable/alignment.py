@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from railcap.files.gtfs import Feed
 from railcap.project.timetable.journeys import IMPOSSIBLE, Journey, Router
 from railcap.project.timetable.trips import Stop, allowed_s
+from railcap.railway.timetable import Note
 
 # Two drawings of one alignment, and the tracks of one railway, lie closer than this.
 APART_M = 200
@@ -34,14 +35,14 @@ Hop = tuple[str, str | None, str | None]  # the line, and two stop ids
 class _Line:
     stations: set[str | None] = field(default_factory=set)
     stop_ids: set[str | None] = field(default_factory=set)
-    elsewhere: set[str | None] = field(default_factory=set)  # its stops off the track
+    leaves: bool = False  # it has stops off the track
     shapes: dict[str, int] = field(default_factory=dict)  # with their numbers of stops
     paces: list[float] = field(default_factory=list)  # time allowed over least time, by hop
 
     @property
-    def fit(self) -> tuple[bool, int, int]:
+    def fit(self) -> tuple[bool, int, bool]:
         possible = not self.paces or median(self.paces) >= IMPOSSIBLE
-        return possible, len(self.stations), -len(self.elsewhere)
+        return possible, len(self.stations), not self.leaves
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,24 @@ def bridge_unknown_stops(journeys: Sequence[Journey], router: Router, feed: Feed
 def cut_other_alignments(journeys: Sequence[Journey], router: Router, feed: Feed) -> None:
     lines, hops = _survey(journeys, router)
     cuts: dict[Journey, dict[int, str]] = defaultdict(dict)
+    unsure: dict[Journey, str] = {}
     for (name, *_), runs in hops.items():
         ends = {stop.station for stop in runs[0].stops}
         best = max((n for n in lines if lines[n].stations >= ends), key=lambda n: lines[n].fit)
-        if name in router.lines or lines[best].fit == lines[name].fit:
+        if name == best or name in router.lines:
             continue
-        if why := _evidence(runs, lines[name], lines[best], best, feed):
+        why = _evidence(runs, lines[name], lines[best], best, feed)
+        if why and lines[best].fit == lines[name].fit:
+            text = f"line {name} and line {best} fit the track alike, but may not both use it"
+            remedy = "To leave one out, give it [] in gtfs.lines"
+            unsure |= {run.journey: f"{text}: {why}. {remedy}" for run in runs}
+        elif why:
             one, other = (stop.station for stop in runs[0].stops)
             remedy = "If it does use the track, give its routes in gtfs.lines"
             text = f"line {name} takes another way from {one} to {other}: {why}. {remedy}"
             for run in runs:
                 cuts[run.journey][run.at] = text
+    router.planning.notes.extend(Note(j.name, "taken", why) for j, why in unsure.items())
     for journey, reasons in cuts.items():
         journey.cut(reasons, reasons[min(reasons)])
 
@@ -103,7 +111,7 @@ def _survey(
             line, stops = lines[journey.line], journey.stops[piece.first_stop : piece.last_stop + 1]
             line.stations.update(stop.station for stop in stops)
             line.stop_ids.update(stop.stop_id for stop in stops)
-            line.elsewhere.update(stop.stop_id for stop in journey.stops if not stop.station)
+            line.leaves |= None in journey.stations
             if journey.shape:
                 line.shapes[journey.shape] = len(journey.stops)
             for n, (one, other) in enumerate(pairwise(stops)):
