@@ -8,12 +8,14 @@ from benchmarks.matching import DAYS, PERIODS, RAILWAY, START, Day
 from railcap.capacity.punctuality import pooled
 from railcap.capacity.punctuality.day import compare_day
 from railcap.cli.timetable import timetable_lines
-from railcap.pipelines.engine import Site
+from railcap.logs.ingest import ingest
+from railcap.pipelines import graph
+from railcap.pipelines.engine import Site, Span, log_source
 from railcap.railway.timetable import Trip
 from railcap.report.results import Results
 from railcap.warehouse.tables import punctuality as tables
 from railcap.warehouse.tables.quality import DAY_ROWS
-from railcap.warehouse.tables.runs import OUTAGES
+from railcap.warehouse.tables.runs import OUTAGES, RUNS
 from tests.small_line import day, refresh, table
 
 CALM = Day(
@@ -160,10 +162,13 @@ def test_real_day_is_matched_without_its_train_numbers(shared, tmp_path):
         "version: 1\ntimezone: America/New_York\nlogs: {kind: stop_events, files: log.csv}\n"
         "timetable: {file: trains.csv}\n"
     )
-    refresh(tmp_path)
-    made = (
-        table(tmp_path, "trip_matches").drop_nulls("trip").join(table(tmp_path, "runs"), "run_id")
-    )
+    site = Site.open(tmp_path, None)
+    ingest(site.engine().archive, log_source(site.project), lambda: None)
+    for name in ("events", "runs", "punctuality"):
+        site.engine().refresh(graph.writers()[name], Span(), lambda: None)
+    engine = site.engine()
+    matches, runs = (engine.read(t, engine.days).collect() for t in (tables.TRIP_MATCHES, RUNS))
+    made = matches.drop_nulls("trip").join(runs, "run_id")
     assert len(made) == 308 and (made["train_number"] == "x" + made["trip"]).all()
     assert set(made["matched_by"]) == {"time"}
 
