@@ -7,12 +7,12 @@ from railcap.cli.timetable import timetable_lines
 from railcap.pipelines.engine import Site
 from railcap.pipelines.launch import Outcome
 from railcap.report.results import Results
-from railcap.report.verdict import bottleneck, line_verdict, queueing, room
+from railcap.report.verdict import bottleneck, capacity_answer, line_verdict, queueing, room
 
 
 def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     folder = site.folder
-    results = Results(site.project, folder)
+    results = Results(site.engine().project, folder)
     days = results["day_quality"]
     totals = results.scan("coverage").select(pl.col("events", "runs", "stops").sum()).collect()
     events, runs, stops = totals.row(0)
@@ -24,7 +24,7 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     if days.height:
         lines.append(f"{events:,} events, {rejects:,} rejects, {runs:,} runs, {stops:,} stops.")
     verdict = line_verdict(results)
-    lines += [f"{verdict.headline}.", verdict.detail]
+    lines += [f"{verdict.headline}.", verdict.detail, *filter(None, [capacity_answer(results)])]
     for answer in filter(None, (bottleneck(results), room(results), queueing(results))):
         lines.append(f"{answer.question + ':':<22}{answer.value}")
     lines += timetable_lines(results)

@@ -7,6 +7,7 @@ from math import floor
 
 import polars as pl
 
+from railcap.capacity.remedies.answers import answer_in_words, tightest_answer
 from railcap.capacity.uic406.judgement import Level, excesses, judge, level_of
 from railcap.report import words
 from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
@@ -80,7 +81,8 @@ def _but(verdict: Verdict, clause: str, sentence: str) -> Verdict:
     """A warning from elsewhere: it takes an all-clear's headline, and else joins the detail."""
     if verdict.tone == "bad" or ", but " in verdict.headline:
         return replace(verdict, detail=f"{verdict.detail} {sentence}")
-    return replace(verdict, headline=f"{verdict.headline}, but {clause}", tone="near")
+    headline = verdict.headline.removesuffix(", as far as can be told")
+    return replace(verdict, headline=f"{headline}, but {clause}", tone="near")
 
 
 def day_verdict(results: Results, day: date) -> Verdict:
@@ -169,6 +171,12 @@ def line_verdict(results: Results) -> Verdict:
         f"That is on route {row['route']}, whose weakest link is {row['weakest_link']}. It is "
         "calculated from assumed settings: the project has no logs and no timetable.",
     )
+
+
+def capacity_answer(results: Results) -> str | None:
+    """The one sentence on how many trains the line can take; None where no day allows one."""
+    row = tightest_answer(results["capacity_answers"])
+    return answer_in_words(row) if row else None
 
 
 def bottleneck(results: Results) -> Answer | None:

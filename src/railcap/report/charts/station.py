@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from railcap.capacity.disturbed.indicators import running_times_s
+from railcap.capacity.disturbed.fitting import running_times_s, t_btp_of
 from railcap.report.blocks import Chart, Figure, Row
 from railcap.report.charts.marks import (
     BLUE,
@@ -36,12 +36,8 @@ def extended(curve: pl.DataFrame, widest_gap_s: float, closest_gap_s: float) -> 
     inner_s = gaps_s[(gaps_s < widest_gap_s) & (gaps_s > closest_gap_s)]
     gaps_s = np.array([widest_gap_s, *inner_s, closest_gap_s])
     t_r_s = running_times_s(curve, gaps_s)
-    columns = {"t_bt_s": t_btp_s(curve) - gaps_s, "gap_s": gaps_s, "i_da_s": gaps_s + t_r_s}
+    columns = {"t_bt_s": t_btp_of(curve) - gaps_s, "gap_s": gaps_s, "i_da_s": gaps_s + t_r_s}
     return pl.DataFrame(columns | {"t_r_s": t_r_s})
-
-
-def t_btp_s(curve: pl.DataFrame) -> float:
-    return float(curve["t_bt_s"][0] + curve["gap_s"][0])
 
 
 def curve_chart(
@@ -65,7 +61,7 @@ def curve_chart(
     )
     data = {
         "simulated": extended(
-            simulated, t_btp_s(simulated) - T_BT_FROM_S, t_btp_s(simulated) - until_s
+            simulated, t_btp_of(simulated) - T_BT_FROM_S, t_btp_of(simulated) - until_s
         ),
         "observed": observed.filter(pl.col("t_bt_s").is_between(T_BT_FROM_S, until_s)),
         "threshold": _THRESHOLD,
