@@ -61,6 +61,10 @@ def store_project(destination):
     ):
         project = make_project(Path(scratch), days=[0], traffic={"07:30": 36, "08:00": 0})
         refresh(project)
+        log = project / "logs/day0.csv"
+        lines = log.read_text("utf-8").splitlines(keepends=True)
+        log.write_text("".join(lines[:50] + lines[51:]), "utf-8")  # so that rows are superseded
+        refresh(project)
         shutil.rmtree(project / "logs")
         (project / "output/railcap.duckdb").unlink()  # its views hold this machine's paths
         for file in sorted(filter(Path.is_file, project.rglob("*"))):

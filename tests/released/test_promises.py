@@ -32,5 +32,7 @@ def test_a_stored_project_opens_whole_and_runs_on(format_, tmp_path):
         return results.table("stops")["run_id"].to_list()
 
     assert kept() == stops["run_id"].to_list() != []
+    superseded = railcap.Warehouse(tmp_path).table("superseded")
     refresh(tmp_path)
+    assert railcap.Warehouse(tmp_path).table("superseded").equals(superseded)
     assert kept() == stops["run_id"].to_list()

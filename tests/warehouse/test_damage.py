@@ -94,8 +94,9 @@ def test_verifying_finds_what_changed_no_file_time_and_the_next_run_mends_it(pro
     sound = [file.read_bytes() for file in files]
     for file in files:
         flip_a_bit(file)
+    time.sleep(0.02)  # file times are coarse
     for checker in (Ledger.of_tables(folder).checker(), Archive.open(folder.archive).checker()):
-        checker.found_all_sound(time.time_ns() + 10**9)
+        checker.found_all_sound(checker.now_ns())
     assert "damaged" not in invoke("status", project).stdout
     said = invoke("status", project, "--verify").stdout
     assert all(f"{file} is damaged" in said for file in files)

@@ -81,9 +81,10 @@ class Archive:
     @classmethod
     def open(cls, folder: Path) -> "Archive":
         output = OutputFolder(folder.parent)
+        published = output.archive_serial  # first, as a run may move both on meanwhile
         for name in INDEXES:
             if index := _read_index(folder / name):
-                behind = index.serial < output.archive_serial
+                behind = index.serial < published
                 return cls(folder, index.readings, index.damaged, index.serial, behind)
         days = (output.tables / EVENTS.name).glob("????-??-??.parquet")
         return cls(folder, (), lost=any(days) or any(folder.glob("rows/*.parquet")))

@@ -40,8 +40,11 @@ class Checker:
     def __init__(self, mark: Path, *, thorough: bool = False) -> None:
         self._mark = mark
         self._thorough = thorough
-        sound_at_ns = read_json(mark)
-        self._sound_at_ns = sound_at_ns if isinstance(sound_at_ns, int) else 0
+        self._sound_at_ns = 0
+        with suppress(OSError):
+            # One that lies ahead of its own file has come from a machine with another clock.
+            if isinstance(at_ns := read_json(mark), int) and at_ns <= mark.stat().st_ctime_ns:
+                self._sound_at_ns = at_ns
 
     def is_sound(self, path: Path, expected: str) -> bool:
         if self._thorough:
