@@ -8,7 +8,7 @@ import pytest
 from railcap.cli.archive import forget
 from railcap.logs import ingest
 from railcap.pipelines.engine import Site, Span
-from railcap.pipelines.jobs import equal_spans, spans_of
+from railcap.pipelines.jobs import equal_spans
 from tests.small_line import (
     all_tables,
     day,
@@ -188,7 +188,6 @@ def test_a_moved_turnover_regroups_the_archive(project):
     assert table(project, "runs")["service_date"].min() == day(-1)
 
 
-def test_far_apart_days_get_runs_of_their_own():
+def test_a_backfill_is_cut_into_spans_with_as_many_days_each():
     days = [day(n) for n in (0, 1, 5, 200, 201)]
-    assert spans_of(days) == [Span(day(0), day(5)), Span(day(200), day(201))]
     assert equal_spans(days, 2) == [Span(day(0), day(1)), Span(day(5), day(201))]
