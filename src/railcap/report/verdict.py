@@ -7,11 +7,11 @@ from math import floor
 
 import polars as pl
 
-from railcap.capacity.remedies.answers import answer_in_words, tightest_answer
 from railcap.capacity.uic406.judgement import Level, excesses, judge, level_of
 from railcap.report import words
 from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
 from railcap.report.results import Results
+from railcap.warehouse.registry import offered
 
 UNBUILDABLE = ("fails", "worse than base")  # results of a design's code check
 TONES: dict[Level, Tone] = {
@@ -175,8 +175,11 @@ def line_verdict(results: Results) -> Verdict:
 
 def capacity_answer(results: Results) -> str | None:
     """The one sentence on how many trains the line can take; None where no day allows one."""
-    row = tightest_answer(results["capacity_answers"])
-    return answer_in_words(row) if row else None
+    if "capacity_answers" not in offered():
+        return None
+    rows = results["capacity_answers"].drop_nulls("most_tph")
+    ranked = rows.sort(pl.col("most_tph") / pl.col("today_tph"))
+    return f"{ranked['section'][0]}: {ranked['answer'][0]}" if rows.height else None
 
 
 def bottleneck(results: Results) -> Answer | None:
