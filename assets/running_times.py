@@ -6,8 +6,8 @@ from railcap.assets.stage import stage
 from railcap.project.calibration import CalibrationSettings
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.railway import Railway
-from railcap.simulator.calibration import running_times as times
-from railcap.simulator.calibration.patterns import observed_patterns
+from railcap.replaying.calibration import running_times as times
+from railcap.replaying.calibration.patterns import observed_patterns
 from railcap.warehouse.tables.running_times import DAILY_RUNNING_TIMES, RUNNING_TIMES
 
 _HEADLINE = {"drifted": pl.col("drifted").sum(), "worst error, %": pl.col("error_pct").abs().max()}

@@ -12,8 +12,8 @@ from benchmarks.validation.comparison import CONSTRUCTION, FITTED, INDEPENDENT, 
 from benchmarks.validation.projects import VALLES, results
 from railcap.project.project import Project, load_project
 from railcap.railway.track import Detection
-from railcap.simulator.calibration.parameters import parameters_of, with_values
-from railcap.simulator.calibration.study import calibrate, divide_days
+from railcap.replaying.calibration.parameters import parameters_of, with_values
+from railcap.replaying.calibration.study import calibrate, divide_days
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.reading import scan
 

@@ -17,7 +17,7 @@ from railcap.logs.platforms import sound_dwells
 from railcap.project.project import load_project
 from railcap.railway.calendar import ALL
 from railcap.railway.railway import Railway
-from railcap.simulator.calibration.study import calibrate
+from railcap.replaying.calibration.study import calibrate
 from railcap.warehouse.reading import scan
 
 SUMO = Subject(

@@ -13,8 +13,8 @@ from railcap.cli.sql import print_table
 from railcap.errors import InputError
 
 if TYPE_CHECKING:
-    from railcap.simulator.calibration.fit import Estimate
-    from railcap.simulator.calibration.study import Calibration
+    from railcap.replaying.calibration.fit import Estimate
+    from railcap.replaying.calibration.study import Calibration
 
 _HEADINGS = {
     "from_station": "from",
@@ -23,7 +23,9 @@ _HEADINGS = {
     "simulated_s": "fitted, s",
     "error_pct": "error, %",
     "error_before_pct": "was, %",
-    "stop_to_stop_error_pct": "stop to stop, %",
+    "simulated_stop_to_stop_s": "stop to stop, s",
+    "stop_to_stop_low_s": "observed from",
+    "stop_to_stop_high_s": "up to",
 }
 
 
@@ -38,7 +40,7 @@ def calibrate(
     from railcap.capacity.what_if import require_same_track
     from railcap.project.project import load_project
     from railcap.project.track_text import track_csv
-    from railcap.simulator.calibration import adoption, study
+    from railcap.replaying.calibration import adoption, study
     from railcap.warehouse.disk import replace_file
     from railcap.warehouse.folder import OutputFolder
     from railcap.warehouse.reading import scan
@@ -97,6 +99,7 @@ def _report(found: "Calibration") -> dict[str, object]:
             for each in found.estimates
         ],
         "running_times": found.running_times.drop("from_step").to_dicts(),
+        "dwells": found.dwells.drop("step").to_dicts(),
         "worst_error_pct": found.running_times["error_pct"].abs().max(),
         "worst_stop_to_stop_error_pct": found.running_times["stop_to_stop_error_pct"].abs().max(),
         "passing_error_before_s": before_s,
@@ -105,7 +108,7 @@ def _report(found: "Calibration") -> dict[str, object]:
 
 
 def _print(found: "Calibration") -> None:
-    typer.echo(f"Fitted to {found.runs:,} unhindered runs of {_span(found.fitted_days)}.\n")
+    typer.echo(f"Fitted to {found.runs:,} runs of {_span(found.fitted_days)}.\n")
     named = [
         (f"{p.key} of {p.platform}, {p.places[0][0]}" if p.platform else p.key, p.given, each)
         for each in found.estimates
@@ -129,12 +132,28 @@ def _print(found: "Calibration") -> None:
     typer.echo(f"\nMedian times of unhindered runs between the platforms on {days}:\n")
     shown = found.running_times.select("route", "pattern", "runs", *_HEADINGS).rename(_HEADINGS)
     print_table(shown.columns, (tuple(map(_tenths, row)) for row in shown.iter_rows()))
-    typer.echo("The last column rests on estimated arrivals and departures, not on the log alone.")
+    typer.echo("The log shows no arrival or departure, so it gives stop to stop only as a range.")
+    _print_open_dwells(found)
     if found.passing_errors_s:
         before_s, after_s = found.passing_errors_s
         typer.echo(
             f"\nBetween two passings, the median error is {after_s:.2f} s; it was {before_s:.2f} s."
         )
+
+
+def _print_open_dwells(found: "Calibration") -> None:
+    from railcap.replaying.calibration.ranges import WIDE_S
+
+    dwells = found.dwells.filter(
+        found.dwells["dwell_high_s"] - found.dwells["dwell_low_s"] > WIDE_S
+    )
+    if dwells.height:
+        typer.echo("\nThese platforms' circuits are so long that the median dwell is not known:\n")
+        print_table(
+            ("route", "pattern", "station", "runs", "estimated, s", "at least", "at most"),
+            (tuple(map(_tenths, row)) for row in dwells.drop("step").iter_rows()),
+        )
+        typer.echo("Adopting the fitted values moves such estimates, and makes them no truer.")
 
 
 def _caveats(estimate: "Estimate") -> str:

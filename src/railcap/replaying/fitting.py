@@ -84,7 +84,7 @@ class Fit:
 def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: float) -> Misses:
     """A head that stood at its signal does not count: nobody knows how far short it stood."""
     ran = network.alone(trains, seen.free_s)
-    simulated_s = _passings_s(ran)
+    simulated_s = passings_s(ran)
     miss_s = np.hstack((seen.entered_s, seen.cleared_s - clear_delay_s)) - simulated_s
     counts = ~np.isnan(miss_s)
     counts[:, 0] &= ~trains.of_path(lambda path: path.from_rest).astype(bool)
@@ -100,7 +100,7 @@ def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: floa
     return Misses(ran, np.where(counts, miss_s, 0.0), counts, leg)
 
 
-def _passings_s(ran: Journeys) -> Floats:
+def passings_s(ran: Journeys) -> Floats:
     return np.hstack((ran.occupied_s, ran.cleared_s))
 
 
@@ -108,7 +108,7 @@ def departure_slopes(network: Network, seen: Observed, at: Misses) -> Floats:
     """How far each passing moves with its leg's departure: 1 before any hindrance, 0 behind it."""
     trains = at.journeys.trains
     later = network.alone(replace(trains, due_s=trains.due_s + _DEPARTURE_NUDGE_S), seen.free_s)
-    return np.nan_to_num(_passings_s(later) - _passings_s(at.journeys)) / _DEPARTURE_NUDGE_S
+    return np.nan_to_num(passings_s(later) - passings_s(at.journeys)) / _DEPARTURE_NUDGE_S
 
 
 def _slopes(network: Network, seen: Observed, at: Misses, free: Flags) -> tuple[Floats, Floats]:
@@ -128,9 +128,9 @@ def _slopes(network: Network, seen: Observed, at: Misses, free: Flags) -> tuple[
         nudged.driving[n * len(rows) : (n + 1) * len(rows), value] += _NUDGE[value]
     nudged.due_s[-len(rows) :] += _DEPARTURE_NUDGE_S
     free_s = np.where(hindered[every, None], seen.free_s[every], -np.inf)
-    moved_s = _passings_s(network.alone(nudged, free_s)).reshape(len(values) + 1, len(rows), -1)
+    moved_s = passings_s(network.alone(nudged, free_s)).reshape(len(values) + 1, len(rows), -1)
     nudges = np.append(_NUDGE[values], _DEPARTURE_NUDGE_S)[:, None, None]
-    slopes = np.nan_to_num((moved_s - _passings_s(at.journeys)[rows]) / nudges)
+    slopes = np.nan_to_num((moved_s - passings_s(at.journeys)[rows]) / nudges)
     follows = slopes[-1].clip(0, 1)
     if free[-1]:
         slopes[-1] = np.arange(slopes.shape[2]) >= network.steps

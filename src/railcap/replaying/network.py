@@ -17,7 +17,7 @@ from railcap.simulator.traffic import Circumstances, Dispatching, Driving, Line,
 
 Rule = Literal["observed", "as_they_come", "timetable", "priority"]
 
-STEP_S = 2.0  # its error is a hundredth of a second a stop, well below that of any log
+STEP_S = 2.0  # trains are fitted at the step at which they are replayed, so its error drops out
 PRECEDENCE_S = 120.0  # a train is held for one of higher priority that asks within this time
 
 
@@ -48,8 +48,8 @@ class Journeys:
 
 
 class Network:
-    def __init__(self, railway: Railway, paths: Sequence[Path]) -> None:
-        self.railway, self.paths = railway, tuple(paths)
+    def __init__(self, railway: Railway, paths: Sequence[Path], step_s: float = STEP_S) -> None:
+        self.railway, self.paths, self._step_s = railway, tuple(paths), step_s
         self.line = Line([_course(railway, path) for path in paths])
         courses = self.line.courses
         self.steps = max(len(laid.route.circuits) for laid in courses)
@@ -96,7 +96,7 @@ class Network:
             driving=Driving(*trains.driving.T),
             dispatching=dispatching,
             circumstances=circumstances,
-            step_s=STEP_S,
+            step_s=self._step_s,
             blocking=blocking,
         )
         return self._journeys(trains, traffic)
@@ -115,7 +115,7 @@ class Network:
             circumstances=Circumstances(
                 trains.lost_s[:, None], None if free_s is None else free_s[:, None]
             ),
-            step_s=STEP_S,
+            step_s=self._step_s,
             blocking=blocking,
         )
         return self._journeys(trains, Traffic(*(each[:, 0] for each in vars(traffic).values())))

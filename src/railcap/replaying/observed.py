@@ -31,6 +31,15 @@ class Observed:
         arrays = self.entered_s[rows], self.cleared_s[rows], self.ahead[rows], self.free_s[rows]
         return type(self)(self.trains.only(rows), *arrays)
 
+    def on_path(self, n: int, cells: int) -> Self:
+        """The trains of one path, as if there were no other."""
+        path, own = self.trains.paths[n], self.only(self.trains.path == n)
+        steps = np.arange(path.last - path.first + 1)
+        paths = [path if other == path else None for other in self.trains.paths]
+        trains = own.trains.moved(paths, [steps] * len(paths))
+        arrays = own.entered_s[:, steps], own.cleared_s[:, steps], own.ahead[:, steps]
+        return type(self)(trains, *arrays, own.free_s[:, :cells])
+
 
 def seconds(column: str, zero: datetime) -> pl.Expr:
     return (pl.col(column).dt.epoch("us") - round(zero.timestamp() * 1e6)) / 1e6

@@ -1,12 +1,12 @@
 """The fitted values, as files for the user to adopt."""
 
-from railcap.simulator.calibration.study import Calibration
+from railcap.replaying.calibration.study import Calibration
 
 
 def keys_yaml(calibration: Calibration) -> str:
     days = calibration.fitted_days
     lines = [
-        f"# Fitted to {calibration.runs} unhindered runs from {days[0]} to {days[-1]}.",
+        f"# Fitted to {calibration.runs} runs from {days[0]} to {days[-1]}.",
         "# Copy these keys into the same blocks of railcap.yaml, and keep the blocks' other keys.",
         "# They were fitted together with the stopping points in track.csv here: adopt both.",
     ]

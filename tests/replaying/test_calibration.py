@@ -19,10 +19,10 @@ from railcap.project.track_file import read_track
 from railcap.project.track_text import track_csv
 from railcap.railway.signalling import Lineside
 from railcap.railway.track import Circuit, Detection, Route, Track
-from railcap.simulator.calibration.alone import run_alone, unhindered
-from railcap.simulator.calibration.parameters import parameters_of, with_values
-from railcap.simulator.calibration.patterns import observed_patterns
-from railcap.simulator.calibration.study import calibrate, divide_days
+from railcap.replaying.calibration.alone import run_alone, unhindered
+from railcap.replaying.calibration.parameters import parameters_of, with_values
+from railcap.replaying.calibration.patterns import observed_patterns
+from railcap.replaying.calibration.study import calibrate, divide_days
 from railcap.simulator.synthetic import synthesise
 from tests import small_line
 from tests.capacity.design.valles import SAMPLE

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from railcap.railway.signalling import SpeedCodes
-from railcap.simulator.calibration.fit import Estimate
-from railcap.simulator.calibration.parameters import Parameter
+from railcap.replaying.calibration.fit import Estimate
+from railcap.replaying.calibration.parameters import Parameter
 
 LONGEST_S = 30.0
 _MEDIAN_ERROR = 1.858  # the standard error of a median, times √n, in median absolute deviations

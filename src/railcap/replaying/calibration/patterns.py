@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from railcap.railway.track import Route, Track
 from railcap.simulator.records import Floats
-
-Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +50,15 @@ def observed_patterns(
         .select("run_id", "route", row=pl.int_range(pl.len()).over("route"))
         .collect()
     )
-    sound = pl.col("repair").is_null() | (pl.col("repair") == "flicker")
+    repair = pl.col("repair").fill_null("flicker")
     earlier = pl.col("cleared_at", "run_id").shift().over("circuit", order_by="occupied_at")
     held = (
         occupations.with_columns(earlier.name.prefix("earlier_"))
         .select(
             "run_id",
             "step",
-            *(pl.when(sound).then(_seconds(name)) for name in ("occupied_at", "cleared_at")),
+            pl.when(repair.is_in(["flicker", "tail"])).then(_seconds("occupied_at")),
+            pl.when(repair == "flicker").then(_seconds("cleared_at")),
             pl.when(pl.col("earlier_run_id").ne_missing(pl.col("run_id"))).then(
                 _seconds("earlier_cleared_at")
             ),

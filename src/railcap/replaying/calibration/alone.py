@@ -7,7 +7,8 @@ from itertools import groupby
 import numpy as np
 
 from railcap.railway.railway import Railway
-from railcap.simulator.calibration.patterns import Flags, Pattern
+from railcap.replaying.calibration.patterns import Pattern
+from railcap.replaying.trains import Flags
 from railcap.simulator.course import course
 from railcap.simulator.records import Floats
 from railcap.simulator.traffic import Line

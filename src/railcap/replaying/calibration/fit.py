@@ -2,18 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from math import hypot
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.train import KMH
-from railcap.simulator.calibration.intervals import Intervals, errors_s, observed_intervals
-from railcap.simulator.calibration.parameters import Parameter, parameters_of, with_values
-from railcap.simulator.calibration.patterns import Pattern
+from railcap.replaying.calibration.intervals import OWN, Intervals, observed_intervals
+from railcap.replaying.calibration.parameters import Parameter, parameters_of, with_values
+from railcap.replaying.observed import Observed
 from railcap.simulator.records import Floats
 
 # An interval is expected to miss by this much and this share; far more counts as an outlier.
@@ -51,14 +50,14 @@ class Fit:
     runs: int
 
 
-def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) -> Fit | None:
-    """None without enough unhindered runs. A first fit tells better which runs those are."""
+def fit_railway(railway: Railway, sampled: Sequence[Observed], min_runs: int) -> Fit | None:
+    """None without enough runs. After a first fit, the trains are fitted again on its values."""
     parameters = parameters_of(railway)
-    if not (observed := observed_intervals(railway, patterns, min_runs)):
+    if not (observed := observed_intervals(railway, sampled, min_runs)):
         return None
     problem = _Problem(railway, observed, parameters)
     values = min(map(problem.solve, _starts(parameters, railway)), key=problem.loss)
-    observed = observed_intervals(with_values(railway, values), patterns, min_runs) or observed
+    observed = observed_intervals(with_values(railway, values), sampled, min_runs) or observed
     problem = _Problem(railway, observed, parameters)
     rivals = [problem.solve(values), *_at_other_powers(railway, observed, values)]
     free = problem.solve(min(rivals, key=problem.loss))
@@ -68,14 +67,27 @@ def fit_railway(railway: Railway, patterns: Sequence[Pattern], min_runs: int) ->
     kept, remarks = _sift(free, slopes.jacobian, slopes.scatter)
     values = _Problem(railway, observed, kept).solve(free) if kept else {}
     estimates = [
-        _estimate(each, values[each], error * each.scale, [rival[each] for rival in rivals])
+        _estimate(
+            each,
+            values[each],
+            hypot(error * each.scale, values[each] * _by_chance(each, observed)),
+            [rival[each] for rival in rivals],
+        )
         if each in values
         else Estimate(each, None, remark=remarks[each])
         for each, error in zip(parameters, slopes.standard_errors(), strict=True)
     ]
     adopted = {each.parameter: each.value for each in estimates if each.value is not None}
-    runs = sum(each.unhindered_runs for each in observed)
+    runs = sum(each.used_runs for each in observed)
     return Fit(with_values(railway, adopted), estimates, runs)
+
+
+def _by_chance(parameter: Parameter, observed: Sequence[Intervals]) -> float:
+    """The relative standard error that comes of which trains happened to be in the log."""
+    if parameter.key not in OWN:
+        return 0.0
+    shares = np.concatenate([each.seen.trains.driving[:, OWN[parameter.key]] for each in observed])
+    return float(shares.std() / np.sqrt(len(shares)))
 
 
 def _starts(parameters: Sequence[Parameter], railway: Railway) -> list[dict[Parameter, float]]:
@@ -116,16 +128,10 @@ class _Slopes:
 
     jacobian: Floats
     scatter: float  # of the misses
-    sways: Floats  # by run: its share in each miss
 
     def standard_errors(self) -> Floats:
-        """From what the model misses, and from which trains happened to be in the log.
-
-        The second is no small part: the same trains call at every station, so their quirks repeat.
-        """
-        inverse = _covariance(self.jacobian, self.scatter)
-        by_run = self.sways @ self.jacobian @ inverse / self.scatter**2
-        return np.asarray(np.sqrt(np.abs(np.diag(inverse)) + (by_run**2).sum(axis=0)))
+        """From what the model misses."""
+        return np.asarray(np.sqrt(np.abs(np.diag(_covariance(self.jacobian, self.scatter)))))
 
 
 class _Problem:
@@ -135,7 +141,7 @@ class _Problem:
         self, railway: Railway, observed: Sequence[Intervals], parameters: Sequence[Parameter]
     ) -> None:
         self._railway, self._parameters = railway, parameters
-        self._routes = [list(own) for _, own in groupby(observed, lambda o: o.pattern.route.name)]
+        self._observed = observed
         self._known: dict[object, Floats] = {}
         self._given, self._scales, *bounds = np.reshape(
             [(p.given, p.scale, p.lowest, p.highest) for p in parameters], (-1, 4)
@@ -169,9 +175,8 @@ class _Problem:
         misses = self._misses(x)
         weights = (1 + misses**2) ** -0.5
         scatter = np.sqrt(np.sum((weights * misses) ** 2) / max(len(misses) - len(x), 1))
-        sways = block_diag(*(o.sways_s * _weights(o) for own in self._routes for o in own))
         jacobian = weights[:, None] * self._jacobian(x)
-        return _Slopes(jacobian, max(float(scatter), _LEAST_SCATTER), weights * sways)
+        return _Slopes(jacobian, max(float(scatter), _LEAST_SCATTER))
 
     def _unknowns(self, values: dict[Parameter, float]) -> Floats:
         return np.asarray(([values[p] for p in self._parameters] - self._given) / self._scales)
@@ -189,12 +194,8 @@ class _Problem:
     def _misses(self, x: Floats) -> Floats:
         """A stopping point bears on its own routes alone, so the others are not run again."""
         railway, misses = with_values(self._railway, self._values(x)), []
-        for observed in self._routes:
-            key = (
-                railway.track.route(observed[0].pattern.route.name),
-                railway.train,
-                railway.detection,
-            )
+        for observed in self._observed:
+            key = observed, railway.track.route(observed.route), railway.train, railway.detection
             if key not in self._known:
                 self._known[key] = _weighed_misses(railway, observed)
             misses.append(self._known[key])
@@ -206,10 +207,10 @@ def _weights(observed: Intervals) -> Floats:
     return np.asarray(np.sqrt(observed.runs / (observed.runs + FEW_RUNS)) / expected_s)
 
 
-def _weighed_misses(railway: Railway, observed: Sequence[Intervals]) -> Floats:
-    weights = np.concatenate([_weights(each) for each in observed])
+def _weighed_misses(railway: Railway, observed: Intervals) -> Floats:
+    weights = _weights(observed)
     try:
-        return weights * errors_s(railway, observed)
+        return weights * observed.errors_s(railway)
     except InputError:  # The solver tried a train that stalls, or that its brakes cannot hold.
         return np.full(len(weights), _CANNOT_RUN)
 

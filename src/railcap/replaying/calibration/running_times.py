@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from railcap.railway.railway import Railway
-from railcap.simulator.calibration.alone import Alone, run_alone, unhindered
-from railcap.simulator.calibration.patterns import Pattern
+from railcap.replaying.calibration.alone import Alone, run_alone, unhindered
+from railcap.replaying.calibration.patterns import Pattern
 from railcap.simulator.records import Floats
 from railcap.warehouse.tables.running_times import RUNNING_TIMES
 
