@@ -7,6 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
+from railcap.capacity.punctuality.proposal import Proposal
+from railcap.capacity.remedies.sections import within
 from railcap.errors import InputError
 from railcap.files.names import listed, require_known
 from railcap.files.text import assumed_code_page
@@ -16,6 +18,7 @@ from railcap.project.scenario import Scenario
 from railcap.project.track_file import read_track
 from railcap.railway.design import BEST, Design
 from railcap.railway.railway import Railway
+from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Circuit, Route, Track
 from railcap.replaying.changes import Changes, dwell_slopes, play, rule_of
@@ -35,7 +38,11 @@ def what_if(
     """Over one day, or else the rolling window. `file` is the scenario's, or stands for it."""
     folder.require_results()
     require_sound(folder, _READ)
+    if not any(route.measured for route in project.track.routes):
+        cause = "no route has all its lengths, so no day can be replayed"
+        raise InputError("the track", cause, "Give a track file with each circuit's length_m.")
     _require_names(project.track, scenario, file.name)
+    section = section_named(project, scenario.section, f"{file.name}, section")
     railway = scenario_railway(project, folder, scenario, file)
     window, checks = _days(folder, day)
     days = checks.filter("sound")["service_date"].to_list()
@@ -49,14 +56,19 @@ def what_if(
             project.track.stations if scenario.dwell_slope else (), scenario.dwell_slope
         )
     changes = Changes(scenario, project.clock, file.name)
+    proposal = Proposal(scenario.timetable, project, file) if scenario.timetable else None
     as_run, changed, unchanged = [], [], []
     for fitted in fitted_days(runs, stops, project.railway, project.clock, occupations):
+        fitted = within(fitted, section) if section else fitted
+        if not len(fitted.trains):
+            continue
         as_run.append(Played.of(fitted, play(fitted, Scenario(), {})))
-        own = changes.apply(fitted)
+        own = changes.apply(proposal.apply(fitted) if proposal else fitted)
         own = own if railway is project.railway else on_railway(own, railway, file.name)
         changed.append(Played.of(own, play(own, scenario, slopes)))
-        if scenario.changes_anything and not (scenario.dispatching or scenario.priority):
-            journeys = fitted.network.together(fitted.trains, rule_of(scenario))
+        own_rule = scenario.dispatching or scenario.priority or proposal
+        if scenario.changes_anything and not own_rule:
+            journeys = fitted.network.together(fitted.trains)
             unchanged.append(replace(as_run[-1], journeys=journeys))
     if days:
         changes.require_all_met()
@@ -72,9 +84,16 @@ def what_if(
         error_s=checks.filter("sound").select(pl.col("error_s").mean().round(2)).item(),
         dispatching=rule_of(scenario),
         dwell_slopes=slopes,
+        lateness=pl.concat(map(proposal.lateness, changed)) if proposal and changed else None,
         _scenario=changed,
         _as_run=as_run,
     )
+
+
+def section_named(project: Project, name: str | None, place: str) -> Section | None:
+    sections = {section.name: section for section in project.sections}
+    require_known(place, "section", filter(None, [name]), sections)
+    return sections.get(name or "")
 
 
 def _less_the_rule(scenario: Figures, unchanged: Figures, as_run: Figures) -> Figures:
@@ -121,9 +140,10 @@ def _require_names(track: Track, scenario: Scenario, file: str) -> None:
         require_known(f"{file}, {key}", kind, filter(None, names), known)
 
     require("dwell_change_s", "station", scenario.dwell_change_s)
-    require("hold", "station", (each.station for each in scenario.hold))
+    for key in ("hold", "skip_stops", "add_stops"):
+        require(key, "station", (each.station for each in getattr(scenario, key)))
     require("priority", "route", scenario.priority)
-    for key in ("add", "cancel", "hold"):
+    for key in ("add", "cancel", "hold", "skip_stops", "add_stops"):
         require(key, "route", (each.route for each in getattr(scenario, key)))
 
 

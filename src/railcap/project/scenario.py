@@ -10,6 +10,7 @@ from railcap.errors import InputError
 from railcap.files.documents import Settings, explain, read_document
 from railcap.project.designs import DesignSettings
 from railcap.project.statistics import TimeOfDay
+from railcap.project.timetable.settings import TimetableSettings
 
 MOST_TRAINS = 1000
 Change = Annotated[float, Field(ge=-3600, le=3600)]
@@ -45,6 +46,15 @@ class AddedSettings(Settings):
     """The local time at which it is due in its first circuit."""
 
 
+class PatternSettings(Settings):
+    station: str
+    """Where the stopping pattern changes."""
+    route: str | None = None
+    """Only for the trains of this route."""
+    every: int = Field(1, ge=1, le=100)
+    """Only for every second, third or later one of those trains."""
+
+
 class RestrictionSettings(Settings):
     circuits: tuple[str, ...] = Field(min_length=1)
     """The circuits that it covers."""
@@ -57,6 +67,10 @@ class Scenario(Settings):
     """The format of this file."""
     description: str | None = None
     """What the output calls it."""
+    section: str | None = None
+    """Replays only this section, without the bottlenecks before and after it."""
+    timetable: Literal["project"] | TimetableSettings | None = None
+    """A timetable to run in place of the observed trains, with their dwells and driving."""
     headways: float = Field(1, ge=0, le=10)
     """Multiplies every interval between entries, from the day's first. 0 is saturation."""
     even_headways: bool = False
@@ -65,6 +79,12 @@ class Scenario(Settings):
     """By station: seconds more, or less, for every train that stops there."""
     dwell_slope: Literal["fitted"] | Slope = 0
     """Seconds of dwell for each second more of gap to the train ahead; `fitted` from the log."""
+    skip_stops: tuple[PatternSettings, ...] = Field((), max_length=MOST_TRAINS)
+    """Stations that trains run through, where they stopped."""
+    add_stops: tuple[PatternSettings, ...] = Field((), max_length=MOST_TRAINS)
+    """Stations at which trains that ran through stop, for the median dwell there."""
+    flights: int | None = Field(None, ge=1, le=20)
+    """Another order: so many trains of one route and stopping pattern follow each other."""
     track: str | None = None
     """Another track file, beside this one, with the same routes and stations."""
     design: str | DesignSettings | None = None
@@ -91,6 +111,10 @@ class Scenario(Settings):
             raise ValueError("nothing says who has priority. List routes, as `priority: [express]`")
         if self.priority and self.dispatching not in (None, "priority"):
             raise ValueError(f"priority has no effect on {self.dispatching}. Remove one of them")
+        if self.flights and (self.priority or self.dispatching):
+            raise ValueError("flights set the order at junctions. Remove priority and dispatching")
+        if self.section and self.timetable:
+            raise ValueError("a timetable runs on whole routes. Keep section or timetable")
         if self.track and isinstance(self.design, str):
             raise ValueError("a named design lies on the project's track. Keep track or design")
         return self
@@ -98,7 +122,7 @@ class Scenario(Settings):
     @property
     def changes_anything(self) -> bool:
         """Other than the rule of dispatching."""
-        ignored = {"version", "description", "dispatching", "priority"}
+        ignored = {"version", "description", "section", "dispatching", "priority"}
         return bool(self.model_dump(exclude_defaults=True, exclude=ignored))
 
 

@@ -17,6 +17,7 @@ from railcap.project.following import DetectionSettings, FollowingSettings
 from railcap.project.joint_search import JointSearchSettings
 from railcap.project.logs import LogSettings, TimeZone
 from railcap.project.operations import OperationsSettings, QualitySettings
+from railcap.project.remedies import RemedySettings
 from railcap.project.signalling import SignallingSettings
 from railcap.project.statistics import PeakSettings, StatisticsSettings, TimeOfDay
 from railcap.project.terminal import TerminalSettings
@@ -73,6 +74,8 @@ class ProjectSettings(Settings):
     """The braking distances against which speed codes are checked and generated."""
     joint_search: JointSearchSettings | None = None
     """The joints that a search may move, to find the design `best`."""
+    remedies: RemedySettings = RemedySettings()
+    """The search for what would help, and what each kind of change costs."""
     calibration: CalibrationSettings = CalibrationSettings()
     """When the simulator counts as having drifted from the log."""
     quality: QualitySettings = QualitySettings()

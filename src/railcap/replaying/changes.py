@@ -13,10 +13,12 @@ from railcap.replaying.days import Day
 from railcap.replaying.dwells import places
 from railcap.replaying.incidents import find_incidents
 from railcap.replaying.network import Journeys, Rule
+from railcap.replaying.relaying import with_trains
 from railcap.replaying.trains import Flags, Trains
-from railcap.simulator.records import Floats
+from railcap.simulator.records import Floats, Integers
 
 _NEAR_S = 1800.0  # a time picks no train that is further from it
+_NAMING_TRAINS = ("add", "cancel", "hold", "skip_stops", "add_stops")
 _EVENED_OVER = 4  # trains on either side
 _BREAK = 4.0  # times the median headway: a gap so long is a break in the service, and stays
 _LONGEST_GAP_S, _LEAST_STOPS, _SURE_ERRORS, _STEEPEST = 600.0, 30, 2.0, 0.5
@@ -29,7 +31,7 @@ class Changes:
         self.scenario, self._clock, self._place = scenario, clock, place
         named = scenario.without_incidents if scenario.without_incidents != "all" else ()
         self._unmet = {
-            **{f"{key}[{n}]": "no such train ran" for key in ("add", "cancel", "hold")
+            **{f"{key}[{n}]": "no such train ran" for key in _NAMING_TRAINS
                for n, _ in enumerate(getattr(scenario, key), 1)},
             **{f"without_incidents, {run}": "no such run had an incident" for run in named},
         }  # fmt: skip
@@ -37,18 +39,21 @@ class Changes:
     def apply(self, day: Day) -> Day:
         """Trains are picked by the times at which they ran, before any headway is changed."""
         for change in (self._without_incidents, self._held, self._cancelled, self._added):
-            day = replace(day, trains=change(day))
+            day = with_trains(day, change(day))
         trains = day.trains
         if not len(trains):
             raise InputError(
                 self._place, f"no train is left on {day.service_date}", "Cancel fewer."
             )
         more_s = by_station(day, self.scenario.dwell_change_s)
-        trains = replace(trains, dwells_s=(trains.dwells_s + more_s).clip(0))
+        trains = replace(trains, dwells_s=(self._calling_s(day) + more_s).clip(0))
         due_s = _evened_s(day) if self.scenario.even_headways else trains.due_s
         first_s = due_s.min()
         due_s = first_s + self.scenario.headways * (due_s - first_s)
-        return replace(day, trains=trains.due_at(due_s))
+        if self.scenario.flights:
+            trains = _in_flights(trains, self.scenario.flights)
+            due_s = np.sort(due_s)
+        return with_trains(day, trains.due_at(due_s))
 
     def require_all_met(self) -> None:
         for key, cause in self._unmet.items():
@@ -99,6 +104,23 @@ class Changes:
                 trains.dwells_s[-1, step] = np.nanmedian(alike_s)
         return trains
 
+    def _calling_s(self, day: Day) -> Floats:
+        """The dwells under the new stopping pattern. No train skips a place where it turns."""
+        trains, dwells_s = day.trains, day.trains.dwells_s.copy()
+        for key, stopping in (("skip_stops", True), ("add_stops", False)):
+            for n, pattern in enumerate(getattr(self.scenario, key), 1):
+                there = by_station(day, {pattern.station: 1.0}) > 0
+                usual_s = trains.dwells_s[there & ~np.isnan(trains.dwells_s)]
+                there &= (np.isnan(trains.dwells_s) != stopping) & ~_turning(day)
+                if pattern.route is not None:
+                    there[trains.of_path(lambda path: path.route) != pattern.route] = False
+                rows = np.flatnonzero(there.any(axis=1))
+                there[np.setdiff1d(rows, rows[pattern.every - 1 :: pattern.every])] = False
+                if there.any() and usual_s.size:
+                    self._unmet.pop(f"{key}[{n}]", None)
+                    dwells_s[there] = np.nan if stopping else np.median(usual_s)
+        return dwells_s
+
     def _pick(self, day: Day, pick: PickSettings, key: str, among: Flags) -> int | None:
         trains = day.trains
         if pick.at is None:
@@ -123,6 +145,35 @@ def by_station(day: Day, values: Mapping[str, float]) -> Floats:
     return by_path[day.trains.path]
 
 
+def _turning(day: Day) -> Flags:
+    """By train and step: where it reverses, or where its vehicle turns."""
+    by_path = np.zeros((len(day.trains.paths), day.trains.dwells_s.shape[1]), bool)
+    for own, path in zip(by_path, day.trains.paths, strict=True):
+        circuits = path.circuits(day.railway.track)
+        own[: len(circuits)] = [circuit.reverses for circuit in circuits]
+        own[0] |= path.from_rest
+        own[len(circuits) - 1] |= path.to_rest
+    return by_path[day.trains.path]
+
+
+def kinds_of(trains: Trains) -> Integers:
+    """By train: a number that it shares with those of its route and stopping pattern."""
+    routes = np.unique(trains.of_path(lambda path: path.route), return_inverse=True)[1]
+    patterns = np.column_stack((routes, np.isnan(trains.dwells_s)))
+    return np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
+
+
+def _in_flights(trains: Trains, size: int) -> Trains:
+    """The first train in the queue takes the next of its kind with it. That order then holds."""
+    kinds, flight_s = kinds_of(trains), trains.due_s.copy()
+    for kind in np.unique(kinds):
+        rows = np.flatnonzero(kinds == kind)
+        flight_s[rows] = trains.due_s[rows[np.arange(len(rows)) // size * size]]
+    trains = trains.only(np.lexsort((kinds, flight_s)))
+    trains.order_s[:] = np.arange(len(trains))[:, None]
+    return trains
+
+
 def _evened_s(day: Day) -> Floats:
     """Each train at the mean of its neighbours' times, which keeps the peaks where they are."""
     due_s = day.trains.due_s.copy()
@@ -142,6 +193,10 @@ def _evened_s(day: Day) -> Floats:
 def rule_of(scenario: Scenario) -> Rule:
     if scenario.priority:
         return "priority"
+    if scenario.flights:
+        return "observed"  # which is the order that the trains carry
+    if scenario.timetable:
+        return scenario.dispatching or "timetable"
     return scenario.dispatching or ("as_they_come" if scenario.changes_anything else "observed")
 
 

@@ -11,7 +11,16 @@ from railcap.errors import InputError, choose_from
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.replaying.days import Day, as_fitted
+from railcap.replaying.trains import Trains
 from railcap.simulator.records import Integers
+
+
+def with_trains(day: Day, trains: Trains) -> Day:
+    """Other trains on the same paths, which are dear to lay out again."""
+    other = replace(day, trains=trains)
+    if "network" in vars(day) and trains.paths == day.trains.paths:
+        vars(other)["network"] = day.network
+    return other
 
 
 def on_railway(day: Day, railway: Railway, place: str = "the scenario") -> Day:

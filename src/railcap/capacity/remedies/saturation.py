@@ -1,0 +1,75 @@
+"""How many trains get through when all are offered at once, and which place sets that."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from railcap.replaying.network import Journeys, Network, Rule
+from railcap.replaying.trains import Trains
+
+
+@dataclass(frozen=True)
+class Limit:
+    circuit: str  # for which the trains wait
+    station: str | None  # at which the train ahead stands meanwhile
+
+    @property
+    def place(self) -> str:
+        return self.station or self.circuit
+
+
+def saturated(
+    network: Network, trains: Trains, rule: Rule = "as_they_come", *, blocking: bool = False
+) -> Journeys:
+    """As a scenario with `headways: 0`."""
+    at_once = replace(trains, due_s=np.full(len(trains), trains.due_s.min()))
+    return network.together(at_once, rule, blocking=blocking)
+
+
+def limits_of(network: Network, journeys: Journeys) -> Counter[Limit]:
+    """The waits on the critical chain. `journeys` has its blocking times.
+
+    The last train waited for a circuit that another had, which had itself waited before it released
+    that, and so on back to the first. In the queue this chain moves forward with each train, and so
+    it comes to the head of the queue, and stays there.
+    """
+    traffic, path = journeys.traffic, journeys.trains.path
+    courses = network.line.courses
+    cells = np.full((len(courses), traffic.freed_s.shape[1]), -1)
+    for own, laid in zip(cells, courses, strict=True):
+        own[: len(laid.cell_labels)] = [network.line.cell_ids[each] for each in laid.cell_labels]
+    freed_s = np.where(traffic.freed_s > traffic.needed_s, traffic.freed_s, -np.inf)
+    flat = cells[path].ravel()
+    order = np.lexsort((traffic.released_s.ravel(), flat))
+    by_cell, releases_s = flat[order], traffic.released_s.ravel()[order]
+
+    def last_wait(row: int, before_s: float) -> tuple[int, float]:
+        own_s = np.where(freed_s[row] < before_s, freed_s[row], -np.inf)
+        return int(own_s.argmax()), float(own_s.max())
+
+    found: Counter[Limit] = Counter()
+    row = int(np.nanargmax(journeys.ended_s))
+    cell, at_s = last_wait(row, np.inf)
+    while at_s > -np.inf:
+        low, high = np.searchsorted(by_cell, cells[path[row], cell] + np.array([0, 1]))
+        before = low + np.searchsorted(releases_s[low:high], at_s + 1e-6) - 1
+        if before < low:
+            break
+        row, held = divmod(int(order[before]), cells.shape[1])
+        released_s = min(float(releases_s[before]), at_s)
+        cell, at_s = last_wait(row, released_s)
+        circuits = courses[path[row]].route.circuits
+        left_s = journeys.departed_s[row]
+        stops = np.flatnonzero((left_s > at_s) & (left_s < released_s))
+        station = circuits[stops[-1]].station if stops.size else None
+        found[Limit(circuits[network.cell_steps[path[row], held]].name, station or None)] += 1
+    return found
+
+
+def worst(limits: Counter[Limit]) -> Limit | None:
+    """At the place with most waits, the circuit with most."""
+    places: Counter[str] = Counter()
+    for limit, waits in limits.items():
+        places[limit.place] += waits
+    return max(limits, key=lambda each: (places[each.place], limits[each]), default=None)
