@@ -4,6 +4,7 @@ python -m benchmarks.nightly            a month, one more night, and that night'
 python -m benchmarks.nightly --archive  also ten months, as many files and as one, and a year
 
 Every figure is the wall time and peak memory of a whole process, its imports included. The
+memory leaves out the process of Great Expectations, which takes a quarter of a GB beside it. The
 kernels are compiled beforehand. --archive takes about twenty minutes and 12 GB of disk.
 """
 
@@ -18,6 +19,8 @@ from tempfile import TemporaryDirectory
 
 MONTH, YEAR = 30, 365
 RAILCAP = str(Path(sys.executable).with_name("railcap"))
+
+BARE_IMPORT = "import dagster, great_expectations"
 
 FLOOR = """
 import duckdb, os, sys
@@ -94,7 +97,8 @@ def month(folder: Path) -> tuple[Cost, Cost]:
     whole = show("a month from nothing", run(folder), floor, "the floor")
     show("its reports", measure(RAILCAP, "run", folder))
     generate(folder, MONTH, MONTH + 1)
-    night = show("one more night", run(folder))
+    bare = show("importing Dagster and GX", measure(sys.executable, "-c", BARE_IMPORT))
+    night = show("one more night", run(folder), bare, "that import")
     generate(folder, MONTH + 1, MONTH + 2)
     both = measure(RAILCAP, "run", folder)
     reports = Cost(both.seconds - night.seconds, both.megabytes)

@@ -26,7 +26,7 @@ from railcap.pipelines.jobs import (
     WAREHOUSE,
     named,
 )
-from railcap.pipelines.pruning import prune
+from railcap.pipelines.pruning import forget_failed_plans, prune
 from railcap.pipelines.publishing import publish, write_reports
 from railcap.pipelines.records import Ledger, Made, Recorder
 from railcap.pipelines.steps import Refresher, failing_as, read_logs, tables_needed
@@ -255,6 +255,7 @@ class Assets:
                 changed = sorted(day for day in marks if ledger.told.get(day) != marks[day])
                 yield from results.evaluations([*changed, None], lambda _: True)
                 ledger.save(marks)
+                forget_failed_plans(context.instance, engine.folder, self.keys())
                 keep_days = self._project.settings.operations.keep_runs_days
                 pruned = prune(context.instance, engine.folder, self.keys(), keep_days)
                 published = sorted(engine.folder.tables.glob("provenance/*.parquet"))

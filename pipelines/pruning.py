@@ -22,6 +22,7 @@ from railcap.pipelines.jobs import LAUNCHED_FOR
 from railcap.warehouse.folder import OutputFolder
 
 SLACK = timedelta(days=7)  # so that the whole history is gone through once a week, not every night
+PLANNED = dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED.value
 MATERIALISED = EVENTS.c.dagster_event_type == dg.DagsterEventType.ASSET_MATERIALIZATION.value
 
 
@@ -45,12 +46,32 @@ def withdraw(
             storage.wipe_asset_cached_status(key)
 
 
+def forget_failed_plans(
+    instance: dg.DagsterInstance, folder: OutputFolder, keys: Sequence[dg.AssetKey]
+) -> None:
+    """Call after a success. A failed run's days would show as failed until they next change."""
+    storage, failed = instance.event_log_storage, [dg.DagsterRunStatus.FAILURE]
+    run_ids = instance.get_run_ids(dg.RunsFilter(statuses=failed, tags=_ours(instance, folder)))
+    if run_ids and isinstance(storage, SqlEventLogStorage):
+        planned = EVENTS.c.dagster_event_type == PLANNED
+        with storage.index_connection() as connection:
+            plans = EVENTS.delete().where(EVENTS.c.run_id.in_(run_ids), planned)
+            deleted = connection.execute(plans).rowcount
+        for key in keys if deleted else ():
+            storage.wipe_asset_cached_status(key)
+
+
+def _ours(instance: dg.DagsterInstance, folder: OutputFolder) -> dict[str, str] | None:
+    """The tags by which railcap's runs are told from a team's."""
+    return None if is_own(instance, folder) else {LAUNCHED_FOR: str(folder.root)}
+
+
 def prune(
     instance: dg.DagsterInstance, folder: OutputFolder, keys: Sequence[dg.AssetKey], keep_days: int
 ) -> int:
     """Deletes railcap's old runs, but for what they left that is still the latest. Counts them."""
     storage, before = instance.event_log_storage, datetime.now(UTC) - timedelta(days=keep_days)
-    tags = None if is_own(instance, folder) else {LAUNCHED_FOR: str(folder.root)}
+    tags = _ours(instance, folder)
 
     def older_than(moment: datetime) -> dg.RunsFilter:
         return dg.RunsFilter(statuses=FINISHED_STATUSES, tags=tags, created_before=moment)

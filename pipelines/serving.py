@@ -7,7 +7,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from http.client import HTTPConnection, HTTPException
 from json import dumps
 
@@ -49,13 +49,15 @@ def serve(site: Site, instance: dg.DagsterInstance, port: int) -> None:
     }
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
-        services = {}
-        for name, command in commands.items():
-            process = subprocess.Popen([sys.executable, "-m", *command, *common], env=environment)
-            stack.callback(_stop, process)
-            services[name] = process
-        _watch(site, services, port)
+    services: dict[str, subprocess.Popen[bytes]] = {}
+    try:
+        with suppress(KeyboardInterrupt):
+            for name, words in commands.items():
+                command = [sys.executable, "-m", *words, *common]
+                services[name] = subprocess.Popen(command, env=environment)
+            _watch(site, services, port)
+    finally:
+        _stop([*services.values()])
 
 
 def _watch(site: Site, services: dict[str, subprocess.Popen[bytes]], port: int) -> None:
@@ -96,10 +98,10 @@ def _reload(port: int) -> bool:
         connection.close()
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    process.terminate()
-    try:
-        process.wait(STOP_WITHIN_S)
-    except subprocess.TimeoutExpired:
+def _stop(processes: list[subprocess.Popen[bytes]]) -> None:
+    for process in processes:
+        process.terminate()
+    for process in processes:
+        with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+            process.wait(STOP_WITHIN_S)
         process.kill()
-        process.wait()

@@ -12,8 +12,9 @@ from polars.exceptions import PanicException
 
 from railcap import api
 from railcap.cli.main import main
-from railcap.errors import InputError
+from railcap.errors import InputError, RunFailed
 from railcap.pipelines import alerts, dagster_assets, instance, steps
+from railcap.pipelines.dagster_assets import service_days
 from railcap.pipelines.definitions import definitions
 from railcap.pipelines.engine import Site, Span
 from railcap.pipelines.instance import is_running, open_instance
@@ -94,6 +95,25 @@ def test_reports_that_cannot_be_written_are_named_until_a_run_succeeds(project, 
     assert alerts.open_alerts(site.project, site.folder)[0].kind == "failed_run"
     api.run(project, reports=False)
     assert alerts.last_failure(site.folder) is None
+
+
+def test_days_that_a_failed_run_had_planned_show_as_they_are_after_a_success(project, monkeypatch):
+    def shown():
+        key = dg.AssetKey("stops")
+        days = service_days(Site.open(project, None))
+        with open_instance(OutputFolder.of(project)) as history:
+            states = history.get_status_by_partition(key, [str(day(n)) for n in (8, 9)], days)
+        return [state and state.value for state in states.values()]
+
+    write_log(project, "day9.csv", log_rows(project, 9))
+    write_log(project, "day7.csv", log_rows(project, 7))
+    with monkeypatch.context() as patch, pytest.raises(RunFailed):
+        FAULTS["day_quality"](patch)
+        api.run(project, reports=False)
+    assert shown()[0] == "FAILED"
+    write_log(project, "day12.csv", log_rows(project, 12))
+    api.run(project, reports=False)
+    assert shown() == [None, "MATERIALIZED"]
 
 
 def test_a_run_that_dagster_started_alerts_too_and_frees_the_lock(project, webhook, monkeypatch):
