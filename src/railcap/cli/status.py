@@ -25,7 +25,7 @@ def status(
     from railcap.pipelines.engine import Site
     from railcap.pipelines.status import DayState, archive_notes, damaged_files, day_states, due
     from railcap.report.results import Results
-    from railcap.report.verdict import line_verdict
+    from railcap.report.verdict import capacity_answer, line_verdict
 
     site = Site.open(project, output)
     damaged = damaged_files(site.folder, thorough=verify)
@@ -33,9 +33,10 @@ def status(
     reason = "A run is due: it mends the damaged files." if damaged else due(site)
     readable = not any(file.is_relative_to(site.folder.tables) for file in damaged)
     alerts = open_alerts(site.project, site.folder) if readable else []
-    verdict = None
+    verdict = capacity = None
     if readable and site.folder.tables.is_dir():
-        found = line_verdict(Results(site.engine().project, site.folder))
+        results = Results(site.engine().project, site.folder)
+        found, capacity = line_verdict(results), capacity_answer(results)
         verdict = {"headline": found.headline, "tone": found.tone, "detail": found.detail}
     if as_json:
         report = {
@@ -43,6 +44,7 @@ def status(
             "due": reason,
             "alerts": [*map(asdict, alerts)],
             "verdict": verdict,
+            "capacity": capacity,
             "damaged": damaged,
             "notes": notes,
         }
@@ -51,6 +53,7 @@ def status(
         print_table([field.name for field in fields(DayState)], map(astuple, days))
         lines = [
             verdict and f"{verdict['headline']}.\n{verdict['detail']}",
+            capacity,
             *_first(notes),
             *_first([f"{file} is damaged or missing." for file in damaged]),
             reason,
