@@ -221,6 +221,7 @@ def test_a_layout_brings_lengths_to_the_line_that_a_log_shows(tmp_path):
         ('{"version": "3.4",\n"track_sections": [', "line 2: it is not sound JSON"),
         ('{"a": ' + "[" * 100_000, "nesting is too deep"),
         ('{"version": "2.2", "track_sections": [{}]}', r"sections\[1\].length: .*version 2.2"),
+        ('{"track_sections": [' + '{"length": 1},' * 20_000 + '{"length": 1}]}', "20,000"),
         ('{"track_sections": []}', "no track of any length"),
     ],
     ids=lambda value: value[:20],

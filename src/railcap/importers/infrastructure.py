@@ -11,13 +11,11 @@ from railcap.importers.graph import Graph, Section
 from railcap.importers.imported import Imported, Seen, counted, distinct
 from railcap.importers.laying import Laid
 from railcap.importers.matching import MOST_LISTED, differences, match_names, nothing_matches
-from railcap.importers.network import Mark, Network
+from railcap.importers.network import MAX_MARKS, MAX_NETWORK_KM, Mark, Network
 from railcap.importers.ways import Way, Ways
 from railcap.project.track_file import MAX_ROWS
 from railcap.railway.track import Circuit, Passage, Route, Track, on_ground, passages
 
-MAX_NETWORK_KM = 20_000
-MAX_MARKS = 100_000
 CLEAR_OF_A_SWITCH_M = 30.0
 LONGEST_ASSUMED_M = 1000.0
 

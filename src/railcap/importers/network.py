@@ -20,6 +20,8 @@ from railcap.files.names import shown
 
 MAX_FILE_MB = 100
 MAX_SEGMENTS = 20_000
+MAX_MARKS = 100_000
+MAX_NETWORK_KM = 20_000
 MAX_SEGMENT_M = 2_000_000
 BEYOND_THE_END_M = 1.0  # by which rounding may put a thing outside its segment
 

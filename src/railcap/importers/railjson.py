@@ -2,16 +2,19 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from railcap.errors import InputError
+from railcap.files.documents import explain
 from railcap.files.names import shown
 from railcap.files.text import decode, read_bytes
 from railcap.importers.imported import best_names
 from railcap.importers.network import (
     MAX_FILE_MB,
+    MAX_MARKS,
+    MAX_SEGMENTS,
     Exactness,
     Join,
     Mark,
@@ -38,6 +41,10 @@ _UP = {"START_TO_STOP": True, "STOP_TO_START": False}
 _PASSENGER_BUILDING = "BV"
 
 
+Thing = TypeVar("Thing")
+_Many = Annotated[list[Thing], Field(fail_fast=True, max_length=MAX_MARKS)]
+
+
 class _Object(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, coerce_numbers_to_str=True)
 
@@ -58,8 +65,8 @@ class _Range(_Object):
 
 class _Track(_Object):
     length: float
-    slopes: list[_Range] = Field([], fail_fast=True)
-    curves: list[_Range] = Field([], fail_fast=True)
+    slopes: _Many[_Range] = Field([])
+    curves: _Many[_Range] = Field([])
 
 
 class _Point(_Object):
@@ -110,13 +117,13 @@ class _Covered(_Range):
 
 class _SpeedSection(_Object):
     speed_limit: float | None = None
-    track_ranges: list[_Covered] = Field(fail_fast=True)
+    track_ranges: _Many[_Covered]
     on_routes: list[str] | None = None
 
 
 class _Station(_Object):
     name: str | None = None
-    parts: list[_Point] = Field(fail_fast=True)
+    parts: _Many[_Point]
 
 
 class _Waypoint(_Object):
@@ -132,17 +139,17 @@ class _Route(_Object):
 
 class _Infra(_Object):
     version: str = ""
-    track_sections: list[_Track] = Field(fail_fast=True)
-    track_section_links: list[_Link] = Field([], fail_fast=True)
-    switch_types: list[_SwitchType] = Field([], fail_fast=True)
-    extended_switch_types: list[_SwitchType] = Field([], fail_fast=True)
-    switches: list[_Switch] = Field([], fail_fast=True)
-    detectors: list[_Point] = Field([], fail_fast=True)
-    buffer_stops: list[_Point] = Field([], fail_fast=True)
-    signals: list[_Signal] = Field([], fail_fast=True)
-    speed_sections: list[_SpeedSection] = Field([], fail_fast=True)
-    operational_points: list[_Station] = Field([], fail_fast=True)
-    routes: list[_Route] = Field([], fail_fast=True)
+    track_sections: list[_Track] = Field(fail_fast=True, max_length=MAX_SEGMENTS)
+    track_section_links: _Many[_Link] = Field([])
+    switch_types: _Many[_SwitchType] = Field([])
+    extended_switch_types: _Many[_SwitchType] = Field([])
+    switches: _Many[_Switch] = Field([])
+    detectors: _Many[_Point] = Field([])
+    buffer_stops: _Many[_Point] = Field([])
+    signals: _Many[_Signal] = Field([])
+    speed_sections: _Many[_SpeedSection] = Field([])
+    operational_points: _Many[_Station] = Field([])
+    routes: _Many[_Route] = Field([])
 
 
 def read_railjson(path: Path) -> Network:
@@ -186,14 +193,14 @@ def _parse(path: Path) -> _Infra:
     try:
         return _Infra.model_validate(values)
     except ValidationError as invalid:
-        first = invalid.errors(include_input=False)[0]
+        first = invalid.errors()[0]
     keys = "".join(f"[{k + 1}]" if isinstance(k, int) else f".{shown(k)}" for k in first["loc"])
     version = values.get("version") if isinstance(values, dict) else None
     remedy = "Give an infrastructure in RailJSON 3"
     remedy += f"; this file has version {shown(version)}." if version else "."
     place = f"{path.name}, {keys[1:]}" if keys else path.name
-    cause = first["msg"] if keys else "it holds no keys"
-    raise InputError(place, "it is missing" if first["type"] == "missing" else cause, remedy)
+    cause, how = explain(first, (), _Infra)
+    raise InputError(place, cause, how if first["type"] == "too_long" else remedy)
 
 
 def _read_points(infra: _Infra, network: Network) -> dict[tuple[str, str], Mark]:

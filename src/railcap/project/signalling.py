@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, model_validator
 
+from railcap.errors import InputError
 from railcap.files.documents import Settings
 from railcap.project.code_file import read_code_table
 from railcap.project.track_file import MAX_DISTANT_M
@@ -23,6 +24,8 @@ from railcap.railway.signalling import (
 )
 from railcap.railway.track import Track
 from railcap.railway.train import KMH
+
+MAX_MOVING_BLOCK_KM = 250  # of one route, which is simulated a few metres at a time
 
 Seconds = Annotated[float, Field(ge=0, le=300)]
 
@@ -89,6 +92,8 @@ class SignallingSettings(Settings):
         if self.kind == "atp":
             table = read_code_table(folder / self.codes, track)
             return SpeedCodes(table, **times | {"release_s": self.code_delay_s})
+        if self.kind == "moving_block":
+            _check_moving_block(track)
         kind = Etcs if self.kind == "etcs" else MovingBlock
         return kind(self._curves(), self.overlap_m, self.hindered_from, **times)
 
@@ -96,3 +101,11 @@ class SignallingSettings(Settings):
         given = {key: value for key in _DELAYS if (value := getattr(self, key)) is not None}
         usual = ATO if self.driving == "ato" else MANUAL
         return replace(usual, speed_error_ms=self.speed_error_kmh * KMH, **given)
+
+
+def _check_moving_block(track: Track) -> None:
+    for route in track.routes:
+        if (length_km := route.joints_m[-1] / 1000) > MAX_MOVING_BLOCK_KM:
+            cause = f"its {length_km:,.0f} km pass moving block's limit of {MAX_MOVING_BLOCK_KM} km"
+            remedy = "Check its lengths, which are in metres, or study the line in parts."
+            raise InputError(f"route {route.name}", cause, remedy)
