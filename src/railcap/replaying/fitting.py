@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from railcap.replaying.network import Journeys, Network
+from railcap.replaying.normal_equations import legs_of, normal_equations
 from railcap.replaying.observed import Observed
 from railcap.replaying.trains import DRIVING, Flags, Trains
 from railcap.simulator.records import Floats, Integers
@@ -36,12 +37,11 @@ _LOWEST, _HIGHEST, _NUDGE, _LINE_SPREAD, _TRAIN_SPREAD = np.array(
 ).T
 _LONGEST_STEP = 2.0 * np.where(_HIGHEST > 5, 1.0, 0.15)
 _DEPARTURE_NUDGE_S = 0.5
-_DEPARTURE_SPREAD_S = 20.0  # holds a departure that the passings say nothing of
-_LEAST_SCATTER_S = 0.15
 _SAMPLE = 60  # trains, for the mean train
 _CLOSE_S = 10.0
 _MEAN_ROUNDS, _ROUNDS = 6, 5
 _SETTLED = 0.04  # of the line's spread: a step of the mean train that is not worth another
+_BIAS_S = 0.2, 1.0  # worth another step: for a hindered train, and for any other
 
 SLOW_S = 15.0  # a leg that takes so much longer than the fitted train's has a slow stretch
 _SLOW_CIRCUIT_S = 3.0
@@ -64,12 +64,6 @@ class Misses:
 
     def of_leg(self, values: Floats) -> Floats:
         return np.take_along_axis(values, self.leg, 1)
-
-    def centred_s(self, follows: Floats) -> Floats:
-        """With each leg's departure at its best. `follows` is how far a passing moves with it."""
-        follows = follows * self.counts
-        shift_s = self.by_leg(follows * self.miss_s) / (self.by_leg(follows**2) + 1e-3)
-        return np.asarray((self.miss_s - follows * self.of_leg(shift_s)) * self.counts)
 
 
 @dataclass(frozen=True)
@@ -94,9 +88,7 @@ def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: floa
         entered_s = np.take_along_axis(ran.occupied_s[held], steps, 1)
         rows, cells = np.nonzero((entered_s - seen.free_s[held] < starts_s[:, None]) & (steps >= 0))
         counts[held[rows], steps[rows, cells]] = False
-    leg = np.zeros(miss_s.shape, np.int64)
-    for stand, departed_s in enumerate(ran.traffic.departed_s.T, 1):
-        leg[simulated_s >= departed_s[:, None]] = stand
+    leg = legs_of(simulated_s, np.ascontiguousarray(ran.traffic.departed_s))
     return Misses(ran, np.where(counts, miss_s, 0.0), counts, leg)
 
 
@@ -111,8 +103,10 @@ def departure_slopes(network: Network, seen: Observed, at: Misses) -> Floats:
     return np.nan_to_num(passings_s(later) - passings_s(at.journeys)) / _DEPARTURE_NUDGE_S
 
 
-def _slopes(network: Network, seen: Observed, at: Misses, free: Flags) -> tuple[Floats, Floats]:
-    """By train, free value and passing; and those of the departures.
+def _slopes(
+    network: Network, seen: Observed, at: Misses, free: Flags
+) -> tuple[Floats, Floats, Integers]:
+    """By kind of train, passing and free value; those of the departures; and each train's kind.
 
     Trains that met nothing, and that call alike on one path, share those of the first of them.
     """
@@ -134,28 +128,21 @@ def _slopes(network: Network, seen: Observed, at: Misses, free: Flags) -> tuple[
     follows = slopes[-1].clip(0, 1)
     if free[-1]:
         slopes[-1] = np.arange(slopes.shape[2]) >= network.steps
-    return np.moveaxis(slopes[: free.sum()], 0, 1)[twin], follows[twin]
+    return np.ascontiguousarray(np.moveaxis(slopes[: free.sum()], 0, 2)), follows, twin
 
 
 class _Linear:
     """The fit near its present values, with the departures eliminated."""
 
     def __init__(self, network: Network, seen: Observed, at: Misses, free: Flags) -> None:
-        slopes, follows = _slopes(network, seen, at, free)
-        centred_s = at.centred_s(follows)
-        sample_s = np.abs(centred_s[:_SAMPLE][at.counts[:_SAMPLE]])
-        scatter_s = max(2 * float(np.median(sample_s)) if sample_s.size else 0, _LEAST_SCATTER_S)
-        weights = at.counts / (scatter_s**2 + centred_s**2)
-        pulls = weights * follows
-        self._stiffness = at.by_leg(pulls * follows) + _DEPARTURE_SPREAD_S**-2
-        self._push = at.by_leg(pulls * at.miss_s)
-        self._coupling = np.stack([at.by_leg(pulls * own) for own in np.moveaxis(slopes, 1, 0)], 1)
-        weighed, shared = slopes * weights[:, None], self._coupling / self._stiffness[:, None]
-        self.normal = weighed @ slopes.swapaxes(1, 2) - shared @ self._coupling.swapaxes(1, 2)
-        self.gradient = (weighed @ at.miss_s[..., None] - shared @ self._push[..., None])[..., 0]
+        legs = at.journeys.traffic.departed_s.shape[1] + 1
+        found = normal_equations(
+            at.miss_s, at.counts, at.leg, legs, *_slopes(network, seen, at, free)
+        )
+        self.normal, self.gradient, self._push, self._coupling = found
 
     def departure_shifts_s(self, step: Floats) -> Floats:
-        return np.asarray((self._push - (step[:, None] @ self._coupling)[:, 0]) / self._stiffness)
+        return np.asarray(self._push - (self._coupling @ step[..., None])[..., 0])
 
 
 def _step(
@@ -223,7 +210,7 @@ def mean_train(network: Network, seen: Observed) -> Floats:
 
 
 def fit_trains(network: Network, seen: Observed) -> Fit:
-    """One step does for a train that met nothing. The others take more."""
+    """One step does for most trains. The hindered, the slow and the unusual take more."""
     seen = replace(seen, trains=replace(seen.trains, follows=np.full(len(seen.trains), -1)))
     mean, free = mean_train(network, seen), _TRAIN_SPREAD > 0
     fitted = seen.trains.only(np.arange(len(seen.trains)))
@@ -238,7 +225,7 @@ def fit_trains(network: Network, seen: Observed) -> Fit:
         if done:
             slow_s = _slow_stretches_s(at, network.steps) * (done < _ROUNDS - 1)
             fitted.lost_s[rows] += slow_s
-            unsettled = hindered[rows] | fitted.lost_s[rows].any(axis=1) | _is_far_off(at)
+            unsettled = slow_s.any(axis=1) | (_bias_s(at) > np.where(hindered[rows], *_BIAS_S))
             if done == _ROUNDS or not (rows := rows[unsettled]).size:
                 break
             own = own.only(unsettled)
@@ -252,10 +239,10 @@ def fit_trains(network: Network, seen: Observed) -> Fit:
     return Fit(fitted, hindered, arrived_s, departed_s, float(mean[-1]))
 
 
-def _is_far_off(at: Misses) -> Flags:
-    """Whether its legs still miss to one side, as those of a train unlike the others do."""
+def _bias_s(at: Misses) -> Floats:
+    """By train: how far its worst leg still misses to one side."""
     mean_s = at.by_leg(at.miss_s) / at.by_leg(at.counts).clip(1)
-    return np.asarray(np.abs(mean_s).max(axis=1) > 1.0)
+    return np.asarray(np.abs(mean_s).max(axis=1))
 
 
 def _slow_stretches_s(at: Misses, steps: int) -> Floats:

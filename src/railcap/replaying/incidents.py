@@ -1,7 +1,7 @@
 """Dwells and stretches of running far beyond the usual, and what each cost the other trains."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from railcap.simulator.records import Integers
 
 LEAST_DWELL_S, LEAST_SLOW_S = 30.0, 20.0  # over the median
 _LEAST_STOPS = 8  # with fewer at a platform, nobody can say what is usual there
-_BEYOND_S, _BEYOND_SPREADS = 20.0, 2.5  # past the 90th percentile: both must hold
+# It must pass the 90th percentile by this, and by so many times the spread to that from the median.
+_BEYOND_S, _BEYOND_SPREADS = 20.0, 3.0
 # So many dwells within a tenth of each other are the timetable's, such as a wait to be overtaken.
 _ROUTINE_STOPS, _ROUTINE_SHARE = 4, 0.05
 DELAYED_S = 1.0
+_APART_S = 3600.0
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,16 @@ class Incident:
     excess_s: tuple[float, ...]  # at each, over the median
     is_dwell: bool
 
-    def removed_from(self, trains: Trains, row: int | None = None) -> Trains:
-        name = "dwells_s" if self.is_dwell else "lost_s"
-        times_s = getattr(trains, name).copy()
-        times_s[self.row if row is None else row, list(self.steps)] -= self.excess_s
-        return replace(trains, **{name: times_s})
+    def take_out(self, trains: Trains, row: int) -> None:
+        """Sets its times to the median, in that row of these trains."""
+        (trains.dwells_s if self.is_dwell else trains.lost_s)[row, list(self.steps)] -= (
+            self.excess_s
+        )
+
+    def removed_from(self, trains: Trains) -> Trains:
+        trains = trains.only(np.arange(len(trains)))
+        self.take_out(trains, self.row)
+        return trains
 
 
 def find_incidents(network: Network, trains: Trains) -> list[Incident]:
@@ -50,8 +57,8 @@ def _long_dwells(network: Network, trains: Trains, place: Integers) -> Iterator[
         if len(own) < _LEAST_STOPS:
             continue
         own_s = dwells_s[rows[own], steps[own]]
-        low_s, median_s, high_s = own_s[(np.array([0.1, 0.5, 0.9]) * (len(own) - 1)).astype(int)]
-        beyond_s = high_s + max(_BEYOND_S, _BEYOND_SPREADS * (median_s - low_s))
+        median_s, high_s = np.median(own_s), own_s[int(0.9 * (len(own) - 1))]
+        beyond_s = high_s + max(_BEYOND_S, _BEYOND_SPREADS * min(high_s - median_s, median_s / 2))
         for n in np.flatnonzero(own_s >= max(median_s + LEAST_DWELL_S, beyond_s)).tolist():
             alike = np.count_nonzero(abs(own_s / own_s[n] - 1) < 0.1)
             if alike < max(_ROUTINE_STOPS, _ROUTINE_SHARE * len(own)):
@@ -73,24 +80,46 @@ def _slow_stretches(trains: Trains, place: Integers) -> Iterator[Incident]:
                 yield Incident(row, tuple(steps), tuple(excess_s[row, steps]), False)
 
 
-def cost(network: Network, trains: Trains, incident: Incident, touched: Flags) -> tuple[int, float]:
-    """How many other trains it delayed, and by how much in all.
+def costs(
+    network: Network, trains: Trains, incidents: Sequence[Incident], touched: Sequence[Flags]
+) -> list[tuple[int, float]]:
+    """By incident: how many other trains it delayed, and by how much in all.
 
     `touched` are its train and all that waited behind it, at any remove. Without the incident they
     come at other times, so they are served as they come, and the rest in their observed order.
-    Only the trains that run at the same time as they do are replayed.
+    Only the trains near them are replayed: all such spells in one run, an hour apart.
     """
-    if np.count_nonzero(touched) < 2:
-        return 0, 0.0
-    ended_s = np.fmax.reduce(trains.order_s, axis=1)
-    near = (ended_s >= trains.due_s[touched].min()) & (trains.due_s <= ended_s[touched].max())
-    near |= (trains.due_s <= ended_s[touched].max()) & (ended_s >= trains.due_s[near].min())
-    rows = np.flatnonzero(near)
-    own, part = int(np.searchsorted(rows, incident.row)), trains.only(rows)
-    free = replace(part, order_s=np.where(touched[rows, None], np.nan, part.order_s))
-    as_run, without = (
-        network.together(each, "observed").journey_s
-        for each in (part, incident.removed_from(free, own))
+    ended_s, line = np.fmax.reduce(trains.order_s, axis=1), network.lines[trains.path]
+    spells = {}
+    for n, (incident, own) in enumerate(zip(incidents, touched, strict=True)):
+        if np.count_nonzero(own) > 1:
+            near = (line == line[incident.row]) & (trains.due_s <= ended_s[own].max())
+            first_s = trains.due_s[near & (ended_s >= trains.due_s[own].min())].min()
+            spells[n] = np.flatnonzero(near & (ended_s >= first_s))
+    found = [(0, 0.0)] * len(incidents)
+    if not spells:
+        return found
+    parts = [trains.only(rows) for rows in spells.values()]
+    starts = np.cumsum([0, *map(len, parts)])
+    lasts_s = [
+        ended_s[rows].max() - trains.due_s[rows].min() + _APART_S for rows in spells.values()
+    ]
+    later_s = np.repeat(
+        np.cumsum(lasts_s) - [ended_s[rows].max() for rows in spells.values()], np.diff(starts)
     )
-    lost_s = np.delete(as_run - without, own)
-    return int(np.count_nonzero(lost_s >= DELAYED_S)), max(float(lost_s.sum()), 0.0)
+    follows = [
+        np.where(p.follows < 0, -1, p.follows + at) for p, at in zip(parts, starts, strict=False)
+    ]
+    every = trains.only(np.concatenate([*spells.values()]))
+    every.due_s[:] += later_s
+    every.order_s[:] += later_s[:, None]
+    every.follows[:] = np.concatenate(follows)
+    as_run_s = network.together(every, "observed").journey_s
+    for (n, rows), start in zip(spells.items(), starts, strict=False):
+        every.order_s[start + np.flatnonzero(touched[n][rows])] = np.nan
+        incidents[n].take_out(every, start + np.searchsorted(rows, incidents[n].row))
+    losses_s = np.split(as_run_s - network.together(every, "observed").journey_s, starts[1:-1])
+    for (n, rows), own_s in zip(spells.items(), losses_s, strict=True):
+        lost_s = own_s[rows != incidents[n].row]
+        found[n] = int(np.count_nonzero(lost_s >= DELAYED_S)), max(float(lost_s.sum()), 0.0)
+    return found

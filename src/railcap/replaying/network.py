@@ -57,6 +57,15 @@ class Network:
         self.stands = _padded([laid.route.platforms for laid in courses])
         self.cell_steps = _padded([laid.cells["step"] for laid in courses])
 
+    @cached_property
+    def lines(self) -> Integers:
+        """By path: the same number for all whose trains can delay each other, at any remove."""
+        lines, first_on = np.arange(len(self.paths)), dict[str, int]()
+        for n, laid in enumerate(self.line.courses):
+            for other in {first_on.setdefault(c.name, n) for c in laid.route.circuits}:
+                lines[lines == lines[other]] = lines[n]
+        return lines
+
     def by_stand(self, trains: Trains, by_step: Floats) -> Floats:
         steps = self.stands[trains.path]
         return np.where(steps >= 0, np.take_along_axis(by_step, steps, 1), np.nan)

@@ -1,5 +1,6 @@
 """One service day explained: its trains fitted, replayed as run, and held against the log."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -11,7 +12,7 @@ from railcap.railway.railway import Railway
 from railcap.replaying.days import Day
 from railcap.replaying.dwells import with_needed_dwells
 from railcap.replaying.fitting import fit_trains
-from railcap.replaying.incidents import DELAYED_S, Incident, cost, find_incidents
+from railcap.replaying.incidents import DELAYED_S, Incident, costs, find_incidents
 from railcap.replaying.network import Journeys, Network
 from railcap.replaying.observed import Observed, instant, observe, with_stopping_points
 from railcap.replaying.trains import Flags
@@ -74,16 +75,15 @@ def _explained(
         for each, at_s in zip(incidents, began_s, strict=True)
     ]
     wait_rows = _wait_rows(day, waits, behind, first_causes(waits, behind, starts))
-    costs = [
-        cost(network, trains, each, behind_it(waits, behind, trains.follows, each.row, at_s))
-        if sound
-        else (None, None)
+    touched = [
+        behind_it(waits, behind, trains.follows, each.row, at_s)
         for each, at_s in zip(incidents, began_s, strict=True)
     ]
+    cost = costs(network, trains, incidents, touched) if sound else [(None, None)] * len(incidents)
     return (
         _delay_rows(day, due_s, journey_s, knock_on_s, wait_rows),
         wait_rows,
-        _incident_rows(day, incidents, began_s, costs),
+        _incident_rows(day, incidents, began_s, cost),
         check,
         *day.rows(held),
     )
@@ -197,7 +197,7 @@ def _incident_rows(
     day: Day,
     incidents: list[Incident],
     began_s: list[float],
-    costs: list[tuple[int, float] | tuple[None, None]],
+    cost: Sequence[tuple[int | None, float | None]],
 ) -> pl.DataFrame:
     rows, steps = np.array([(i.row, i.steps[0]) for i in incidents], np.int64).reshape(-1, 2).T
     is_dwell = pl.Series([each.is_dwell for each in incidents], dtype=pl.Boolean)
@@ -206,8 +206,8 @@ def _incident_rows(
         station=pl.when(is_dwell).then("station"),
         started_at=_at(np.array(began_s), day),
         primary_s=np.round([sum(each.excess_s) for each in incidents], 1),
-        trains_delayed=pl.Series([count for count, _ in costs], dtype=pl.Int64),
-        knock_on_s=pl.Series([cost_s for _, cost_s in costs], dtype=pl.Float64).round(1),
+        trains_delayed=pl.Series([count for count, _ in cost], dtype=pl.Int64),
+        knock_on_s=pl.Series([cost_s for _, cost_s in cost], dtype=pl.Float64).round(1),
     )
 
 

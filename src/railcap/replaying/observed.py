@@ -195,7 +195,8 @@ def _track_ahead(
         way[n, laid.cells["step"]] = laid.cells["way"]
     rows, steps = np.nonzero(~np.isnan(on_s))
     circuits = circuit[trains.path[rows], steps]
-    order = np.lexsort((on_s[rows, steps], circuits))
+    times_s = on_s[rows, steps]
+    order = np.argsort(circuits * (np.ptp(times_s) + 1) + times_s, kind="stable")
     rows, steps, circuits = rows[order], steps[order], circuits[order]
     other = (rows[1:] != rows[:-1]) & (trains.follows[rows[1:]] != rows[:-1])
     second = np.flatnonzero((circuits[1:] == circuits[:-1]) & other) + 1

@@ -1,6 +1,7 @@
 """One train type on one route, laid out as the arrays that the kernel reads."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf, isfinite
 from typing import NamedTuple
 
@@ -67,6 +68,33 @@ def course(
     """
     route = railway.track.route(route) if isinstance(route, str) else route
     train = railway.trains[train] if isinstance(train, str) else train or railway.train
+    return _laid_out(_Same(railway), route, train, origin, terminus, entry_speed_ms)
+
+
+class _Same:
+    """A railway, which equals any other on which a given route and train would run alike."""
+
+    def __init__(self, railway: Railway) -> None:
+        self.railway, self.junctions = railway, geometry.junctions_of(railway.track)
+        self._key = id(railway.signalling), id(self.junctions), railway.detection
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and self._key == other._key
+
+
+@lru_cache(maxsize=128)  # every day of a run asks for the same courses
+def _laid_out(
+    same: _Same,
+    route: Route,
+    train: Train,
+    origin: int | None,
+    terminus: int | None,
+    entry_speed_ms: float,
+) -> Course:
+    railway = same.railway
     geometry.check_lengths(route)
     legs = geometry.legs_of(route, train.length_m)
     stops_m = _stopping_points(legs, train, {origin, terminus})
