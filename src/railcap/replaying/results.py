@@ -122,6 +122,10 @@ class Replay(Figures):
         both = both.drop("station_as_run").with_columns(pl.selectors.numeric().fill_null(0))
         return both.sort("lost_s", "lost_s_as_run", "circuit", descending=[True, True, False])
 
+    def played(self) -> list[tuple[Played, Played]]:
+        """Internal: each day as run, and under the scenario."""
+        return list(zip(self._as_run, self._scenario, strict=True))
+
     def punctuality(self) -> pl.DataFrame:
         """Of a scenario's timetable: a row for all calls, with no station, and one for each."""
         if self.lateness is None or self.lateness.is_empty():
