@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from railcap.files.names import listed, shown
+from railcap.project.timetable.journeys import ONLY_TOUCHES, UNWANTED
 from railcap.project.timetable.settings import NOMINAL_MONDAY
 from railcap.report import words
 from railcap.report.results import Results
@@ -48,7 +49,7 @@ def _reasons(trips: pl.DataFrame) -> Iterator[str]:
     )
     shortened = reasons.filter(pl.int_range(pl.len()).over("outcome") < MOST_REASONS)
     for outcome, _, names, reason in shortened.iter_rows():
-        warning = "" if outcome == "taken" else "Warning: "
+        warning = "" if outcome == "taken" or reason in (ONLY_TOUCHES, UNWANTED) else "Warning: "
         yield f"  {warning}{listed(names, 3)} {outcome}: {shown(reason, 300)}."
     if len(shortened) < len(reasons):
         yield "  The table timetable_trips has the other reasons."

@@ -26,6 +26,10 @@ LONGEST_LAYOVER_S = 3600
 # Of the least running time. No error in the track's limits or the train explains a quicker run.
 IMPOSSIBLE = 0.6
 
+# Reasons to leave a trip out that are no cause for a warning.
+ONLY_TOUCHES = "it calls at no two stations of the track in succession"
+UNWANTED = "gtfs.lines gives its line no route"
+
 _OFF_THE_TRACK = Stop(None, None, None)
 
 
@@ -215,7 +219,7 @@ def _sound_pieces(journey: Journey, router: Router) -> list[Match]:
         pieces = [p for p in pieces if not all(router.too_quick(p, journey.stops, IMPOSSIBLE))]
     on_routes = {n for piece in pieces for n in range(piece.first_stop, piece.last_stop)}
     if router.lines.get(journey.line) == ():
-        journey.remarks.append(f"gtfs.lines gives line {journey.line} no route")
+        journey.remarks.append(UNWANTED)
     elif lost := [hop for hop in hops if hop[0] not in on_routes]:
         _, one, other = lost[0]
         why = f"no route leads from {one.station} to {other.station}"
@@ -224,7 +228,7 @@ def _sound_pieces(journey: Journey, router: Router) -> list[Match]:
         else:
             journey.remarks.append(why)
     elif not pieces and not journey.remarks:
-        journey.remarks.append("it calls at no two stations of the track in succession")
+        journey.remarks.append(ONLY_TOUCHES)
     return [_at_named_platforms(piece, journey.stops) for piece in pieces]
 
 
