@@ -1,0 +1,194 @@
+"""Cuts a scene into what the page loads: an index of the day, and a reel for each hour.
+
+A run is whole in the reel of the hour in which it began, and the index says until when each reel
+is needed. Times are whole tenths of a second from the start of the service day. A run's steps and
+entries are given as differences, which are short. `static/player-day.js` reads all this.
+"""
+
+import json
+from collections.abc import Iterator
+from datetime import timedelta
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from railcap.report.player.scenes import Movements, Scene
+
+HOUR, BIN = 36_000, 3_000  # in tenths; the slider shows the time lost in each BIN
+MOST_ROWS = 40_000  # a busier hour has several reels, so that none is much over a megabyte
+_LISTED = "id", "start", "route", "number"  # what the index knows of a run
+_TIMES = pl.selectors.by_name(
+    "on", "off", "arrived", "departed", "since", "until", "at", require_all=False
+)
+
+
+def tenths(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns((_TIMES * 10).round().cast(pl.Int64, strict=False))
+
+
+def cut(scene: Scene, timezone: str) -> tuple[dict[str, Any], list[str]]:
+    """The index, and the JSON of each reel that it lists."""
+    waits, incidents = tenths(scene.waits), tenths(scene.incidents).drop_nulls("at")
+    runs = _runs(scene, waits)
+    kinds = {"runs": runs, "loose": _loose(scene, runs), "codes": _codes(scene, runs)}
+    spans, reels, homes = [], [], {}
+    for kind, rows in kinds.items():
+        for own in _by_hour(rows):
+            spans.append([own["start"].min(), own["end"].max()])
+            homes[len(reels)] = own.select(_LISTED).rows() if kind == "runs" else []
+            reels.append(f'{{"{kind}":{own.drop("rows").write_json()}}}')
+    lost = waits.group_by(bin=pl.col("until") // BIN).agg(pl.col("lost_s").sort().sum().round())
+    shown = incidents.select("run_id", "kind", "station", "circuit", "at", "primary_s", "knock_on_s")
+    index = {
+        "day": scene.day.isoformat(),
+        "zero_ms": round(scene.zero.timestamp() * 1000),
+        "offsets": _offsets(scene, timezone),
+        "reels": [{"span": span, "runs": homes[n]} for n, span in enumerate(spans)],
+        "opening": _opening(runs, waits, incidents),
+        "bin_s": BIN // 10,
+        "lost": lost.sort("bin").rows(),
+        "incidents": shown.with_columns(pl.selectors.float().round(1)).sort("at").to_dicts(),
+        "usual_dwells": _usual_dwells(scene),
+        "outages": scene.outages,
+        "logged_codes": not kinds["codes"].is_empty(),
+        "has_circuits": not (scene.moved.passes.is_empty() and scene.loose.is_empty()),
+        "has_inferred": scene.moved.passes["inferred"].any(),
+        "has_loose": not kinds["loose"].is_empty(),
+        "doubt": scene.doubt,
+    }
+    return index, reels
+
+
+def as_script(key: str, content: object) -> str:
+    """A page that is opened as a file can load scripts, but no JSON. This one is safe inline."""
+    text = content if isinstance(content, str) else json.dumps(content, separators=(",", ":"))
+    safe = text.replace("<", "\\u003c")
+    return f"Player.receive({json.dumps(key)},{safe});\n"
+
+
+def _by_run(moved: Movements, prefix: str = "") -> tuple[pl.DataFrame, pl.DataFrame]:
+    def steps(name: str) -> pl.Expr:
+        return pl.col(name).list.eval(pl.element() - pl.element().shift(fill_value=0))
+
+    passes = tenths(moved.passes).with_columns(held=pl.col("off") - pl.col("on")).group_by("run_id")
+    passed = passes.agg(
+        "step",
+        "on",
+        "held",
+        inferred=pl.col("step").filter("inferred"),
+        first=pl.col("on").min(),
+        last=pl.max_horizontal(pl.col("on").max(), pl.col("off").max()),
+        rows=pl.len(),
+    ).with_columns(steps("step"), steps("on"))
+    stops = tenths(moved.stops).with_columns(pl.col("stop_m").round(1)).group_by("run_id")
+    stood = stops.agg("step", "arrived", "departed", "stop_m", "doubt")
+    return (
+        passed.select(
+            "run_id",
+            pl.struct("step", "on", "held", "inferred").alias(f"{prefix}passes"),
+            *(() if prefix else ("first", "last", "rows")),
+        ),
+        stood.select("run_id", pl.struct(pl.exclude("run_id")).alias(f"{prefix}stops")),
+    )
+
+
+def _runs(scene: Scene, waits: pl.DataFrame) -> pl.DataFrame:
+    wait = pl.struct(
+        "circuit", "station", "since", "until", pl.col("lost_s").round(2), "behind", "cause"
+    )
+    parts = [*_by_run(scene.moved), waits.group_by("run_id").agg(waits=wait)]
+    if scene.alone:
+        passes, stops = scene.alone.passes, scene.alone.stops
+        parts += _by_run(Movements(passes.with_columns(off=None), stops), "alone_")
+    runs = scene.runs
+    for part in parts:
+        runs = runs.join(part, "run_id", how="left")
+    stood = [pl.col("stops").struct.field(name).list for name in ("arrived", "departed")]
+    routes = pl.Enum([route.name for route in scene.track.routes])
+    return (
+        runs.with_columns(
+            pl.col("route").cast(routes).to_physical(),
+            pl.col("length_m", "knock_on_s").round(1),
+            start=pl.min_horizontal("first", *(times.min() for times in stood)),
+            end=pl.max_horizontal("last", *(times.max() for times in stood)),
+            rows=pl.col("rows").fill_null(0) + 3 * stood[0].len().fill_null(0) + 20,
+        )
+        .drop("first", "last")
+        .drop_nulls("start")
+        .rename({"run_id": "id"})
+        .sort("start", "id")
+    )
+
+
+def _numbered(rows: pl.DataFrame, scene: Scene) -> pl.DataFrame:
+    circuits = pl.Enum(scene.track.circuit_names)
+    number = pl.col("circuit").cast(circuits, strict=False).to_physical()
+    return tenths(rows).with_columns(number).drop_nulls("circuit")
+
+
+def _loose(scene: Scene, runs: pl.DataFrame) -> pl.DataFrame:
+    """One that the log breaks off in lasts until the next outage, or the last train."""
+    if scene.loose.is_empty():
+        return scene.loose
+    breaks = [*sorted(round(10 * since) for since, _ in scene.outages), runs["end"].max() or 0]
+    loose, ends = _numbered(scene.loose, scene), pl.Series(breaks, dtype=pl.Int64).sort()
+    until = ends.gather(ends.search_sorted(loose["on"]).clip(0, len(ends) - 1))
+    end = pl.max_horizontal("on", pl.col("off").fill_null(until))
+    return loose.select("circuit", start="on", end=end, rows=2).sort("start", "circuit")
+
+
+def _codes(scene: Scene, runs: pl.DataFrame) -> pl.DataFrame:
+    """A row for each circuit and hour, which begins with the code that was then in force."""
+    codes = _numbered(scene.codes, scene) if scene.codes.height else scene.codes
+    if codes.is_empty():
+        return codes
+    codes = codes.sort("at", maintain_order=True)
+    last = max(codes["at"][-1], runs.select(pl.col("end").max()).item() or 0)
+    hours = pl.select(at=pl.int_range(codes["at"][0] // HOUR, last // HOUR + 1) * HOUR)
+    marks = hours.join(codes.select("circuit").unique(), how="cross").sort("at")
+    carried = marks.join_asof(codes, on="at", by="circuit", check_sortedness=False)
+    every = pl.concat([codes, carried.drop_nulls("code")], how="diagonal")
+    every = every.sort("at", maintain_order=True).with_columns(start=pl.col("at") // HOUR * HOUR)
+    hourly = every.group_by("start", "circuit").agg("at", "code", rows=pl.len())
+    return hourly.with_columns(end=pl.col("start") + HOUR).sort("start", "circuit")
+
+
+def _by_hour(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    if rows.height:
+        hour = pl.col("start") // HOUR
+        keyed = rows.with_columns(hour=hour, share=pl.col("rows").cum_sum().over(hour) // MOST_ROWS)
+        yield from keyed.partition_by("hour", "share", include_key=False)
+
+
+def _offsets(scene: Scene, timezone: str) -> list[tuple[int, int]]:
+    """From which second on the clocks are how many seconds ahead of UTC."""
+    offsets: list[tuple[int, int]] = []
+    for at_s in range(0, 36 * 3600, 60):
+        local = (scene.zero + timedelta(seconds=at_s)).astimezone(ZoneInfo(timezone))
+        ahead_s = round((local.utcoffset() or timedelta()).total_seconds())
+        if not offsets or offsets[-1][1] != ahead_s:
+            offsets.append((at_s, ahead_s))
+    return offsets
+
+
+def _opening(runs: pl.DataFrame, waits: pl.DataFrame, incidents: pl.DataFrame) -> dict[str, Any]:
+    """The end of the costliest incident, or else the longest wait, or else the busiest time."""
+    if incidents.height:
+        worst = incidents.sort("knock_on_s", "primary_s", "at").row(-1, named=True)
+        return {"at": worst["at"] + round(10 * worst["primary_s"]), "run": worst["run_id"]}
+    if waits.height:
+        worst = waits.sort("lost_s", "until").row(-1, named=True)
+        return {"at": worst["until"], "run": worst["run_id"]}
+    if runs.is_empty():
+        return {"at": 0, "run": None}
+    running = pl.int_range(pl.len()) - pl.col("end").sort().search_sorted(pl.col("start"))
+    busiest = runs.row(runs.select(running.arg_max()).item(), named=True)
+    return {"at": busiest["start"] + 100, "run": busiest["id"]}
+
+
+def _usual_dwells(scene: Scene) -> list[tuple[str, int, float]]:
+    """The day's median, by route and step."""
+    sound = scene.moved.stops.filter(pl.col("doubt").is_null()).join(scene.runs, "run_id")
+    usual_s = (pl.col("departed") - pl.col("arrived")).median().round(1)
+    return sound.group_by("route", "step").agg(usual_s).drop_nulls().sort("route", "step").rows()

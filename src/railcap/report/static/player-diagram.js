@@ -1,0 +1,249 @@
+// The signaller's diagram. Its canvas is only as large as what is in view, and stays put while the
+// track scrolls past, so a large network costs no more to draw than a small one.
+"use strict";
+{
+  const { colours, element, clamp } = Player;
+  const MARGIN = 26;
+  const [LEGIBLE, USUAL, LARGEST] = [0.38, 0.8, 2.2]; // scales of the widths
+  const NOTABLE_S = 3; // a smaller loss is not shown on a train
+
+  // Each aspect has its own shape, so that none rests on colour.
+  Player.drawAspect = (pen, aspect, x, y, heading = 1) => {
+    const triangle = (at) =>
+      pen.polygon([[at, y - 5], [at + 5, y + 4], [at - 5, y + 4]], colours.amber, colours.ink);
+    if (aspect === "stop") pen.box(x - 4.5, y - 4.5, 9, 9, "#c81e1e", colours.ink);
+    else if (aspect === "clear") pen.dot(x, y, 4, "#7fd8b4", colours.good);
+    else if (aspect === "unset") pen.dot(x, y, 2, colours.track);
+    else triangle(x);
+    if (aspect === "preliminary") triangle(x - 9 * heading);
+  };
+
+  Player.Diagram = class {
+    #tags = [];
+    #zoom = null; // null until the reader chooses
+
+    constructor(track, open) {
+      Object.assign(this, { track, signals: new Player.Signals(track) });
+      this.canvas = element("canvas", { role: "img", "aria-label": "The track and its trains" });
+      this.ground = element("div", {}, this.canvas);
+      const label = { tabindex: 0, role: "group", "aria-label": "Track diagram, which scrolls" };
+      this.view = element("div", { class: "player-view", ...label }, this.ground);
+      this.view.addEventListener("scroll", () => this.last && this.draw(...this.last));
+      this.canvas.addEventListener("click", (event) => {
+        this.view.blur(); // so that the arrow keys go on moving the time
+        if (this.#runAt(event)) open(this.#runAt(event).id);
+      });
+      this.canvas.addEventListener("pointermove", (event) => {
+        this.canvas.style.cursor = this.#runAt(event) ? "pointer" : "";
+        this.canvas.title = this.#runAt(event)?.title ?? this.#circuitAt(event);
+      });
+    }
+
+    get #fitting() {
+      return (this.view.clientWidth - 2 * MARGIN) / this.track.width;
+    }
+
+    get scale() {
+      const unasked = this.#fitting >= LEGIBLE ? this.#fitting : USUAL;
+      return clamp(this.#zoom ?? unasked, Math.min(this.#fitting, USUAL), LARGEST);
+    }
+
+    zoom(factor) {
+      const middle = (this.view.scrollLeft + this.view.clientWidth / 2 - MARGIN) / this.scale;
+      this.#zoom = this.scale * factor;
+      this.#size();
+      this.view.scrollLeft = MARGIN + middle * this.scale - this.view.clientWidth / 2;
+      this.draw(...this.last);
+    }
+
+    #size() {
+      this.ground.style.width = `${Math.floor(this.track.width * this.scale + 2 * MARGIN)}px`;
+      this.ground.style.height = `${this.track.height + 38}px`;
+    }
+
+    // Scrolls a place into the middle, unless it is well in view.
+    reveal({ x, y }) {
+      this.#size();
+      const { scrollLeft, scrollTop, clientWidth, clientHeight } = this.view;
+      const [across, down] = [MARGIN + x * this.scale - scrollLeft, y - scrollTop];
+      if (Math.abs(across / clientWidth - 0.5) > 0.38) this.view.scrollLeft += across - clientWidth / 2;
+      if (down < 50 || down > clientHeight - 36) this.view.scrollTop += down - clientHeight / 2;
+    }
+
+    #runAt({ offsetX: x, offsetY: y }) {
+      const hit = (tag) => tag.left - 4 <= x && x <= tag.right + 4 && Math.abs(y - tag.y + 10) < 22;
+      return this.#tags.find(hit)?.run;
+    }
+
+    #circuitAt({ offsetX: x, offsetY: y }) {
+      const hit = ({ start, end, y: at }) => start <= x && x <= end && Math.abs(y - at - 8) < 24;
+      return this.track.names[this.shown?.find(hit)?.circuit] ?? "";
+    }
+
+    // `day` and `state` are null for the track alone. `marks` has the open run and a circuit.
+    draw(day, state, marks) {
+      this.last = [day, state, marks];
+      this.#size();
+      const { scrollLeft, scrollTop, clientWidth, clientHeight } = this.view;
+      const scale = this.scale;
+      const pen = new Player.Pen(this.canvas, Math.min(clientWidth, this.ground.offsetWidth), clientHeight);
+      this.at = (x, y) => [MARGIN + x * scale - scrollLeft, y - scrollTop];
+      this.sees = (from, until, y, otherY = y) =>
+        until > -80 && from < clientWidth + 80 &&
+        Math.max(y, otherY) > -40 && Math.min(y, otherY) < clientHeight + 60;
+      this.shown = [];
+      this.track.spans.forEach(([from, until], circuit) => {
+        const [[start, y], [end]] = [this.at(from, this.track.heights[circuit]), this.at(until, 0)];
+        if (this.sees(start, end, y)) this.shown.push({ circuit, start, end, y });
+      });
+      const circuits = day?.has_circuits ?? true;
+      this.#drawTrack(pen, marks.circuit);
+      if (state) this.#drawOccupied(pen, state);
+      if (circuits && scale > 0.15) this.#drawJoints(pen, marks.circuit);
+      if (circuits && scale > 0.3) this.#drawSignals(pen, state);
+      if (circuits && state && scale > 0.3) this.#drawCodes(pen, state, day.logged_codes);
+      this.#drawStations(pen);
+      if (state) this.#drawTrains(pen, state, marks.run, circuits);
+    }
+
+    #drawTrack(pen, marked) {
+      const { spans, heights, stations, joints, wraps, names } = this.track;
+      for (const { circuit, start, end, y } of this.shown) {
+        if (circuit === marked) pen.box(start - 3, y - 12, end - start + 6, 48, "#dcecf7", colours.link, 5);
+        if (stations[circuit]) pen.box(start + 1, y - 8, end - start - 2, 16, colours.platform, null, 3);
+      }
+      const lines = this.shown.map(({ start, end, y }) => [[start, y], [end, y]]);
+      this.joints = [];
+      for (const [left, right, x, y] of joints) {
+        const [from, to] = [this.at(spans[left][1], heights[left]), this.at(spans[right][0], heights[right])];
+        if (!this.sees(from[0], to[0], from[1], to[1])) continue;
+        this.joints.push(this.at(x, y));
+        lines.push([from, this.joints.at(-1), to]);
+      }
+      pen.lines(lines, colours.track, 3);
+      pen.font(10);
+      for (const [left, right] of wraps) {
+        const [from, to] = [this.at(spans[left][1], heights[left]), this.at(spans[right][0], heights[right])];
+        pen.text(`to ${names[right]} »`, from[0] + 20, from[1] - 14, colours.soft, "right");
+        pen.text(`« to ${names[left]}`, to[0] - 20, to[1] - 14, colours.soft, "left");
+        pen.lines([[from, [from[0] + 20, from[1]]], [to, [to[0] - 20, to[1]]]], colours.track, 3, [3, 3]);
+      }
+    }
+
+    #drawOccupied(pen, { occupied }) {
+      const [logged, inferred, unexplained] = [[], [], []];
+      for (const { circuit, start, end, y } of this.shown) {
+        for (const by of occupied.get(circuit) ?? []) {
+          const way = by.run?.route.way(by.step).map((point) => this.at(point.x, point.y));
+          if (way) (by.inferred ? inferred : logged).push(way);
+          else unexplained.push([[start, y], [end, y]]);
+        }
+      }
+      pen.lines(unexplained, colours.occupied, 9, [4, 3]);
+      pen.lines(inferred, colours.inferred, 7);
+      pen.lines(logged, colours.occupied, 9);
+    }
+
+    #drawJoints(pen, marked) {
+      const ticks = (half) => this.joints.map(([x, y]) => [[x, y - half], [x, y + half]]);
+      pen.lines(ticks(5), "white", 3);
+      pen.lines(ticks(4), colours.soft, 1);
+      for (const { circuit, start, end, y } of this.shown) {
+        const name = this.track.names[circuit];
+        pen.font(end - start < 34 ? 9 : 10, circuit === marked);
+        if (circuit === marked || pen.width(name) < end - start - 1) {
+          pen.text(name, (start + end) / 2, y + 29, circuit === marked ? colours.link : colours.soft);
+        }
+      }
+    }
+
+    // A signal stands under the track, in rear of its joint, and lies in the direction of travel.
+    #drawSignals(pen, state) {
+      const aspectOf = state && this.signals.posts.length ? this.signals.aspectsAt(state) : () => "unset";
+      for (const post of this.signals.posts) {
+        const [x, y] = this.at(post.x, post.y);
+        if (!this.sees(x, x, y)) continue;
+        const [foot, head] = [x - 15 * post.heading, x - 6 * post.heading];
+        pen.lines([[[foot, y + 5], [foot, y + 16], [head, y + 16]]], colours.track, 1);
+        Player.drawAspect(pen, aspectOf(post), head, y + 16, post.heading);
+      }
+    }
+
+    #drawCodes(pen, state, logged) {
+      const codeOf = this.signals.codes(state, logged);
+      for (const { circuit, start, end, y } of this.shown) {
+        const { code, restrictive } = codeOf(circuit);
+        if (!code) continue;
+        const [x, width] = [(start + end) / 2, pen.font(end - start < 38 ? 9 : 11, restrictive).width(code)];
+        const halts = code.startsWith("0");
+        if (restrictive) pen.box(x - width / 2 - 1.5, y + 10, width + 3, 13, halts ? colours.ink : colours.late, null, 2);
+        if (restrictive || width < end - start - 4) {
+          pen.text(code, x, y + 17, !restrictive ? colours.soft : halts ? "white" : colours.ink);
+        }
+      }
+    }
+
+    #drawStations(pen) {
+      const headings = this.track.headings.map(([name, x, y]) => [name, ...this.at(x, y)]);
+      const shown = headings.filter(([, x, y]) => this.sees(x, x, y));
+      const edge = this.at(this.track.width, 0)[0] + MARGIN;
+      pen.font(12, true);
+      for (const heading of shown) {
+        const [name, x, y] = heading;
+        const others = shown.filter((other) => other !== heading && other[2] === y);
+        const room = Math.min(260, ...others.map((other) => Math.abs(other[1] - x) - 6));
+        if (room < 24) continue;
+        const text = pen.shortened(name, room);
+        const half = pen.width(text) / 2 + 2;
+        pen.text(text, clamp(x, this.at(0, 0)[0] - MARGIN + half, edge - half), y - 38, colours.ink);
+      }
+    }
+
+    #drawTrains(pen, { t, trains }, open, circuits) {
+      const tags = [];
+      const { heights } = this.track;
+      const [top, bottom] = [this.view.scrollTop - 60, this.view.scrollTop + this.view.clientHeight + 60];
+      for (const { run, waiting_s, own_s } of trains) {
+        const { route } = run;
+        if (route.circuits.every((c) => heights[c] < top) || route.circuits.every((c) => heights[c] > bottom)) continue;
+        const { m } = run.motion.at(t);
+        const head = route.place(m);
+        const [x, y] = this.at(head.x, head.y);
+        if (!this.sees(x, x, y)) continue;
+        const body = route.between(m - (circuits ? run.length_m : 200), m);
+        pen.lines(body.map((line) => line.map((p) => this.at(p.x, p.y))), colours.ink, 5);
+        const angle = Math.atan2(head.dy, head.dx * this.scale);
+        const corner = (turn, far) => [x + far * Math.cos(angle + turn), y + far * Math.sin(angle + turn)];
+        pen.polygon([corner(0, 5), corner(2.2, 9), corner(-2.2, 9)], colours.ink, "white");
+        const lost_s = waiting_s + own_s;
+        const lost = lost_s < NOTABLE_S ? "" : `${own_s ? "◆ " : ""}+${Player.duration(lost_s)}`;
+        const name = pen.font(11, true).shortened(run.label, 76);
+        const widths = [pen.width(name) + 8, lost ? pen.width(lost) + 8 : 0];
+        tags.push({ run, x, y, name, lost, widths, left: x - (widths[0] + widths[1]) / 2 });
+      }
+      this.#tags = spread(tags, this.view.clientWidth);
+      for (const { run, x, y, name, lost, widths, left, right } of this.#tags) {
+        const opened = run.id === open?.id;
+        pen.lines([[[clamp(x, left + 3, right - 3), y - 12], [x, y - 5]]], colours.ink);
+        pen.box(left, y - 28, right - left, 16, colours.late, null, 3);
+        pen.box(left, y - 28, widths[0], 16, opened ? colours.link : "white", null, 3);
+        pen.box(left, y - 28, right - left, 16, null, opened ? colours.link : colours.ink, 3);
+        pen.text(name, left + 4, y - 19.5, opened ? "white" : colours.ink, "left");
+        pen.text(lost, right - 4, y - 19.5, colours.ink, "right");
+      }
+    }
+  };
+
+  // Moves the tags of one lane apart, and keeps those of trains in view within it.
+  function spread(tags, width) {
+    const ends = new Map();
+    for (const tag of tags.sort((a, b) => a.x - b.x)) {
+      const [lane, own] = [Math.round(tag.y / 16), tag.widths[0] + tag.widths[1]];
+      if (tag.x >= 0 && tag.x <= width) tag.left = clamp(tag.left, 1, width - own - 1);
+      tag.left = clamp(ends.get(lane) ?? -Infinity, tag.left, tag.x + 30);
+      tag.right = tag.left + own;
+      ends.set(lane, tag.right + 3);
+    }
+    return tags;
+  }
+}
