@@ -1,7 +1,7 @@
 """Puts each stretch of track on a horizontal lane, so that few of them cross.
 
-    lane -1         ___L1___L2___            a strand: the loop, tied to the line at both ends
-    lane  0   _A___/_B___C___D___\\_E___      a strand: the first route
+lane -1         ___L1___L2___            a strand: the loop, tied to the line at both ends
+lane  0   _A___/_B___C___D___\\_E___      a strand: the first route
 """
 
 from bisect import bisect_left, insort
@@ -73,8 +73,12 @@ def lanes_of(
         band, (start, end) = laid[bands[strand[0]]], (spans[strand[0]][0], spans[strand[-1]][1])
         before = [spans[n][1] for n in topology.left_of[strand[0]]]
         after = [spans[n][0] for n in topology.right_of[strand[-1]]]
-        ties = [(spans[n][1] + 1, lane[n]) for c in strand for n in topology.left_of[c] if n in lane]
-        ties += [(spans[n][0] - 1, lane[n]) for c in strand for n in topology.right_of[c] if n in lane]
+        ties = [
+            (spans[n][1] + 1, lane[n]) for c in strand for n in topology.left_of[c] if n in lane
+        ]
+        ties += [
+            (spans[n][0] - 1, lane[n]) for c in strand for n in topology.right_of[c] if n in lane
+        ]
         span = min(before, default=start - _CLEARANCE), max(after, default=end + _CLEARANCE)
         alongside = [platforms[stations[n]] for n in strand if stations[n] in platforms]
         near = ties[0][1] if ties else (alongside or band.lanes or [0.0])[-1]

@@ -52,7 +52,7 @@ def player_page(results: Results) -> Page:
     }
     figure = Figure(
         "",
-        "The diagram is not to scale, and a train's place between two joints or stops is estimated.",
+        "The diagram is not to scale. Between two joints or stops, a train's place is estimated.",
         f"observed in {results.log}; stops estimated; time lost fitted" if days else "the track",
         words.count(len(days), "day") if days else "no log yet",
     )
@@ -61,7 +61,7 @@ def player_page(results: Results) -> Page:
 
 
 def replay_player(replay: Replay, project: Project) -> Drawing | None:
-    """The day that the scenario changes most, beside itself as run. None where no day was played."""
+    """The day that the scenario changes most, beside itself as run. None if no day was played."""
     if not replay.days:
         return None
 

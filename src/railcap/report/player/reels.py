@@ -39,7 +39,9 @@ def cut(scene: Scene, timezone: str) -> tuple[dict[str, Any], list[str]]:
             homes[len(reels)] = own.select(_LISTED).rows() if kind == "runs" else []
             reels.append(f'{{"{kind}":{own.drop("rows").write_json()}}}')
     lost = waits.group_by(bin=pl.col("until") // BIN).agg(pl.col("lost_s").sort().sum().round())
-    shown = incidents.select("run_id", "kind", "station", "circuit", "at", "primary_s", "knock_on_s")
+    shown = incidents.select(
+        "run_id", "kind", "station", "circuit", "at", "primary_s", "knock_on_s"
+    )
     index = {
         "day": scene.day.isoformat(),
         "zero_ms": round(scene.zero.timestamp() * 1000),

@@ -62,7 +62,9 @@ def logged_scene(results: Results, day: date) -> Scene:
     passes = occupations.filter(followed).select("run_id", "step", *held, "inferred")
     stood = times(arrived="arrived_at", departed="departed_at")
     stops = stops.filter(followed).select("run_id", "step", *stood, "stop_m", "doubt")
-    runs = table("runs").filter(followed).select("run_id", "route", "length_m", number="train_number")
+    runs = (
+        table("runs").filter(followed).select("run_id", "route", "length_m", number="train_number")
+    )
     doubt = next(iter(table("replay_checks")["doubt"]), None)
     if strays.len():
         doubt = "The track file has changed since this day was computed. Run `railcap run` again."
@@ -96,7 +98,7 @@ def _strays(rows: pl.DataFrame, circuit: str, track: Track) -> pl.Series:
     """The routes on which these rows name another circuit than the track has at that step."""
     known = {(r.name, step, c.name) for r in track.routes for step, c in enumerate(r.circuits)}
     places = rows.select("route", "step", circuit).drop_nulls().unique().iter_rows()
-    return pl.Series("route", {place[0] for place in places if place not in known}, pl.String)
+    return pl.Series("route", [place[0] for place in places if place not in known], pl.String)
 
 
 def _alone(results: Results, runs: pl.DataFrame, stops: pl.DataFrame) -> Movements | None:
