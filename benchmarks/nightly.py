@@ -4,7 +4,7 @@ python -m benchmarks.nightly            a month, one more night, and that night'
 python -m benchmarks.nightly --archive  also ten months, as many files and as one, and a year
 
 Every figure is the wall time and peak memory of a whole process, its imports included. The
-memory leaves out the process of Great Expectations, which takes a quarter of a GB beside it. The
+memory leaves out the process of Great Expectations, which takes up to 0.4 GB beside it. The
 kernels are compiled beforehand. --archive takes about twenty minutes and 12 GB of disk.
 """
 

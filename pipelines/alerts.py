@@ -16,7 +16,7 @@ from railcap.pipelines.webhook import NotTaken, post
 from railcap.project.project import Project
 from railcap.project.statistics import Weekday
 from railcap.report.results import Results
-from railcap.report.verdict import line_verdict, occupancy_warnings
+from railcap.report.verdict import capacity_answer, line_verdict, occupancy_warnings
 from railcap.warehouse.archive import Archive
 from railcap.warehouse.disk import read_json, replace_file, write_json
 from railcap.warehouse.folder import OutputFolder
@@ -143,7 +143,7 @@ def send_alerts(project: Project, folder: OutputFolder) -> int:
         return 0
     alerts, sent = open_alerts(project, folder), _sent(folder)
     new = [alert for alert in alerts if alert.key not in sent]
-    if new and not _send(project, new, line_verdict(Results(project, folder)).headline):
+    if new and not _send(project, new, Results(project, folder)):
         return 0
     write_json(folder.state / SENT, sorted(alert.key for alert in alerts))
     return len(new)
@@ -158,11 +158,21 @@ def _sent(folder: OutputFolder) -> list[str]:
     return [str(key) for key in record] if isinstance(record, list) else []
 
 
-def _send(project: Project, alerts: list[Alert], verdict: str | None = None) -> bool:
-    name = project.settings.name
+def _send(project: Project, alerts: list[Alert], results: Results | None = None) -> bool:
+    name, lines = project.settings.name, [alert.text for alert in alerts]
+    verdict = line_verdict(results).headline if results else None
+    capacity = capacity_answer(results) if results else None
+    if capacity and any(alert.kind == "high_occupancy" for alert in alerts):
+        lines.append(capacity)
     # `text` is the field that chat services show.
-    text = "\n".join([f"railcap, {name}:", *(alert.text for alert in alerts)])
-    body = {"project": name, "text": text, "verdict": verdict, "alerts": [*map(asdict, alerts)]}
+    text = "\n".join([f"railcap, {name}:", *lines])
+    body = {
+        "project": name,
+        "text": text,
+        "verdict": verdict,
+        "capacity": capacity,
+        "alerts": [*map(asdict, alerts)],
+    }
     try:
         post(_url(project), body)
     except NotTaken as error:

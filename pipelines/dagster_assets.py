@@ -29,7 +29,7 @@ from railcap.pipelines.jobs import (
 from railcap.pipelines.pruning import forget_failed_plans, prune
 from railcap.pipelines.publishing import publish, write_reports
 from railcap.pipelines.records import Ledger, Made, Recorder
-from railcap.pipelines.steps import Refresher, failing_as, read_logs, tables_needed
+from railcap.pipelines.steps import Ahead, failing_as, in_order, read_logs, tables_needed
 from railcap.project.project import Project
 from railcap.project.statistics import Weekday
 from railcap.release import PACKAGE, code_digest, release_digest
@@ -93,13 +93,13 @@ class Assets:
         self,
         site: Site,
         days: dg.DailyPartitionsDefinition,
-        refresher: Refresher,
+        ahead: Ahead | None,
         *,
-        sends_failures: bool,
+        on_its_own: bool,
     ) -> None:
-        """`sends_failures` is false where the process that launches the run does that."""
-        self._site, self._project, self._refresher = site, site.project, refresher
-        self._sends_failures = sends_failures
+        """Unless a run is `on_its_own`, its launcher has read the logs, and reports a failure."""
+        self._site, self._project, self._ahead = site, site.project, ahead
+        self._on_its_own = on_its_own
         self._lock = {named(site.project, LOCK)}
         self._freshness = nightly_freshness(site.project)
         self._versions = records.code_versions(site.engine())
@@ -124,13 +124,11 @@ class Assets:
                 yield
         except (RunFailed, InputError) as error:
             retries = context.job_def.op_retry_policy
-            if self._sends_failures and not (
-                retries and context.retry_number < retries.max_retries
-            ):
+            if self._on_its_own and not (retries and context.retry_number < retries.max_retries):
                 alerts.report_failure(self._project, folder, name, error)
             raise
         # Once the results are published, all that comes before has succeeded.
-        if self._sends_failures and (failure := alerts.last_failure(folder)):
+        if self._on_its_own and (failure := alerts.last_failure(folder)):
             mended_by = failure.subject if failure.subject in (REPORTS, ALERTS) else WAREHOUSE
             if name == mended_by:
                 alerts.clear_failure(folder)
@@ -174,8 +172,7 @@ class Assets:
             backfill_policy=dg.BackfillPolicy.single_run() if stage.daily else None,
             required_resource_keys=self._lock,
             can_subset=True,  # its other tables are computed and recorded all the same
-            # Last, so that Great Expectations has had the longest to load and to work ahead.
-            op_tags={"dagster/priority": -1} if stage.only else None,
+            op_tags={"dagster/priority": -in_order().index(stage)},
         )
         def compute(context: dg.AssetExecutionContext) -> Events:
             with self._step(context, stage.name):
@@ -188,7 +185,10 @@ class Assets:
         reach = _span(context)
         if REACH in context.run.tags:
             reach = Span(*map(date.fromisoformat, context.run.tags[REACH].split()))
-        done = self._refresher.refresh(stage, reach)
+        if self._ahead:
+            done = self._ahead.result(stage)
+        else:
+            done = self._site.engine().refresh(stage, reach, self._site.watcher.advance)
         engine = self._site.engine()
         if not self._project.has_track_file:  # the line is learnt from the logs, and may change
             self._versions = records.code_versions(engine)
@@ -229,9 +229,11 @@ class Assets:
         def log_archive(context: dg.AssetExecutionContext) -> Events:
             """The rows of every log file, kept by service day also after it is rotated away."""
             with self._step(context, ARCHIVE):
-                settled_only = SETTLED_ONLY in context.run.tags
-                archive = read_logs(self._site, still_growing(self._site) if settled_only else ())
-                engine, about = self._site.engine(), {"unreadable files": len(archive.problems)}
+                if self._on_its_own:
+                    settled_only = SETTLED_ONLY in context.run.tags
+                    read_logs(self._site, still_growing(self._site) if settled_only else ())
+                engine = self._site.engine()
+                about = {"unreadable files": len(engine.archive.problems)}
                 digests = {day: engine.archive_digest(day) for day in engine.days}
                 results = {day: (d, [Made(ARCHIVE, d, about)]) for day, d in digests.items()}
                 ledger = Ledger(context.instance, self._project, ARCHIVE)

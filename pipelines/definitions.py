@@ -20,7 +20,7 @@ from railcap.pipelines.engine import Site, Span
 from railcap.pipelines.instance import run_by_dagster
 from railcap.pipelines.jobs import ARCHIVE, BACKFILL, NIGHTLY, READ_LOGS, SUMMARISE, named
 from railcap.pipelines.records import asset_key
-from railcap.pipelines.steps import Refresher
+from railcap.pipelines.steps import Ahead
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse.registry import stored
 
@@ -65,7 +65,7 @@ def definitions(
     site: Site,
     *,
     holds_lock: bool,
-    refresher: Refresher | None = None,
+    ahead: Ahead | None = None,
     alone: bool = True,
     within: Span | None = None,
 ) -> dg.Definitions:
@@ -75,7 +75,7 @@ def definitions(
     `within` narrows the partitions for one launch: many steps list them all, which takes long.
     """
     days = service_days(site, within)
-    assets = Assets(site, days, refresher or Refresher(site), sends_failures=not holds_lock)
+    assets = Assets(site, days, ahead, on_its_own=not holds_lock)
     executor = _executor(site, holds_lock=holds_lock)
 
     @dg.resource

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -20,7 +20,7 @@ from railcap.pipelines.instance import (
     sole_run,
 )
 from railcap.pipelines.publishing import is_published, reports_are_current, unexplained
-from railcap.pipelines.steps import RefresherAhead, failing_as, read_logs
+from railcap.pipelines.steps import Ahead, failing_as, read_logs
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse import catalogue
 from railcap.warehouse.validator import VALIDATOR
@@ -131,34 +131,38 @@ def _compute(site: Site, span: Span, days: list[date], tags: dict[str, str], fir
 @contextmanager
 def _dagster(site: Site, days: list[date]) -> Iterator[Callable[[str, list[dict[str, str]]], None]]:
     """Gives a function that executes a job, once for each set of tags."""
-    from railcap.pipelines.definitions import definitions
-    from railcap.pipelines.event_log import kept_open
-
     project, folder = site.project, site.folder
     always = held_by_this_process(folder) | {jobs.CHANGES_ONLY: "true"}
-    with open_instance(folder) as instance:
+    with ExitStack() as stack:
+        celery, ahead = project.settings.operations.celery, None
+        if not celery:  # before Dagster is imported
+            reach = Span(days[0], days[-1]) if days else None
+            ahead = stack.enter_context(closing(Ahead(site, reach)))
+        instance = stack.enter_context(open_instance(folder))
         report_killed(project, folder, close_abandoned_runs(instance, folder, holds_lock=True))
-        if celery := project.settings.operations.celery:
+        if celery:
             from railcap.pipelines.workers import execute_on_workers, require_workers
 
-            def on_workers(job: str, runs: list[dict[str, str]]) -> None:
-                site.watcher.begin(f"{job}, on the workers")
-                execute_on_workers(project.folder, folder, job, [tags | always for tags in runs])
-
             require_workers(celery)
-            yield on_workers
-            return
-        with closing(RefresherAhead(site)) as refresher, kept_open(instance):
+        else:
+            from railcap.pipelines.definitions import definitions
+            from railcap.pipelines.event_log import kept_open
+
+            stack.enter_context(kept_open(instance))
             last = days[-1] if days else date.today()
             planned = Span(last - jobs.PLANNED, last)
-            defined = definitions(site, holds_lock=True, refresher=refresher, within=planned)
+            defined = definitions(site, holds_lock=True, ahead=ahead, within=planned)
 
-            def in_process(job: str, runs: list[dict[str, str]]) -> None:
+        def execute(job: str, runs: list[dict[str, str]]) -> None:
+            if celery:
+                site.watcher.begin(f"{job}, on the workers")
+                execute_on_workers(project.folder, folder, job, [tags | always for tags in runs])
+            else:
+                [tags] = runs
                 definition = defined.resolve_job_def(jobs.named(project, job))
-                for tags in runs:
-                    definition.execute_in_process(jobs.QUIET, instance, tags=tags | always)
+                definition.execute_in_process(jobs.QUIET, instance, tags=tags | always)
 
-            yield in_process
+        yield execute
 
 
 def _require_logs(site: Site) -> None:

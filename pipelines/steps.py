@@ -1,8 +1,10 @@
-"""What a run does beside its stages: it reads the logs, validates ahead, and names a failure."""
+"""What a run does beside Dagster: it reads the logs, works ahead, and names a failure."""
 
+import sys
 from collections.abc import Collection, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import Any
 
 from filelock import FileLock
 from polars.exceptions import PanicException
@@ -48,47 +50,57 @@ def tables_needed(stage: Stage, project: Project) -> list[str]:
     return [name for name in needed if not stage.only or name in stage.only(project)]
 
 
-class Refresher:
-    """Computes each stage when its step comes."""
-
-    def __init__(self, site: Site) -> None:
-        self.site = site
-
-    def refresh(self, stage: Stage, span: Span) -> dict[Unit, Figures]:
-        return self.site.engine().refresh(stage, span, self.site.watcher.advance)
+def in_order() -> list[Stage]:
+    """The validation comes last, so that Great Expectations has the longest to load and work."""
+    return sorted(graph.stages(), key=lambda stage: stage.only is not None)
 
 
-class RefresherAhead(Refresher):
-    """Starts on the days' rows as soon as their tables are there, beside the steps that follow.
+class Ahead:
+    """Computes the stages in threads, while Dagster loads and records each step that is done.
 
-    For runs whose steps all come in one process, one after another.
+    The days' rows are validated in a lane of their own, as another process does that work.
     """
 
-    def __init__(self, site: Site) -> None:
-        super().__init__(site)
-        self._pool = ThreadPoolExecutor(1)
-        self._made: set[str] = set()
-        self._ahead: Future[dict[Unit, Figures]] | None = None
-        self._closed = False
+    def __init__(self, site: Site, reach: Span | None) -> None:
+        """With no `reach`, only the rolling stages are computed."""
+        self._site, self._reach, self._closed = site, reach or Span(), False
+        self._lanes = computing, validating = ThreadPoolExecutor(1), ThreadPoolExecutor(1)
+        self._work: dict[str, Future[dict[Unit, Figures]]] = {}
+        # Each call into Polars must win the interpreter back from Dagster, by default after 5 ms.
+        self._switch_s = sys.getswitchinterval()
+        sys.setswitchinterval(0.0002)
+        last: list[Future[Any]] = []
+        for stage in (each for each in in_order() if reach or not each.daily):
+            if stage is day_expectations:
+                needed = tables_needed(stage, site.project)
+                before = [self._work[graph.writers()[name].name] for name in needed]
+                self._work[stage.name] = validating.submit(self._refresh, stage, before)
+            else:
+                self._work[stage.name] = computing.submit(self._refresh, stage, last)
+                last = [self._work[stage.name]]
 
-    def refresh(self, stage: Stage, span: Span) -> dict[Unit, Figures]:
-        if stage is day_expectations and self._ahead:
-            ahead, self._ahead, self._made = self._ahead, None, set()
-            return ahead.result()
-        done = super().refresh(stage, span)
-        self._made.update(table.name for table in stage.writes)
-        needed = tables_needed(day_expectations, self.site.project)
-        if stage.daily and not self._ahead and self._made.issuperset(needed):
-            refresh = self.site.engine().refresh
-            self._ahead = self._pool.submit(refresh, day_expectations, span, self._advance)
-        return done
+    def result(self, stage: Stage) -> dict[Unit, Figures]:
+        """Waits for what `Engine.refresh` returns, or raises."""
+        return self._work[stage.name].result()
 
-    def _advance(self) -> None:
+    def _refresh(self, stage: Stage, before: list[Future[Any]]) -> dict[Unit, Figures]:
+        for each in before:
+            each.result()  # a failure ends all that follows it
+        self._go_on()
+        with failing_as(self._site, stage.name):
+            return self._site.engine().refresh(stage, self._reach, self._advance)
+
+    def _go_on(self) -> None:
         if self._closed:
             raise CancelledError
-        self.site.watcher.advance()
+
+    def _advance(self) -> None:
+        self._go_on()
+        self._site.watcher.advance()
 
     def close(self) -> None:
         """Nothing may write to the output once its lock is free."""
         self._closed = True
-        self._pool.shutdown()
+        for lane in self._lanes:
+            lane.shutdown()
+        sys.setswitchinterval(self._switch_s)

@@ -50,7 +50,12 @@ def kill_on_seeing(project, pattern):
 def test_killed_runs_leave_the_last_results_and_the_next_ends_as_an_unbroken_one(project, unbroken):
     before = all_tables(project)
     add_a_night_and_correct_another(project)
-    for moment in ("scratch/dagster", "pending/events/*/*", "pending/train_pairs/*/*"):
+    for moment in (
+        "scratch/dagster",
+        "pending/events/*/*",
+        "pending/train_pairs/*/*",
+        "dagster/*/runs/*-*.db",
+    ):
         kill_on_seeing(project, moment)
         assert all_tables(project) == before
     assert railcap("run", project, "--skip-reports").returncode == 0
