@@ -39,6 +39,12 @@ class TurnSettings(Settings):
     """The stations that it runs through."""
     interval: float = Field(1, ge=0.001, le=100)
     """Its interval behind the train before, relative to the others of the cycle."""
+    priority: int = Field(0, ge=0, le=9)
+    """At a junction it goes before a train of lower priority, by two minutes for each level."""
+    returns: str | None = None
+    """The route of its vehicle's next run, which calls everywhere and carries its lateness."""
+    layover_s: float = Field(300, ge=0, le=7200)
+    """With `returns`: the timetable's time between the two runs. It needs `train.reversal_s`."""
 
 
 class FlowSettings(Settings):
@@ -89,6 +95,8 @@ def read_synth(folder: Path, railway: Railway) -> SynthSettings:
         for position, turn in enumerate(flow.cycle, 1):
             key = f"flows[{number}].cycle[{position}]"
             _require(key, "route", turn.route, [route.name for route in track.routes])
+            if turn.returns is not None:
+                _require(key, "route", turn.returns, [route.name for route in track.routes])
             if turn.train is not None:
                 _require(key, "train type", turn.train, list(railway.trains))
             stations = [c.station for c in track.route(turn.route).circuits if c.station]

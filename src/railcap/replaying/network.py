@@ -13,12 +13,18 @@ from railcap.railway.track import Route
 from railcap.replaying.trains import Path, Trains
 from railcap.simulator.course import Course, course
 from railcap.simulator.records import Floats, Integers
-from railcap.simulator.traffic import Circumstances, Dispatching, Driving, Line, Traffic
+from railcap.simulator.traffic import (
+    PRECEDENCE_S,
+    Circumstances,
+    Dispatching,
+    Driving,
+    Line,
+    Traffic,
+)
 
 Rule = Literal["observed", "as_they_come", "timetable", "priority"]
 
 STEP_S = 2.0  # trains are fitted at the step at which they are replayed, so its error drops out
-PRECEDENCE_S = 120.0  # a train is held for one of higher priority that asks within this time
 
 
 @dataclass(frozen=True)

@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from railcap.project.synth import SynthSettings
+from railcap.project.synth import SynthSettings, TurnSettings
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.codes import SpeedCode
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
-from railcap.simulator.course import course
-from railcap.simulator.records import Floats
-from railcap.simulator.synthetic_traffic import Trains, draw_day
-from railcap.simulator.traffic import Driving, Line
+from railcap.simulator.course import Course, course
+from railcap.simulator.records import Floats, Integers
+from railcap.simulator.synthetic_traffic import Trains, draw_day, turns_of
+from railcap.simulator.traffic import PRECEDENCE_S, Dispatching, Driving, Line
 
 STAMP_US = 10_000  # the recorder's resolution
 
@@ -41,14 +41,16 @@ def synthesise(railway: Railway, periods: Periods, settings: SynthSettings) -> S
     trains = Trains.in_order(
         [part for day in days for part in draw_day(railway, periods, settings, day, settings.seed)]
     )
-    turns = [turn for flow in settings.flows_on(railway) for turn in flow.cycle]
-    line = Line([course(railway, turn.route, train=turn.train) for turn in turns])
+    turns, outward = turns_of(settings.flows_on(railway))
+    line = Line([_course(railway, turns, outward, n) for n in range(len(turns))])
+    trains, dispatching = _with_returns(line, trains, turns, outward)
     zero_s = periods.clock.day(days[0]).start.timestamp()
     traffic = line.run(
         trains.start_s - zero_s,
         trains.dwells_s,
         course=trains.turn,
         driving=Driving(*trains.driving.T),
+        dispatching=dispatching,
     )
     runs = (
         pl.DataFrame({"day": trains.day, "turn": trains.turn, "hindered": traffic.hindered})
@@ -103,6 +105,46 @@ def synthesise(railway: Railway, periods: Periods, settings: SynthSettings) -> S
         dwell_s=pl.col("last_s") - pl.col("first_s"),
     )
     return SyntheticLog(_events(occupations, railway, periods.clock, days), occupations, stops)
+
+
+def _course(railway: Railway, turns: list[TurnSettings], outward: Integers, n: int) -> Course:
+    """A vehicle stands between its two runs where the one ends in the other's first circuit."""
+    route, out = railway.track.route(turns[n].route), turns[outward[n] if outward[n] >= 0 else n]
+    ends = railway.track.route(out.route).circuits[-1].name
+    stands = bool(out.returns and railway.track.route(out.returns).circuits[0].name == ends)
+    return course(
+        railway,
+        route,
+        train=turns[n].train,
+        origin=0 if stands and outward[n] >= 0 else None,
+        terminus=len(route.circuits) - 1 if stands and outward[n] < 0 else None,
+    )
+
+
+def _with_returns(
+    line: Line, trains: Trains, turns: list[TurnSettings], outward: Integers
+) -> tuple[Trains, Dispatching]:
+    """Each return is due a layover after its outward run ends on average, when that runs alone."""
+    start_s = trains.start_s.copy()
+    for back in np.flatnonzero(outward >= 0):
+        out, returning = trains.turn == outward[back], trains.turn == back
+        if not out.any():
+            continue
+        if line.courses[back].constants["starts_at_rest"][0]:
+            for rows, laid, end in ((out, outward[back], -1), (returning, back, 0)):
+                route = line.courses[laid].route
+                if route.circuits[end].station:  # the layover stands for both dwells
+                    trains.dwells_s[rows, end % len(route.platforms)] = 0.0
+        alone = line.run([0.0], trains.dwells_s[out].mean(axis=0), course=outward[back])
+        later_s = np.nanmax(alone.cleared_s) + turns[back].layover_s
+        start_s[returning] = trains.planned_s[returning] + later_s
+    trains, follows = trains.at(start_s), np.full(len(start_s), -1)
+    for back in np.flatnonzero(outward >= 0):
+        follows[trains.turn == back] = np.flatnonzero(trains.turn == outward[back])
+    follows[follows > np.arange(len(follows))] = -1
+    precedence_s = PRECEDENCE_S * np.array([turn.priority for turn in turns])[trains.turn]
+    turn_s = np.array([laid.train.reversal_s for laid in line.courses])[trains.turn]
+    return trains, Dispatching(None, precedence_s, follows, turn_s)
 
 
 def _rows(runs: pl.DataFrame, places: pl.DataFrame, **values: Floats) -> pl.DataFrame:

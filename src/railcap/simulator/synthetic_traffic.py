@@ -1,7 +1,7 @@
 """Random traffic for synthetic logs: when each train comes, its dwells and its driving."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from math import nan
 from typing import Self
@@ -20,19 +20,32 @@ _SATURDAY = 5
 
 @dataclass(frozen=True)
 class Trains:
-    """In running order."""
+    """In the order in which they are due. A return is here at the time of its outward run."""
 
     start_s: Floats  # since 1970
+    planned_s: Floats  # the same, by the timetable
     day: Integers  # ordinal of the service date
-    turn: Integers  # among all the flows' cycles, joined
+    turn: Integers  # among `turns_of` the flows
     dwells_s: Floats
     driving: Floats  # columns: traction, braking, cruising
 
     @classmethod
     def in_order(cls, parts: Sequence[Self]) -> Self:
         joined = [np.concatenate([getattr(p, field.name) for p in parts]) for field in fields(cls)]
-        order = np.argsort(joined[0], kind="stable")
-        return cls(*(array[order] for array in joined))
+        return cls(*joined).at(joined[0])
+
+    def at(self, start_s: Floats) -> Self:
+        order = np.argsort(start_s, kind="stable")
+        timed = replace(self, start_s=start_s)
+        return type(self)(*(getattr(timed, field.name)[order] for field in fields(self)))
+
+
+def turns_of(flows: Sequence[FlowSettings]) -> tuple[list[TurnSettings], Integers]:
+    """The turns of all cycles and then their returns; and by turn, the one it returns from or -1."""
+    turns = [turn for flow in flows for turn in flow.cycle]
+    outward = [n for n, turn in enumerate(turns) if turn.returns]
+    back = [turns[n].model_copy(update={"route": turns[n].returns, "skips": ()}) for n in outward]
+    return [*turns, *back], np.array([-1] * len(turns) + outward)
 
 
 def draw_day(
@@ -41,13 +54,11 @@ def draw_day(
     """A day's draws depend on the seed and its date alone, whichever other days are made."""
     random = np.random.default_rng([seed, day.toordinal()])
     flows = settings.flows_on(railway)
-    turns = [turn for flow in flows for turn in flow.cycle]
+    turns, outward = turns_of(flows)
     platforms = max(len(railway.track.route(turn.route).platforms) for turn in turns)
-    parts, first_turn = [], 0
-    for flow in flows:
-        due_s, turn = _due(flow, periods.clock, day)
-        start_s = np.sort(due_s + flow.spread_s * _normal(random, len(due_s)))
-        shapes = np.array([_dwell_shapes(railway, settings, t, platforms) for t in flow.cycle])
+    shapes = np.array([_dwell_shapes(railway, settings, turn, platforms) for turn in turns])
+
+    def drawn(start_s: Floats, due_s: Floats, turn: Integers) -> Trains:
         least_s, scale_s, sigma = np.moveaxis(shapes[turn], 2, 0)
         dwells_s = least_s + scale_s * np.exp(sigma * _normal(random, *least_s.shape))
         for peak in periods.peak_windows(day):
@@ -55,8 +66,16 @@ def draw_day(
             dwells_s[within] *= settings.peak_dwell_factor
         driving = 1 + settings.driving_spread * _normal(random, len(due_s), 3).clip(-2.5, 2.5)
         driving[:, 2] = 1 - abs(driving[:, 2] - 1) / 2
-        days = np.full(len(due_s), day.toordinal())
-        parts.append(Trains(start_s, days, first_turn + turn, dwells_s, driving))
+        return Trains(start_s, due_s, np.full(len(due_s), day.toordinal()), turn, dwells_s, driving)
+
+    parts, first_turn = [], 0
+    for flow in flows:
+        due_s, turn = _due(flow, periods.clock, day)
+        start_s = np.sort(due_s + flow.spread_s * _normal(random, len(due_s)))
+        parts.append(drawn(start_s, due_s, first_turn + turn))
+        for back in np.flatnonzero(np.isin(outward, first_turn + turn)):
+            own = first_turn + turn == outward[back]
+            parts.append(drawn(start_s[own], due_s[own], np.full(own.sum(), back)))
         first_turn += len(flow.cycle)
     return parts
 

@@ -19,6 +19,7 @@ from railcap.simulator.gates import mark_gates
 from railcap.simulator.records import Floats, Integers, Records
 
 STEP_S = 0.5
+PRECEDENCE_S = 120.0  # for each level of priority
 JOULES_PER_KWH = 3.6e6
 _PARTS = ("segments", "slopes", "cells", "restrictions", "effort_ms2")
 _SEGMENTS_WORTH_A_THREAD = 20_000
