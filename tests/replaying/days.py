@@ -61,8 +61,8 @@ def simulate(line, trains, alone=False):
     return times_s[0][:, -1] - trains.start_s, *times_s
 
 
-def events_of(line, occupied_s, cleared_s):
-    names = np.tile([c.name for c in line.track.routes[0].circuits], len(occupied_s))
+def events_of(line, occupied_s, cleared_s, route=0):
+    names = np.tile([c.name for c in line.track.routes[route].circuits], len(occupied_s))
     parts = [
         pl.DataFrame({"s": times_s.ravel(), "element": names, "kind": "circuit", "value": value})
         for times_s, value in ((cleared_s, "clear"), (occupied_s, "occupied"))

@@ -11,10 +11,13 @@ from railcap.railway.track import Route, Track
 from railcap.railway.train import Train
 from railcap.replaying.days import fitted_days
 from railcap.replaying.nightly import rank_causes
+from railcap.simulator.course import course
 from railcap.simulator.synthetic import synthesise
+from railcap.simulator.traffic import Line
 from tests.replaying.days import (
     CLOCK,
     DAY,
+    events_of,
     explained,
     known_day,
     metro,
@@ -123,6 +126,30 @@ def test_a_stored_day_replays_as_the_fitted_one_did():
     assert replayed_s.mean() == pytest.approx(found.replay_checks["replayed_journey_s"][0], abs=0.1)
 
 
+def test_a_timetabled_wait_in_a_loop_that_ends_at_a_red_signal_stays_a_dwell():
+    #  A0 A1 [PA] < [LOOP] > B0 B1 B2 [PB]: every third local waits 160 s, and is overtaken
+    #               \ MAIN /
+    ends = stretch("A", 2), [*stretch("B", 3), circuit("Z", 200, 17)]
+    loop = circuit("LOOP", 120, 17, station="Loop", stop_m=108)
+    routes = {
+        "local": [*ends[0], loop, *ends[1]],
+        "express": [*ends[0], circuit("MAIN", 120, 17), *ends[1]],
+    }
+    line = railway(train=Train(80), signalling=Lineside(2, sighting_s=15), **routes)
+    random, route = np.random.default_rng(1), np.arange(72) % 2
+    start_s, dwells_s = 15_000 + 150.0 * np.arange(72), random.uniform(20, 30, (72, 3))
+    dwells_s[::6, 1] += 140
+    start_s[1::6] += random.uniform(-50, 20, 12)
+    both = Line([course(line, name) for name in routes])
+    ran = both.run(start_s, dwells_s, course=route)
+    events = pl.concat(
+        events_of(line, ran.occupied_s[route == n], ran.cleared_s[route == n], n) for n in range(2)
+    )
+    waits = explained(line, events.sort("s")).fitted_stops.filter(station="Loop")
+    assert 2 < waits["held"].sum() < 11
+    assert waits["needed_s"].to_list() == pytest.approx(dwells_s[::2, 1], abs=10)
+
+
 def synthetic(line, *cycles, per_hour):
     flows = [{"cycle": c, "trains_per_hour": {"07:00": per_hour, "11:00": 0}} for c in cycles]
     settings = SynthSettings(first_day=DAY, flows=[f | {"spread_s": 60} for f in flows])
@@ -165,4 +192,6 @@ def test_crossings_on_a_single_track_are_replayed_as_they_were():
     log, found = synthetic(line, [{"route": "east"}], [{"route": "west"}], per_hour=7)
     hindered = log.occupations.filter("hindered")["run_id"].n_unique()
     assert found.replay_checks["hindered_runs"].item() > hindered / 2 > 3
+    needed_s = found.fitted_stops.sort("run_id")["needed_s"]
+    assert needed_s.mean() == pytest.approx(log.stops["planned_dwell_s"].mean(), abs=3)
     assert found.replay_checks["error_s"].item() < 1

@@ -1,6 +1,6 @@
 """What the log shows of each run, and of the track ahead of it, as arrays."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Self
 
@@ -25,10 +25,12 @@ class Observed:
     entered_s: Floats  # NaN where the time was repaired or inferred
     cleared_s: Floats
     ahead: Integers  # the row of the train that had the circuit before, or -1
-    free_s: Floats  # by cell: when that train released it
+    ahead_step: Integers  # that train's step there
+    left_s: Floats  # when it released the circuit
+    free_s: Floats  # by cell: the same
 
     def only(self, rows: Integers | Flags) -> Self:
-        arrays = self.entered_s[rows], self.cleared_s[rows], self.ahead[rows], self.free_s[rows]
+        arrays = (getattr(self, field.name)[rows] for field in fields(self)[1:])
         return type(self)(self.trains.only(rows), *arrays)
 
     def on_path(self, n: int, cells: int) -> Self:
@@ -37,8 +39,8 @@ class Observed:
         steps = np.arange(path.last - path.first + 1)
         paths = [path if other == path else None for other in self.trains.paths]
         trains = own.trains.moved(paths, [steps] * len(paths))
-        arrays = own.entered_s[:, steps], own.cleared_s[:, steps], own.ahead[:, steps]
-        return type(self)(trains, *arrays, own.free_s[:, :cells])
+        by_step = (getattr(own, field.name)[:, steps] for field in fields(self)[1:-1])
+        return type(self)(trains, *(*by_step, own.free_s[:, :cells]))
 
 
 def seconds(column: str, zero: datetime) -> pl.Expr:
@@ -128,8 +130,8 @@ def observe(
     trains.order_s[:] = on_s
     calls, left_s = by_step(trains, spans, stops, pl.col("step"), seconds("departed_at", zero))
     _pin_departures(network, trains, ~np.isnan(calls), left_s, off_s)
-    ahead, free_s = _track_ahead(network, trains, on_s, off_s)
-    return network, Observed(trains, entered_s, cleared_s, ahead, free_s)
+    ahead = _track_ahead(network, trains, on_s, off_s)
+    return network, Observed(trains, entered_s, cleared_s, *ahead)
 
 
 def _spans(runs: pl.DataFrame, held: pl.DataFrame, railway: Railway) -> pl.DataFrame:
@@ -185,8 +187,8 @@ def _pin_departures(
 
 def _track_ahead(
     network: Network, trains: Trains, on_s: Floats, off_s: Floats
-) -> tuple[Integers, Floats]:
-    """Who had each circuit before, and when each cell was released: by its entry at the latest."""
+) -> tuple[Integers, Integers, Floats, Floats]:
+    """The last four fields of `Observed`. A circuit was released by its entry at the latest."""
     signalling, courses = network.railway.signalling, network.line.courses
     numbers = {name: n for n, name in enumerate(network.railway.track.circuit_names)}
     circuit, way = np.zeros((2, len(courses), network.steps), np.int64)
@@ -204,10 +206,10 @@ def _track_ahead(
     ways = [way[trains.path[each[0]], each[1]] for each in (own, before)]
     moves = (ways[0] != ways[1]) & (ways[0] != 0) & (ways[1] != 0)
     released_s = off_s[before] + signalling.release_s + signalling.route_setting_s * moves
-    ahead, free_s = np.full(on_s.shape, -1), np.full(on_s.shape, -np.inf)
-    ahead[own] = before[0]
+    (ahead, ahead_step), free_s = np.full((2, *on_s.shape), -1), np.full(on_s.shape, -np.inf)
+    ahead[own], ahead_step[own] = before
     free_s[own] = np.nan_to_num(np.minimum(released_s, on_s[own]), nan=-np.inf)
-    return ahead, _by_cell(network, trains, free_s)
+    return ahead, ahead_step, free_s, _by_cell(network, trains, free_s)
 
 
 def _by_cell(network: Network, trains: Trains, free_s: Floats) -> Floats:

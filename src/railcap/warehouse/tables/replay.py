@@ -167,7 +167,7 @@ FITTED_STOPS = Table(
             "held",
             FLAG,
             "Whether the starting signal held it. Then the need is the mean of the platform's "
-            "other dwells below the time that it stood.",
+            "other dwells that would have led to the same wait.",
         ),
         Column("gap_s", NUMBER, "How long the platform had been empty, up to 900 s."),
         Column("stop_m", NUMBER, "The stopping point that was used."),
