@@ -41,7 +41,7 @@ class Trains:
 
 
 def turns_of(flows: Sequence[FlowSettings]) -> tuple[list[TurnSettings], Integers]:
-    """The turns of all cycles and then their returns; and by turn, the one it returns from or -1."""
+    """The turns of all cycles, then their returns; and by turn, its outward one or -1."""
     turns = [turn for flow in flows for turn in flow.cycle]
     outward = [n for n, turn in enumerate(turns) if turn.returns]
     back = [turns[n].model_copy(update={"route": turns[n].returns, "skips": ()}) for n in outward]
