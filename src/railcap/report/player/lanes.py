@@ -7,7 +7,7 @@ lane  0   _A___/_B___C___D___\\_E___      a strand: the first route
 from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from railcap.report.player.topology import Topology
 
@@ -50,6 +50,21 @@ class _Band:
         self.slants += [(x, min(lane, other), max(lane, other)) for x, other in ties]
         return lane
 
+    def rows(self) -> dict[tuple[float, float], int]:
+        """By lane and start of a span. Each is moved as near to the first lane as it can go."""
+        rows = {(0.0, start): 0 for start, _ in self.taken[0.0]}
+        for side in (-1, 1):
+            inner: list[tuple[float, float, int]] = []
+            for lane in (each for each in self.lanes[::side] if each * side > 0):
+                for joined in _touching(self.taken[lane]):
+                    start, end = joined[0][0], joined[-1][1]
+                    beside = (row for since, until, row in inner if since < end and start < until)
+                    row = 1 + max(beside, default=0)
+                    rows |= {(lane, since): side * row for since, _ in joined}
+                    inner.append((start, end, row))
+        top = min(rows.values())
+        return {key: row - top for key, row in rows.items()}
+
     def _between(self, one: float, other: float) -> list[float]:
         low, high = sorted((one, other))
         lanes = self.lanes[bisect_left(self.lanes, low) : bisect_left(self.lanes, high)]
@@ -57,6 +72,15 @@ class _Band:
 
     def _free(self, lane: float, start: float, end: float) -> bool:
         return all(until <= start or end <= since for since, until in self.taken[lane])
+
+
+def _touching(spans: list[tuple[float, float]]) -> list[list[tuple[float, float]]]:
+    groups: list[list[tuple[float, float]]] = []
+    for span in sorted(spans):
+        if not groups or groups[-1][-1][1] < span[0]:
+            groups.append([])
+        groups[-1].append(span)
+    return groups
 
 
 def lanes_of(
@@ -68,6 +92,7 @@ def lanes_of(
     """By circuit, counted from the top. The routes that come first in the file are straightest."""
     laid = {band: _Band() for band in bands}
     lane: dict[int, float] = {}
+    starts: dict[int, float] = {}
     platforms: dict[str | None, float] = {}
     for strand, rightward in _strands(topology):
         band, (start, end) = laid[bands[strand[0]]], (spans[strand[0]][0], spans[strand[-1]][1])
@@ -84,10 +109,12 @@ def lanes_of(
         near = ties[0][1] if ties else (alongside or band.lanes or [0.0])[-1]
         chosen = band.place(span, ties, near, up=rightward and bool(ties))
         lane |= dict.fromkeys(strand, chosen)
+        starts |= dict.fromkeys(strand, span[0])
         platforms |= {stations[n]: chosen for n in strand if stations[n]}
-    every = [(number, each) for number, band in laid.items() for each in band.lanes]
-    rank = {key: n for n, key in enumerate(every)}
-    return [rank[band, lane[circuit]] for circuit, band in enumerate(bands)]
+    rows = {number: band.rows() for number, band in laid.items()}
+    tops = accumulate((max(own.values()) + 1 for own in rows.values()), initial=0)
+    top = dict(zip(rows, tops, strict=False))
+    return [top[band] + rows[band][lane[n], starts[n]] for n, band in enumerate(bands)]
 
 
 def _strands(topology: Topology) -> Iterator[tuple[list[int], bool]]:

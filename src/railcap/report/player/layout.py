@@ -4,7 +4,7 @@ Like such a diagram it is not to scale. A longer circuit is only somewhat wider.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from math import isfinite, sqrt
@@ -20,7 +20,7 @@ from railcap.report.player.topology import Joint, Topology, topology_of
 
 # In pixels, before the page zooms the widths.
 POINTS, PLATFORM, BETWEEN_STATIONS = 44.0, 76.0, 70.0
-LANE, HEADING, TOP = 58, 20, 34
+LANE, HEADING, TOP = 66, 20, 34
 _IN_LINE = 20.0  # how much more it matters that a station's platforms line up than a short drawing
 
 Span = tuple[float, float]
@@ -33,7 +33,16 @@ class Layout:
     stations: list[str | None]  # by circuit
     joints: list[tuple[int, int, float, float]]  # the two circuits, and the place of the joint
     wraps: list[Joint]
-    headings: list[tuple[str, float, int]]  # a station's name, over the platform at this place
+    headings: list[tuple[str, float, float, int, int]]  # a station: left, right, top and bottom
+
+
+@dataclass
+class _Heading:
+    station: str
+    start: float
+    end: float
+    top: int  # lanes
+    bottom: int
 
 
 def lay_out(track: Track) -> Layout:
@@ -52,13 +61,13 @@ def lay_out(track: Track) -> Layout:
     spans = _spans([_width(circuit) for circuit in circuits.values()], gaps, stations, bands)
     _fill_slack(spans, topology, gaps, stations)
     lanes = lanes_of(topology, spans, stations, bands)
-    headings = list(_headings(spans, lanes, stations))
-    headed = {lane for _, _, lane in headings}
+    headings = _headings(spans, lanes, stations)
+    headed = {heading.top for heading in headings}
     rooms = (LANE + HEADING * (lane in headed) for lane in range(max(lanes) + 1))
     tops = [bottom - LANE + TOP for bottom in accumulate(rooms)]
     heights = [tops[lane] for lane in lanes]
     joints = [(*joint, *_place(joint, topology, spans, heights)) for joint in topology.joints]
-    named = [(name, x, tops[lane]) for name, x, lane in headings]
+    named = [(h.station, h.start, h.end, tops[h.top], tops[h.bottom]) for h in headings]
     return Layout(spans, heights, stations, joints, topology.wraps, named)
 
 
@@ -136,15 +145,21 @@ def _fill_slack(
 
 def _headings(
     spans: Sequence[Span], lanes: Sequence[int], stations: Sequence[str | None]
-) -> Iterator[tuple[str, float, int]]:
-    """One for the platforms of a station that lie close together, over the top one."""
-    headed: dict[str, list[tuple[float, int]]] = defaultdict(list)
-    for n in sorted(range(len(spans)), key=lanes.__getitem__):
-        if station := stations[n]:
-            x, others = sum(spans[n]) / 2, headed[station]
-            if not any(abs(x - at) < 2 * PLATFORM and lanes[n] - lane < 3 for at, lane in others):
-                yield station, x, lanes[n]
-            others.append((x, lanes[n]))
+) -> list[_Heading]:
+    """One for those platforms of a station that touch, or lie on neighbouring lanes."""
+    found: dict[str, list[_Heading]] = defaultdict(list)
+    for n in sorted(range(len(spans)), key=lambda n: (lanes[n], spans[n])):
+        if not (station := stations[n]):
+            continue
+        (start, end), lane = spans[n], lanes[n]
+        for near in found[station]:
+            if lane - near.bottom <= 1 and start <= near.end + 1 and near.start <= end + 1:
+                near.start, near.end = min(near.start, start), max(near.end, end)
+                near.bottom = lane
+                break
+        else:
+            found[station].append(_Heading(station, start, end, lane, lane))
+    return [heading for own in found.values() for heading in own]
 
 
 def _place(

@@ -52,7 +52,8 @@ def player_page(results: Results) -> Page:
     }
     figure = Figure(
         "",
-        "The diagram is not to scale. Between two joints or stops, a train's place is estimated.",
+        "The diagram is not to scale."
+        + " Between two joints or stops, a train's place is estimated." * bool(days),
         f"observed in {results.log}; stops estimated; time lost fitted" if days else "the track",
         words.count(len(days), "day") if days else "no log yet",
     )

@@ -21,7 +21,7 @@ class Leg:
 
 @dataclass(frozen=True)
 class Topology:
-    legs: list[tuple[Sequence[int], bool]]  # circuits from left to right; whether trains go so
+    legs: list[tuple[tuple[int, ...], bool]]  # circuits from left to right; whether trains go so
     joints: list[Joint]  # these make no circle
     wraps: list[Joint]  # those that would, as on a ring: the drawing breaks off there
     left_of: list[list[int]]  # by circuit, over `joints`
@@ -33,22 +33,25 @@ class Topology:
 
 
 def topology_of(track: Track) -> Topology:
+    """A joint that closes a circle is a wrap, so the routes that come first stay whole."""
     legs = list(_legs(track))
-    rightward, order = _directions(legs)
-    laid = [leg.circuits[:: 1 if rightward[n] else -1] for n, leg in enumerate(legs)]
-    every: dict[Joint, None] = {}
-    for left, right in (joint for n in order for joint in pairwise(laid[n])):
-        if left != right and (right, left) not in every:
-            every[left, right] = None
-    count = len(track.circuit_names)
-    wraps = _closing_circles(list(every), count)
-    joints = [joint for joint in every if joint not in wraps]
-    left_of, right_of = ([list[int]() for _ in range(count)] for _ in range(2))
-    for left, right in joints:
-        left_of[right].append(left)
-        right_of[left].append(right)
-    ways = [(circuits, rightward[n]) for n, circuits in enumerate(laid)]
-    return Topology(list(ways), joints, sorted(wraps), left_of, right_of)
+    rightward = _directions(legs)
+    laid = [
+        (leg.circuits[:: 1 if rightward[n] else -1], rightward[n]) for n, leg in enumerate(legs)
+    ]
+    left_of, right_of = ([list[int]() for _ in track.circuit_names] for _ in range(2))
+    found, met = Topology(laid, [], [], left_of, right_of), set()
+    for left, right in (joint for circuits, _ in laid for joint in pairwise(circuits)):
+        if left == right or (pair := frozenset((left, right))) in met:
+            continue
+        met.add(pair)
+        if left_of[left] and _leads_to(right, left, right_of):
+            found.wraps.append((left, right))
+        else:
+            found.joints.append((left, right))
+            left_of[right].append(left)
+            right_of[left].append(right)
+    return found
 
 
 def _legs(track: Track) -> Iterator[Leg]:
@@ -61,8 +64,8 @@ def _legs(track: Track) -> Iterator[Leg]:
             yield Leg(n, tuple(number[c.name] for c in own), tuple(stations))
 
 
-def _directions(legs: Sequence[Leg]) -> tuple[dict[int, bool], list[int]]:
-    """Whether each leg runs to the right, and the order in which that was settled.
+def _directions(legs: Sequence[Leg]) -> dict[int, bool]:
+    """Whether each leg runs to the right.
 
     A shared joint or a reversal settles it. Failing those, the order of the stations does.
     """
@@ -88,7 +91,7 @@ def _directions(legs: Sequence[Leg]) -> tuple[dict[int, bool], list[int]]:
                 if m not in rightward:
                     rightward[m] = rightward[n] == alike
                     queue.append(m)
-    return rightward, list(rightward)
+    return rightward
 
 
 def _by_stations(
@@ -109,20 +112,10 @@ def _by_stations(
     return rightward[other] != back_to_back
 
 
-def _closing_circles(joints: Sequence[Joint], count: int) -> set[Joint]:
-    """The back edges of a depth-first search."""
-    onward: list[list[int]] = [[] for _ in range(count)]
-    for left, right in reversed(joints):
-        onward[left].append(right)
-    closing, seen = set(), set()
-    for start, _ in joints:
-        path = {} if start in seen else {start: None}
-        while path:
-            seen.add(here := next(reversed(path)))
-            if not onward[here]:
-                path.popitem()
-            elif (there := onward[here].pop()) in path:
-                closing.add((here, there))
-            elif there not in seen:
-                path[there] = None
-    return closing
+def _leads_to(start: int, goal: int, right_of: list[list[int]]) -> bool:
+    seen, waiting = {start}, [start]
+    while waiting and goal not in seen:
+        onward = set(right_of[waiting.pop()]) - seen
+        seen |= onward
+        waiting += onward
+    return goal in seen

@@ -10,7 +10,12 @@
     }
 
     #ahead_s(t) {
-      return this.offsets[Math.max(Player.lastUpTo(this.offsets, t, ([since]) => since), 0)][1];
+      return this.offsets[
+        Math.max(
+          Player.lastUpTo(this.offsets, t, ([since]) => since),
+          0,
+        )
+      ][1];
     }
 
     #local(t) {

@@ -16,14 +16,19 @@ const Player = {};
       const script = Player.element("script", { src: `${folder}${key}.js` });
       const ended = new Promise((resolve) => (script.onload = script.onerror = resolve));
       document.head.append(script);
-      loading.set(key, ended.then(() => {
-        const data = received.get(key);
-        [received, loading].forEach((map) => map.delete(key));
-        script.remove();
-        if (data) return data;
-        throw new Error(`The file ${folder}${key}.js is missing or damaged. ` +
-          "Keep the report's folder whole, or write it again with railcap run.");
-      }));
+      loading.set(
+        key,
+        ended.then(() => {
+          const data = received.get(key);
+          [received, loading].forEach((map) => map.delete(key));
+          script.remove();
+          if (data) return data;
+          throw new Error(
+            `The file ${folder}${key}.js is missing or damaged. ` +
+              "Keep the report's folder whole, or write it again with railcap run.",
+          );
+        }),
+      );
     }
     return loading.get(key);
   };
@@ -39,6 +44,10 @@ const Player = {};
     return element;
   };
 
+  // An entry of a legend. player.css draws its sample.
+  Player.key = (name, text) =>
+    Player.element("span", {}, Player.element("i", { class: `player-key-${name}` }), text);
+
   Player.say = (element, text) => {
     if (element.textContent !== text) element.textContent = text;
   };
@@ -52,7 +61,8 @@ const Player = {};
     track: "#8a94a3",
     occupied: "#d9480f",
     inferred: "#f0a584",
-    platform: "#d3dbe7",
+    platform: "#c3cedf",
+    station: "#eff3f8",
     amber: "#f2b01e",
     late: "#ffe2a3",
   };

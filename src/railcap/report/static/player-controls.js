@@ -16,7 +16,7 @@
       parts.day.append(...days.map(({ day, title }) => option(day, title)));
       parts.speed.append(...SPEEDS.map((speed) => option(speed, `${speed} ×`)));
       parts.speed.value = 10;
-      root.querySelector(".player-bar").hidden = parts.trains.hidden = false;
+      root.querySelector(".player-bar").hidden = parts.trains.hidden = parts.keys.hidden = false;
 
       parts.play.onclick = () => player.play(!player.playing);
       parts.day.onchange = () => player.go({ day: parts.day.value });
@@ -37,7 +37,8 @@
       // In a page with more on it, the keys are the player's only while it is in view.
       const { top, bottom } = root.getBoundingClientRect();
       const ours = root.contains(target) || (top < innerHeight / 2 && bottom > 0);
-      const native = target.matches("select, [type=search]") ||
+      const native =
+        target.matches("select, [type=search]") ||
         (key === " " && target.matches("button, summary")) ||
         (key.startsWith("Arrow") && target.matches(".player-view"));
       if (!ours || native || event.ctrlKey || event.metaKey || event.altKey || !player.day) return;
@@ -78,12 +79,31 @@
           pen.box(x(bin * bin_s) + n * own, 26 - height, Math.max(own - 0.5, 1), height, colour);
         }
       });
-      for (const [since, until] of day.outages) pen.lines([[[x(since), 22], [x(until), 22]]], colours.soft, 6, [2, 2]);
+      for (const [since, until] of day.outages)
+        pen.lines(
+          [
+            [
+              [x(since), 22],
+              [x(until), 22],
+            ],
+          ],
+          colours.soft,
+          6,
+          [2, 2],
+        );
       for (const { at } of day.incidents) pen.text("◆", x(at), 7, colours.bad);
       const steps_s = [300, 900, 1800, 3600, 7200, 10800];
       const every_s = steps_s.find((s) => x(s) - x(0) > 48) ?? 21600;
       for (const t of day.clock.ticks(start, end, every_s)) {
-        pen.lines([[[x(t), 27], [x(t), 33]]], colours.track);
+        pen.lines(
+          [
+            [
+              [x(t), 27],
+              [x(t), 33],
+            ],
+          ],
+          colours.track,
+        );
         pen.text(day.clock.text(t, 5), clamp(x(t), 16, width - 16), 40, colours.soft);
       }
     }
@@ -113,14 +133,21 @@
     #listRunning() {
       const { trains } = this.player.stages[0].state;
       const lost_s = (train) => train.waiting_s + train.own_s;
-      const worst = new Set([...trains].sort((a, b) => lost_s(b) - lost_s(a)).slice(0, MOST_LISTED));
+      const worst = new Set(
+        [...trains].sort((a, b) => lost_s(b) - lost_s(a)).slice(0, MOST_LISTED),
+      );
       const shown = trains.filter((train) => worst.has(train));
       const more = `These ${MOST_LISTED} of ${trains.length} have lost the most.`;
-      say(this.parts.found, trains.length > MOST_LISTED ? more : trains.length ? "" : "There are none at this time.");
-      this.#list(shown.map(({ run, ...train }) => ({
-        id: run.id,
-        text: run.title + (lost_s(train) >= 1 ? `, +${Player.duration(lost_s(train))}` : ""),
-      })));
+      say(
+        this.parts.found,
+        trains.length > MOST_LISTED ? more : trains.length ? "" : "There are none at this time.",
+      );
+      this.#list(
+        shown.map(({ run, ...train }) => ({
+          id: run.id,
+          text: run.title + (lost_s(train) >= 1 ? `, +${Player.duration(lost_s(train))}` : ""),
+        })),
+      );
     }
 
     // Every word must be in the train's number, start, route or run_id.
@@ -128,9 +155,13 @@
       const words = this.parts.search.value.toLowerCase().split(/\s+/).filter(Boolean);
       if (!words.length) return this.player.stages[0].state && this.#listRunning();
       const every = new Map(this.player.stages.flatMap((stage) => [...stage.day.titles]).reverse());
-      const found = [...every].reverse()
-        .filter(([id, title]) => words.every((word) => `${title} ${id}`.toLowerCase().includes(word)));
-      const more = found.length > MOST_LISTED ? `, of which these are the first ${MOST_LISTED}` : "";
+      const found = [...every]
+        .reverse()
+        .filter(([id, title]) =>
+          words.every((word) => `${title} ${id}`.toLowerCase().includes(word)),
+        );
+      const more =
+        found.length > MOST_LISTED ? `, of which these are the first ${MOST_LISTED}` : "";
       say(this.parts.found, `Found ${Player.count(found.length, "train")} in the day${more}.`);
       return this.#list(found.slice(0, MOST_LISTED).map(([id, text]) => ({ id, text })));
     }
@@ -144,7 +175,10 @@
       let before = null;
       for (const { id, text } of entries) {
         if (!this.#items.has(id)) {
-          const button = element("button", { type: "button", onclick: () => this.player.open(id, true) });
+          const button = element("button", {
+            type: "button",
+            onclick: () => this.player.open(id, true),
+          });
           this.#items.set(id, element("li", {}, button));
           if (before) before.after(this.#items.get(id));
           else this.parts.list.prepend(this.#items.get(id));

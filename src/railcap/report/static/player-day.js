@@ -48,7 +48,12 @@
     }
 
     get motion() {
-      return (this.#motion ??= new Player.Motion(this.route, this.moved, this.length_m));
+      return (this.#motion ??= new Player.Motion(
+        this.route,
+        this.moved,
+        this.length_m,
+        this.waits,
+      ));
     }
 
     // Its motion with the line to itself; null where it was not fitted.

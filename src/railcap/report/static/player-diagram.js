@@ -4,13 +4,21 @@
 {
   const { colours, element, clamp } = Player;
   const MARGIN = 26;
-  const [LEGIBLE, USUAL, LARGEST] = [0.38, 0.8, 2.2]; // scales of the widths
+  const [LEGIBLE, NARROW, USUAL, LARGEST] = [0.38, 0.55, 0.8, 2.2]; // scales of the widths
   const NOTABLE_S = 3; // a smaller loss is not shown on a train
 
   // Each aspect has its own shape, so that none rests on colour.
   Player.drawAspect = (pen, aspect, x, y, heading = 1) => {
     const triangle = (at) =>
-      pen.polygon([[at, y - 5], [at + 5, y + 4], [at - 5, y + 4]], colours.amber, colours.ink);
+      pen.polygon(
+        [
+          [at, y - 5],
+          [at + 5, y + 4],
+          [at - 5, y + 4],
+        ],
+        colours.amber,
+        colours.ink,
+      );
     if (aspect === "stop") pen.box(x - 4.5, y - 4.5, 9, 9, "#c81e1e", colours.ink);
     else if (aspect === "clear") pen.dot(x, y, 4, "#7fd8b4", colours.good);
     else if (aspect === "unset") pen.dot(x, y, 2, colours.track);
@@ -44,8 +52,9 @@
     }
 
     get scale() {
-      const unasked = this.#fitting >= LEGIBLE ? this.#fitting : USUAL;
-      return clamp(this.#zoom ?? unasked, Math.min(this.#fitting, USUAL), LARGEST);
+      const usual = this.view.clientWidth < 600 ? NARROW : USUAL;
+      const unasked = this.#fitting >= LEGIBLE ? this.#fitting : usual;
+      return clamp(this.#zoom ?? unasked, Math.min(this.#fitting, usual), LARGEST);
     }
 
     zoom(factor) {
@@ -58,7 +67,7 @@
 
     #size() {
       this.ground.style.width = `${Math.floor(this.track.width * this.scale + 2 * MARGIN)}px`;
-      this.ground.style.height = `${this.track.height + 38}px`;
+      this.ground.style.height = `${this.track.height + 42}px`;
     }
 
     // Scrolls a place into the middle, unless it is well in view.
@@ -66,7 +75,8 @@
       this.#size();
       const { scrollLeft, scrollTop, clientWidth, clientHeight } = this.view;
       const [across, down] = [MARGIN + x * this.scale - scrollLeft, y - scrollTop];
-      if (Math.abs(across / clientWidth - 0.5) > 0.38) this.view.scrollLeft += across - clientWidth / 2;
+      if (Math.abs(across / clientWidth - 0.5) > 0.38)
+        this.view.scrollLeft += across - clientWidth / 2;
       if (down < 50 || down > clientHeight - 36) this.view.scrollTop += down - clientHeight / 2;
     }
 
@@ -86,47 +96,109 @@
       this.#size();
       const { scrollLeft, scrollTop, clientWidth, clientHeight } = this.view;
       const scale = this.scale;
-      const pen = new Player.Pen(this.canvas, Math.min(clientWidth, this.ground.offsetWidth), clientHeight);
+      const pen = new Player.Pen(
+        this.canvas,
+        Math.min(clientWidth, this.ground.offsetWidth),
+        clientHeight,
+      );
       this.at = (x, y) => [MARGIN + x * scale - scrollLeft, y - scrollTop];
       this.sees = (from, until, y, otherY = y) =>
-        until > -80 && from < clientWidth + 80 &&
-        Math.max(y, otherY) > -40 && Math.min(y, otherY) < clientHeight + 60;
+        until > -80 &&
+        from < clientWidth + 80 &&
+        Math.max(y, otherY) > -40 &&
+        Math.min(y, otherY) < clientHeight + 60;
       this.shown = [];
       this.track.spans.forEach(([from, until], circuit) => {
         const [[start, y], [end]] = [this.at(from, this.track.heights[circuit]), this.at(until, 0)];
         if (this.sees(start, end, y)) this.shown.push({ circuit, start, end, y });
       });
       const circuits = day?.has_circuits ?? true;
+      this.#drawStations(pen);
       this.#drawTrack(pen, marks.circuit);
+      this.#drawEnds(pen);
       if (state) this.#drawOccupied(pen, state);
       if (circuits && scale > 0.15) this.#drawJoints(pen, marks.circuit);
       if (circuits && scale > 0.3) this.#drawSignals(pen, state);
       if (circuits && state && scale > 0.3) this.#drawCodes(pen, state, day.logged_codes);
-      this.#drawStations(pen);
       if (state) this.#drawTrains(pen, state, marks.run, circuits);
     }
 
     #drawTrack(pen, marked) {
-      const { spans, heights, stations, joints, wraps, names } = this.track;
+      const { spans, heights, stations, joints } = this.track;
       for (const { circuit, start, end, y } of this.shown) {
-        if (circuit === marked) pen.box(start - 3, y - 12, end - start + 6, 48, "#dcecf7", colours.link, 5);
-        if (stations[circuit]) pen.box(start + 1, y - 8, end - start - 2, 16, colours.platform, null, 3);
+        if (circuit === marked)
+          pen.box(start - 3, y - 12, end - start + 6, 48, "#dcecf7", colours.link, 5);
+        if (stations[circuit])
+          pen.box(start + 1, y - 8, end - start - 2, 16, colours.platform, null, 3);
       }
-      const lines = this.shown.map(({ start, end, y }) => [[start, y], [end, y]]);
+      const lines = this.shown.map(({ start, end, y }) => [
+        [start, y],
+        [end, y],
+      ]);
       this.joints = [];
       for (const [left, right, x, y] of joints) {
-        const [from, to] = [this.at(spans[left][1], heights[left]), this.at(spans[right][0], heights[right])];
+        const [from, to] = [
+          this.at(spans[left][1], heights[left]),
+          this.at(spans[right][0], heights[right]),
+        ];
         if (!this.sees(from[0], to[0], from[1], to[1])) continue;
         this.joints.push(this.at(x, y));
         lines.push([from, this.joints.at(-1), to]);
       }
       pen.lines(lines, colours.track, 3);
+    }
+
+    // An arrow where trains come in, a buffer stop where they must reverse, and a name where the
+    // drawing of a ring breaks off.
+    #drawEnds(pen) {
+      const { spans, heights, wraps, names, ends } = this.track;
+      for (const { x: along, y: height, outward, kind } of ends) {
+        const [x, y] = this.at(along, height);
+        const arrow = [
+          [x + 11 * outward, y - 4],
+          [x + 6 * outward, y],
+          [x + 11 * outward, y + 4],
+        ];
+        if (!this.sees(x, x, y)) continue;
+        if (kind === "buffer")
+          pen.lines(
+            [
+              [
+                [x, y - 8],
+                [x, y + 8],
+              ],
+            ],
+            colours.soft,
+            3,
+          );
+        else pen.lines([arrow], colours.track, 2);
+      }
       pen.font(10);
       for (const [left, right] of wraps) {
-        const [from, to] = [this.at(spans[left][1], heights[left]), this.at(spans[right][0], heights[right])];
-        pen.text(`to ${names[right]} »`, from[0] + 20, from[1] - 14, colours.soft, "right");
-        pen.text(`« to ${names[left]}`, to[0] - 20, to[1] - 14, colours.soft, "left");
-        pen.lines([[from, [from[0] + 20, from[1]]], [to, [to[0] - 20, to[1]]]], colours.track, 3, [3, 3]);
+        for (const [own, other, side] of [
+          [left, right, 1],
+          [right, left, 0],
+        ]) {
+          const [x, y] = this.at(spans[own][side], heights[own]);
+          pen.lines(
+            [
+              [
+                [x, y],
+                [x + (side ? 14 : -14), y - 12],
+              ],
+            ],
+            colours.track,
+            3,
+            [3, 2],
+          );
+          pen.text(
+            `joins ${names[other]}`,
+            x + (side ? 22 : -22),
+            y - 20,
+            colours.soft,
+            side ? "right" : "left",
+          );
+        }
       }
     }
 
@@ -136,7 +208,11 @@
         for (const by of occupied.get(circuit) ?? []) {
           const way = by.run?.route.way(by.step).map((point) => this.at(point.x, point.y));
           if (way) (by.inferred ? inferred : logged).push(way);
-          else unexplained.push([[start, y], [end, y]]);
+          else
+            unexplained.push([
+              [start, y],
+              [end, y],
+            ]);
         }
       }
       pen.lines(unexplained, colours.occupied, 9, [4, 3]);
@@ -145,26 +221,46 @@
     }
 
     #drawJoints(pen, marked) {
-      const ticks = (half) => this.joints.map(([x, y]) => [[x, y - half], [x, y + half]]);
+      const ticks = (half) =>
+        this.joints.map(([x, y]) => [
+          [x, y - half],
+          [x, y + half],
+        ]);
       pen.lines(ticks(5), "white", 3);
       pen.lines(ticks(4), colours.soft, 1);
       for (const { circuit, start, end, y } of this.shown) {
         const name = this.track.names[circuit];
         pen.font(end - start < 34 ? 9 : 10, circuit === marked);
         if (circuit === marked || pen.width(name) < end - start - 1) {
-          pen.text(name, (start + end) / 2, y + 29, circuit === marked ? colours.link : colours.soft);
+          pen.text(
+            name,
+            (start + end) / 2,
+            y + 28,
+            circuit === marked ? colours.link : colours.soft,
+          );
         }
       }
     }
 
     // A signal stands under the track, in rear of its joint, and lies in the direction of travel.
     #drawSignals(pen, state) {
-      const aspectOf = state && this.signals.posts.length ? this.signals.aspectsAt(state) : () => "unset";
+      const aspectOf =
+        state && this.signals.posts.length ? this.signals.aspectsAt(state) : () => "unset";
       for (const post of this.signals.posts) {
         const [x, y] = this.at(post.x, post.y);
         if (!this.sees(x, x, y)) continue;
         const [foot, head] = [x - 15 * post.heading, x - 6 * post.heading];
-        pen.lines([[[foot, y + 5], [foot, y + 16], [head, y + 16]]], colours.track, 1);
+        pen.lines(
+          [
+            [
+              [foot, y + 5],
+              [foot, y + 16],
+              [head, y + 16],
+            ],
+          ],
+          colours.track,
+          1,
+        );
         Player.drawAspect(pen, aspectOf(post), head, y + 16, post.heading);
       }
     }
@@ -174,9 +270,21 @@
       for (const { circuit, start, end, y } of this.shown) {
         const { code, restrictive } = codeOf(circuit);
         if (!code) continue;
-        const [x, width] = [(start + end) / 2, pen.font(end - start < 38 ? 9 : 11, restrictive).width(code)];
+        const [x, width] = [
+          (start + end) / 2,
+          pen.font(end - start < 38 ? 9 : 11, restrictive).width(code),
+        ];
         const halts = code.startsWith("0");
-        if (restrictive) pen.box(x - width / 2 - 1.5, y + 10, width + 3, 13, halts ? colours.ink : colours.late, null, 2);
+        if (restrictive)
+          pen.box(
+            x - width / 2 - 1.5,
+            y + 10,
+            width + 3,
+            13,
+            halts ? colours.ink : colours.late,
+            null,
+            2,
+          );
         if (restrictive || width < end - start - 4) {
           pen.text(code, x, y + 17, !restrictive ? colours.soft : halts ? "white" : colours.ink);
         }
@@ -184,47 +292,83 @@
     }
 
     #drawStations(pen) {
-      const headings = this.track.headings.map(([name, x, y]) => [name, ...this.at(x, y)]);
-      const shown = headings.filter(([, x, y]) => this.sees(x, x, y));
+      const places = this.track.headings.map(([name, from, until, top, bottom]) => {
+        const [[left, y], [right, lowest]] = [this.at(from, top), this.at(until, bottom)];
+        return { name, left, right, y, lowest, x: (left + right) / 2 };
+      });
+      const shown = places.filter(({ left, right, y, lowest }) =>
+        this.sees(left, right, y, lowest),
+      );
       const edge = this.at(this.track.width, 0)[0] + MARGIN;
       pen.font(12, true);
       for (const heading of shown) {
-        const [name, x, y] = heading;
-        const others = shown.filter((other) => other !== heading && other[2] === y);
-        const room = Math.min(260, ...others.map((other) => Math.abs(other[1] - x) - 6));
+        const { name, left, right, y, lowest, x } = heading;
+        pen.box(left, y - 31, right - left, lowest - y + 66, colours.station, null, 4);
+        const others = shown.filter((other) => other !== heading && other.y === y);
+        const room = Math.min(260, ...others.map((other) => Math.abs(other.x - x) - 6));
         if (room < 24) continue;
         const text = pen.shortened(name, room);
         const half = pen.width(text) / 2 + 2;
-        pen.text(text, clamp(x, this.at(0, 0)[0] - MARGIN + half, edge - half), y - 38, colours.ink);
+        pen.text(
+          text,
+          clamp(x, this.at(0, 0)[0] - MARGIN + half, edge - half),
+          y - 40,
+          colours.ink,
+        );
       }
     }
 
     #drawTrains(pen, { t, trains }, open, circuits) {
-      const tags = [];
+      const [tags, tagged] = [[], this.scale > 0.25];
       const { heights } = this.track;
-      const [top, bottom] = [this.view.scrollTop - 60, this.view.scrollTop + this.view.clientHeight + 60];
+      const [top, bottom] = [
+        this.view.scrollTop - 60,
+        this.view.scrollTop + this.view.clientHeight + 60,
+      ];
       for (const { run, waiting_s, own_s } of trains) {
         const { route } = run;
-        if (route.circuits.every((c) => heights[c] < top) || route.circuits.every((c) => heights[c] > bottom)) continue;
+        if (
+          route.circuits.every((c) => heights[c] < top) ||
+          route.circuits.every((c) => heights[c] > bottom)
+        )
+          continue;
         const { m } = run.motion.at(t);
         const head = route.place(m);
         const [x, y] = this.at(head.x, head.y);
         if (!this.sees(x, x, y)) continue;
         const body = route.between(m - (circuits ? run.length_m : 200), m);
-        pen.lines(body.map((line) => line.map((p) => this.at(p.x, p.y))), colours.ink, 5);
+        pen.lines(
+          body.map((line) => line.map((p) => this.at(p.x, p.y))),
+          colours.ink,
+          5,
+        );
         const angle = Math.atan2(head.dy, head.dx * this.scale);
-        const corner = (turn, far) => [x + far * Math.cos(angle + turn), y + far * Math.sin(angle + turn)];
+        const corner = (turn, far) => [
+          x + far * Math.cos(angle + turn),
+          y + far * Math.sin(angle + turn),
+        ];
         pen.polygon([corner(0, 5), corner(2.2, 9), corner(-2.2, 9)], colours.ink, "white");
         const lost_s = waiting_s + own_s;
-        const lost = lost_s < NOTABLE_S ? "" : `${own_s ? "◆ " : ""}+${Player.duration(lost_s)}`;
-        const name = pen.font(11, true).shortened(run.label, 76);
+        const amount = lost_s < 600 ? `${Math.round(lost_s)} s` : `${Math.round(lost_s / 60)} min`;
+        const lost = lost_s < NOTABLE_S ? "" : `${own_s ? "◆ " : ""}+${amount}`;
+        const name = run.label.length > 9 ? `…${run.label.slice(-7)}` : run.label;
+        if (!tagged && run.id !== open?.id) continue;
+        pen.font(11, true);
         const widths = [pen.width(name) + 8, lost ? pen.width(lost) + 8 : 0];
-        tags.push({ run, x, y, name, lost, widths, left: x - (widths[0] + widths[1]) / 2 });
+        tags.push({ run, x, y, name, lost, widths, lane: Math.round(y / 16) });
       }
       this.#tags = spread(tags, this.view.clientWidth);
       for (const { run, x, y, name, lost, widths, left, right } of this.#tags) {
         const opened = run.id === open?.id;
-        pen.lines([[[clamp(x, left + 3, right - 3), y - 12], [x, y - 5]]], colours.ink);
+        pen.lines(
+          [
+            [
+              [clamp(x, left + 3, right - 3), y - 12],
+              [x, y - 5],
+            ],
+          ],
+          colours.ink,
+        );
         pen.box(left, y - 28, right - left, 16, colours.late, null, 3);
         pen.box(left, y - 28, widths[0], 16, opened ? colours.link : "white", null, 3);
         pen.box(left, y - 28, right - left, 16, null, opened ? colours.link : colours.ink, 3);
@@ -234,16 +378,30 @@
     }
   };
 
-  // Moves the tags of one lane apart, and keeps those of trains in view within it.
+  // Tags of one lane that would overlap stand side by side, around the middle of their trains.
   function spread(tags, width) {
-    const ends = new Map();
-    for (const tag of tags.sort((a, b) => a.x - b.x)) {
-      const [lane, own] = [Math.round(tag.y / 16), tag.widths[0] + tag.widths[1]];
-      if (tag.x >= 0 && tag.x <= width) tag.left = clamp(tag.left, 1, width - own - 1);
-      tag.left = clamp(ends.get(lane) ?? -Infinity, tag.left, tag.x + 30);
-      tag.right = tag.left + own;
-      ends.set(lane, tag.right + 3);
+    const rows = [];
+    for (const tag of tags.sort((a, b) => a.lane - b.lane || a.x - b.x)) {
+      let row = { tags: [tag] };
+      for (;;) {
+        const middle = row.tags.reduce((sum, { x }) => sum + x, 0) / row.tags.length;
+        const own = row.tags.reduce((sum, { widths }) => sum + widths[0] + widths[1] + 3, 0);
+        const inView = middle >= 0 && middle <= width;
+        row.left = inView ? clamp(middle - own / 2, 1, width - own) : middle - own / 2;
+        row.right = row.left + own;
+        const before = rows.at(-1);
+        if (before?.tags[0].lane !== tag.lane || before.right <= row.left) break;
+        row = { tags: [...rows.pop().tags, ...row.tags] };
+      }
+      rows.push(row);
     }
-    return tags;
+    return rows.flatMap(({ tags: own, left }) =>
+      own.map((tag) => {
+        const right = left + tag.widths[0] + tag.widths[1];
+        const placed = { ...tag, left, right };
+        left = right + 3;
+        return placed;
+      }),
+    );
   }
 }

@@ -11,7 +11,11 @@
     constructor(track, { seek, open, redraw }) {
       Object.assign(this, { track, route: track.routes[0], span_s: 1200 });
       const options = track.routes.map((route, n) => element("option", { value: n }, route.title));
-      this.choice = element("select", { "aria-label": "Route of the time-distance diagram" }, options);
+      this.choice = element(
+        "select",
+        { "aria-label": "Route of the time-distance diagram" },
+        options,
+      );
       this.choice.addEventListener("change", () => {
         this.route = track.routes[this.choice.value];
         redraw();
@@ -21,7 +25,9 @@
       this.view = element("div", { class: "player-graph" }, this.lower, this.upper);
       this.upper.addEventListener("click", ({ offsetX: x, offsetY: y }) => {
         const away = ({ points }) => Math.min(...points.map((p) => Math.hypot(p.x - x, p.y - y)));
-        const [nearest] = this.#paths.filter((path) => away(path) < 8).sort((a, b) => away(a) - away(b));
+        const [nearest] = this.#paths
+          .filter((path) => away(path) < 8)
+          .sort((a, b) => away(a) - away(b));
         if (x >= this.left) seek(this.from + (x - this.left) / this.perSecond);
         if (nearest) open(nearest.run.id);
       });
@@ -53,7 +59,16 @@
       }
       const pen = new Player.Pen(this.upper, width, HEIGHT);
       this.cursor = this.x(t);
-      pen.lines([[[this.cursor, TOP - 4], [this.cursor, HEIGHT - BOTTOM]]], colours.link, 1.5);
+      pen.lines(
+        [
+          [
+            [this.cursor, TOP - 4],
+            [this.cursor, HEIGHT - BOTTOM],
+          ],
+        ],
+        colours.link,
+        1.5,
+      );
       pen.font(11, true).text(day.clock.text(t), this.cursor, 8, colours.link);
       for (const { run } of this.#paths.filter(({ run }) => run.start <= t && t <= run.end)) {
         const m = this.#along(run.route, run.motion.at(t).m);
@@ -78,8 +93,12 @@
       const pen = new Player.Pen(this.lower, width, HEIGHT).font(11);
       const { route } = this;
       const last = route.circuits.length - 1;
-      const ends = [[0, 0], [last, route.length_m]];
-      const places = route.calls.length ? route.calls
+      const ends = [
+        [0, 0],
+        [last, route.length_m],
+      ];
+      const places = route.calls.length
+        ? route.calls
         : ends.map(([step, m]) => ({ station: this.track.names[route.circuits[step]], m }));
       const widest = Math.max(...places.map(({ station }) => pen.width(station)));
       this.left = Math.min(widest, width / 5) + 10;
@@ -92,33 +111,67 @@
       pen.box(this.left, TOP, width - this.left - RIGHT, HEIGHT - TOP - BOTTOM, null, colours.rule);
       let free = -Infinity;
       for (const { station, m } of places) {
-        pen.lines([[[this.left, this.y(m)], [width - RIGHT, this.y(m)]]], colours.rule);
+        pen.lines(
+          [
+            [
+              [this.left, this.y(m)],
+              [width - RIGHT, this.y(m)],
+            ],
+          ],
+          colours.rule,
+        );
         if (this.y(m) < free) continue;
-        pen.text(pen.shortened(station, this.left - 9), this.left - 6, this.y(m), colours.ink, "right");
+        pen.text(
+          pen.shortened(station, this.left - 9),
+          this.left - 6,
+          this.y(m),
+          colours.ink,
+          "right",
+        );
         free = this.y(m) + 12;
       }
       const every_s = [120, 300, 600].find((s) => s * this.perSecond > 60) ?? 1200;
       for (const t of day.clock.ticks(from, until - 16 / this.perSecond, every_s)) {
-        pen.lines([[[this.x(t), TOP], [this.x(t), HEIGHT - BOTTOM + 4]]], colours.rule);
+        pen.lines(
+          [
+            [
+              [this.x(t), TOP],
+              [this.x(t), HEIGHT - BOTTOM + 4],
+            ],
+          ],
+          colours.rule,
+        );
         pen.text(day.clock.text(t, 5), this.x(t), HEIGHT - 10, colours.ink);
       }
-      const sharing = new Set(this.track.routes.filter((r) => r.circuits.some((c) => this.steps.has(c))));
-      this.#paths = day.runsBetween(from, until).filter((run) => sharing.has(run.route)).map((run) => {
-        const times = [Math.max(from, run.start), Math.min(until, run.end)];
-        const points = run.motion.samples(...times, 1.5 / this.perSecond).flatMap(({ t, m }, n) => {
-          const along = this.#along(run.route, m);
-          return along === null ? [] : [{ n, t, x: this.x(t), y: this.y(along) }];
+      const sharing = new Set(
+        this.track.routes.filter((r) => r.circuits.some((c) => this.steps.has(c))),
+      );
+      this.#paths = day
+        .runsBetween(from, until)
+        .filter((run) => sharing.has(run.route))
+        .map((run) => {
+          const times = [Math.max(from, run.start), Math.min(until, run.end)];
+          const points = run.motion
+            .samples(...times, 1.5 / this.perSecond)
+            .flatMap(({ t, m }, n) => {
+              const along = this.#along(run.route, m);
+              return along === null ? [] : [{ n, t, x: this.x(t), y: this.y(along) }];
+            });
+          return { run, points };
         });
-        return { run, points };
-      });
       this.#drawPaths(pen, open);
     }
 
     #drawPaths(pen, open) {
       const line = (points) => points.map(({ x, y }) => [x, y]);
-      const during = (points, { since, until }) => points.filter(({ t }) => since <= t && t <= until);
+      const during = (points, { since, until }) =>
+        points.filter(({ t }) => since <= t && t <= until);
       for (const { run, points } of this.#paths) {
-        pen.lines(run.waits.map((wait) => line(during(points, wait))), colours.amber, 6);
+        pen.lines(
+          run.waits.map((wait) => line(during(points, wait))),
+          colours.amber,
+          6,
+        );
       }
       for (const { run, points } of this.#paths) {
         const [pieces, elsewhere] = [[], []];
@@ -135,7 +188,16 @@
           const excess = during(points, run.spell(incident));
           if (!excess.length) continue;
           const { x, y } = excess[excess.length >> 1];
-          pen.polygon([[x, y - 7], [x + 7, y], [x, y + 7], [x - 7, y]], colours.bad, "white");
+          pen.polygon(
+            [
+              [x, y - 7],
+              [x + 7, y],
+              [x, y + 7],
+              [x - 7, y],
+            ],
+            colours.bad,
+            "white",
+          );
         }
       }
     }

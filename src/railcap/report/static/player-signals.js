@@ -31,7 +31,12 @@
       for (const circuit of logged ? [] : occupied.keys()) {
         for (const [rear, code] of Object.entries(this.behind?.[circuit] ?? {})) {
           const before = speeds(lowered.get(+rear) ?? this.clear[rear] ?? code);
-          lowered.set(+rear, speeds(code).map((kmh, n) => Math.min(kmh, before[n])).join("/"));
+          lowered.set(
+            +rear,
+            speeds(code)
+              .map((kmh, n) => Math.min(kmh, before[n]))
+              .join("/"),
+          );
         }
       }
       return (circuit) => {
@@ -56,10 +61,13 @@
           claims.set(circuit, { run, on });
         }
         const first = Player.lastUpTo(route.signals, moved.passes[next - 1]?.step ?? -1) + 1;
-        this.#blocks.get(route).slice(first, first + this.aspects).forEach(({ post }, away) => {
-          if (approached.get(post)?.away <= away) return;
-          approached.set(post, { run, route, n: first + away, away });
-        });
+        this.#blocks
+          .get(route)
+          .slice(first, first + this.aspects)
+          .forEach(({ post }, away) => {
+            if (approached.get(post)?.away <= away) return;
+            approached.set(post, { run, route, n: first + away, away });
+          });
       }
       return (post) => {
         const { run, route, n } = approached.get(post) ?? post;

@@ -7,7 +7,12 @@
 
   Player.SpeedChart = class {
     constructor(run) {
-      const sampled = (motion) => motion?.samples(motion.start, motion.end, Math.max(0.5, (motion.end - motion.start) / 2000)) ?? [];
+      const sampled = (motion) =>
+        motion?.samples(
+          motion.start,
+          motion.end,
+          Math.max(0.5, (motion.end - motion.start) / 2000),
+        ) ?? [];
       Object.assign(this, { run, own: sampled(run.motion), alone: sampled(run.alone()) });
       this.top_kmh = KMH * Math.max(...this.own.map(({ v }) => v));
       const most_kmh = Math.max(this.top_kmh, ...this.alone.map(({ v }) => KMH * v), 10);
@@ -33,18 +38,36 @@
         pen.box(start, TOP, Math.max(end - start, 3), y(0) - TOP, "#fff1d1");
       }
       for (let kmh = 0; kmh <= this.most_kmh; kmh += this.every_kmh) {
-        pen.lines([[[LEFT, y(kmh)], [width - RIGHT, y(kmh)]]], kmh ? colours.rule : colours.track);
+        pen.lines(
+          [
+            [
+              [LEFT, y(kmh)],
+              [width - RIGHT, y(kmh)],
+            ],
+          ],
+          kmh ? colours.rule : colours.track,
+        );
         pen.text(String(kmh), LEFT - 5, y(kmh), colours.ink, "right");
       }
       pen.text("km/h", 0, 7, colours.ink, "left");
       const least_m = ((until_m - from_m) * 70) / width;
-      const every_m = [1, 2, 5, 10].map((n) => n * 10 ** Math.floor(Math.log10(least_m))).find((m) => m >= least_m);
+      const every_m = [1, 2, 5, 10]
+        .map((n) => n * 10 ** Math.floor(Math.log10(least_m)))
+        .find((m) => m >= least_m);
       for (let m = Math.ceil(from_m / every_m) * every_m; x(m) < width - 20; m += every_m) {
         pen.text(`${+(m / 1000).toFixed(3)} km`, x(m), HEIGHT - 12, colours.ink);
       }
       let free = LEFT;
       for (const { station, m } of run.route.calls.filter(within)) {
-        pen.lines([[[x(m), TOP - 6], [x(m), y(0)]]], colours.rule);
+        pen.lines(
+          [
+            [
+              [x(m), TOP - 6],
+              [x(m), y(0)],
+            ],
+          ],
+          colours.rule,
+        );
         const name = pen.shortened(station, 90);
         const start = Math.min(Math.max(x(m) - pen.width(name) / 2, LEFT), width - pen.width(name));
         if (start < free) continue;

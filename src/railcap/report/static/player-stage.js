@@ -1,18 +1,25 @@
 // One day on one track, with its diagram, its graph and its opened train. A scenario has two.
 "use strict";
 {
-  const { element } = Player;
-  const ASPECTS = { stop: "Stop", caution: "Caution", preliminary: "Preliminary caution", clear: "Clear", unset: "No train near its points or single line" };
-  const key = (name, text) => element("span", {}, element("i", { class: `player-key-${name}` }), text);
+  const { element, key } = Player;
+  const ASPECTS = {
+    stop: "Stop",
+    caution: "Caution",
+    preliminary: "Preliminary caution",
+    clear: "Clear",
+    unset: "No train near its points or single line",
+  };
 
   function aspectKeys({ aspects }, interlocked) {
     const has = { caution: aspects > 2, preliminary: aspects > 3, unset: interlocked.size > 0 };
-    return Object.entries(ASPECTS).filter(([aspect]) => has[aspect] ?? true).map(([aspect, text]) => {
-      const canvas = element("canvas", { "aria-hidden": "true" });
-      const width = aspect === "preliminary" ? 22 : 13;
-      Player.drawAspect(new Player.Pen(canvas, width, 13), aspect, width - 6.5, 6.5);
-      return element("span", {}, canvas, text);
-    });
+    return Object.entries(ASPECTS)
+      .filter(([aspect]) => has[aspect] ?? true)
+      .map(([aspect, text]) => {
+        const canvas = element("canvas", { "aria-hidden": "true" });
+        const width = aspect === "preliminary" ? 22 : 13;
+        Player.drawAspect(new Player.Pen(canvas, width, 13), aspect, width - 6.5, 6.5);
+        return element("span", {}, canvas, text);
+      });
   }
 
   function legend(day) {
@@ -25,15 +32,31 @@
       day.has_loose && key("loose", "With no train"),
       coded && element("span", {}, element("b", {}, "60/30"), `Code in km/h, ${source}`),
       ...(signalling.kind === "aspects"
-        ? [element("span", {}, "Aspects, derived from the occupied circuits:"), ...aspectKeys(signalling, interlocked)]
+        ? [
+            element("span", {}, "Aspects, derived from the occupied circuits:"),
+            ...aspectKeys(signalling, interlocked),
+          ]
         : []),
     ];
     return [
       key("platform", "Platform"),
-      ...(day.has_circuits ? circuits : [element("span", {}, "The log has stops and no circuits, so trains go from station to station.")]),
+      ...(day.has_circuits
+        ? circuits
+        : [
+            element(
+              "span",
+              {},
+              "The log has stops and no circuits, so trains go from station to station.",
+            ),
+          ]),
       day.doubt
         ? element("span", {}, "The time that trains lost is not known for this day.")
-        : element("span", {}, element("b", {}, "+20 s"), "Lost so far; with ◆, in an incident of its own"),
+        : element(
+            "span",
+            {},
+            element("b", {}, "+20 s"),
+            "Lost so far; with ◆, in an incident of its own",
+          ),
     ].filter(Boolean);
   }
 
@@ -49,22 +72,47 @@
       this.diagram = new Player.Diagram(track, actions.open);
       this.graph = new Player.Graph(track, actions);
       this.legend = element("p", { class: "player-legend" });
+      this.graphLegend = element("p", { class: "player-legend" });
       this.summary = element("span", { class: "player-note" });
       const zoom = (text, label, factor) =>
-        element("button", { type: "button", "aria-label": label, onclick: () => this.diagram.zoom(factor) }, text);
+        element(
+          "button",
+          { type: "button", "aria-label": label, onclick: () => this.diagram.zoom(factor) },
+          text,
+        );
       parts.diagrams.append(
-        element("div", { class: "player-row" }, title && element("h3", {}, title), this.summary,
-          element("span", { class: "player-group player-zoom" }, zoom("−", "Zoom out", 1 / 1.5), zoom("+", "Zoom in", 1.5), zoom("Fit", "Fit the whole width", 0))),
+        element(
+          "div",
+          { class: "player-row" },
+          title && element("h3", {}, title),
+          this.summary,
+          element(
+            "span",
+            { class: "player-group player-zoom" },
+            zoom("−", "Zoom out", 1 / 1.5),
+            zoom("+", "Zoom in", 1.5),
+            zoom("Fit", "Fit the whole width", 0),
+          ),
+        ),
         this.diagram.view,
         this.legend,
       );
-      this.graphs = element("div", { hidden: "" },
-        element("div", { class: "player-row" }, element("h3", {}, title ?? "Time and distance"), this.graph.choice),
+      this.graphs = element(
+        "div",
+        { hidden: "" },
+        element(
+          "div",
+          { class: "player-row" },
+          element("h3", {}, title ?? "Time and distance"),
+          this.graph.choice,
+        ),
         this.graph.view,
-        element("p", { class: "player-legend" }, key("held", "Held up by another train"),
-          element("span", {}, "◆ Incident"), key("elsewhere", "On another track")));
+        this.graphLegend,
+      );
       parts.graphs.append(this.graphs);
-      this.panels = parts.panels.appendChild(element("section", { class: "player-train", hidden: "" }));
+      this.panels = parts.panels.appendChild(
+        element("section", { class: "player-train", hidden: "" }),
+      );
     }
 
     async fetchDay(folder, name) {
@@ -75,6 +123,12 @@
     setDay(day) {
       this.day = day;
       this.legend.replaceChildren(...legend(day));
+      const keys = [
+        day.lost.length && key("held", "Held up by another train"),
+        day.incidents.length && element("span", {}, "◆ Incident"),
+        this.track.interlocked.size && key("elsewhere", "On another track"),
+      ];
+      this.graphLegend.replaceChildren(...keys.filter(Boolean));
       this.graphs.hidden = false;
     }
 
@@ -89,8 +143,18 @@
       this.panels.hidden = !id;
       const name = run?.title ?? "This train does not run";
       this.heading = element("h3", { tabindex: -1 }, this.title ? `${this.title}: ${name}` : name);
-      const close = element("button", { type: "button", onclick: () => this.actions.open(null) }, "Close");
-      const row = element("div", { class: "player-row" }, this.heading, element("span", { class: "player-note" }, id), close);
+      const close = element(
+        "button",
+        { type: "button", onclick: () => this.actions.open(null) },
+        "Close",
+      );
+      const row = element(
+        "div",
+        { class: "player-row" },
+        this.heading,
+        element("span", { class: "player-note" }, id),
+        close,
+      );
       this.panels.replaceChildren(...(id ? [row, panel?.view ?? ""] : []));
       if (run) this.graph.follow(run);
     }
@@ -116,7 +180,8 @@
     }
 
     keepInView(t, run = this.run) {
-      if (run && run.start <= t && t <= run.end) this.diagram.reveal(run.route.place(run.motion.at(t).m));
+      if (run && run.start <= t && t <= run.end)
+        this.diagram.reveal(run.route.place(run.motion.at(t).m));
     }
 
     draw(t) {
@@ -130,7 +195,10 @@
       const lost = lost_s >= 1 ? `, with ${Player.duration(lost_s)} lost so far` : "";
       const outage = this.day.outages.some(([since, until]) => since < t && t < until);
       const note = outage ? " The recorder was not recording at this time." : "";
-      Player.say(this.summary, `${Player.count(trains.length, "train")} on the line${lost}.${note}`);
+      Player.say(
+        this.summary,
+        `${Player.count(trains.length, "train")} on the line${lost}.${note}`,
+      );
     }
   };
 }

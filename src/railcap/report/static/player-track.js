@@ -112,9 +112,32 @@
         this.#joints.set(`${right} ${left}`, { side: LEFT, place: drawn });
       }
       this.routes = plan.routes.map((given) => new Route(this, given));
+      this.ends = this.#ends([...plan.joints, ...plan.wraps]);
       this.interlocked = new Set(plan.interlocked);
       this.width = plan.spans.reduce((most, [, end]) => Math.max(most, end), 0);
       this.height = plan.heights.reduce((most, y) => Math.max(most, y), 0);
+    }
+
+    // Where the track ends and trains come in or reverse.
+    #ends(joints) {
+      const joined = new Set(
+        joints.flatMap(([left, right]) => [`${left} ${RIGHT}`, `${right} ${LEFT}`]),
+      );
+      const ends = new Map();
+      const add = (circuit, side, kind) => {
+        const [key, outward] = [`${circuit} ${side}`, side === LEFT ? -1 : 1];
+        const place = { x: this.spans[circuit][side], y: this.heights[circuit] };
+        if (!joined.has(key)) ends.set(key, { ...place, outward, kind });
+      };
+      for (const route of this.routes) {
+        add(route.circuits[0], route.heading(0) > 0 ? LEFT : RIGHT, "entry");
+      }
+      for (const route of this.routes) {
+        for (const step of route.reversals) {
+          add(route.circuits[step], route.heading(step) > 0 ? RIGHT : LEFT, "buffer");
+        }
+      }
+      return [...ends.values()];
     }
 
     // On which side of a circuit its neighbour lies, and where the joint between them is drawn.

@@ -14,6 +14,7 @@
     playing = false;
     #journeys = 0; // counts the calls of `go`, so that only the last takes effect
     #pending = null; // the frame that has been asked for
+    #changed = false;
 
     constructor(root) {
       this.root = root;
@@ -61,7 +62,12 @@
 
     address(train = this.train, t = this.t) {
       const at = t === null ? null : this.day.clock.stamp(t);
-      return Player.address.write({ day: this.day.day, at, train, circuit: train === this.train && this.circuit });
+      return Player.address.write({
+        day: this.day.day,
+        at,
+        train,
+        circuit: train === this.train && this.circuit,
+      });
     }
 
     // Following it is a step in the browser's history, so that Back returns to this train.
@@ -99,7 +105,9 @@
       }
       name ??= this.day?.day ?? settings.latest;
       if (name !== this.day?.day) {
-        const days = await Promise.all(stages.map((stage) => stage.fetchDay(settings.folder, name)));
+        const days = await Promise.all(
+          stages.map((stage) => stage.fetchDay(settings.folder, name)),
+        );
         if (!current()) return;
         stages.forEach((stage, n) => stage.setDay(days[n]));
         this.start = Math.floor(Math.min(...days.map((day) => day.start)) / 60 - 1) * 60;
@@ -108,7 +116,9 @@
       }
       const { opening } = stages.at(-1).day;
       const opened = await Promise.all(stages.map((stage) => stage.fetchTrain(stage.day, train)));
-      const telling = await Promise.all(stages.map(({ day }) => (train ? null : day.run(opening.run))));
+      const telling = await Promise.all(
+        stages.map(({ day }) => (train ? null : day.run(opening.run))),
+      );
       if (!current()) return;
       const run = opened.find((each) => each.run)?.run;
       if (train && !run) notices.push(`No train ${train} ran on this day.`);
@@ -120,12 +130,14 @@
 
       let t = typeof at === "string" ? this.day.clock.read(at) : at;
       if (Number.isNaN(t)) notices.push(`${at} is not a time, such as 08:15:30.`);
-      else if (t < this.start || t > this.end) notices.push("Nothing is logged at that time, so the nearest is shown.");
+      else if (t < this.start || t > this.end)
+        notices.push("Nothing is logged at that time, so the nearest is shown.");
       if (!Number.isFinite(t)) t = run ? Math.ceil(run.start) : Math.round(opening.at);
       if (!this.day.titles.size) notices.push("No train could be followed on this day.");
       this.t = clamp(t, this.start, this.end);
       say(this.parts.notice, notices.join(" "));
-      if (typeof at !== "number" || run) stages.forEach((stage, n) => stage.reveal(this.t, telling[n]));
+      if (typeof at !== "number" || run)
+        stages.forEach((stage, n) => stage.reveal(this.t, telling[n]));
       if (focus && run) stages[0].heading.focus();
       this.draw();
     }
@@ -133,7 +145,8 @@
     // At the present moment if it is running then, and else at its start. Null closes it.
     async open(id, focus = false) {
       const within = this.parts.panels.contains(document.activeElement);
-      const running = !id || this.stages.some(({ state }) => state?.trains.some(({ run }) => run.id === id));
+      const running =
+        !id || this.stages.some(({ state }) => state?.trains.some(({ run }) => run.id === id));
       await this.go({ at: running ? this.t : undefined, train: id }, focus || within);
       if (!id && within) this.parts.play.focus();
       this.#remember();
@@ -150,7 +163,11 @@
     async toIncident(way) {
       const beyond = ({ at }) => way * (Math.round(at - LEAD_IN_S) - this.t) > 0;
       const incident = this.day.incidents.filter(beyond).at(way > 0 ? 0 : -1);
-      if (!incident) return say(this.parts.notice, `There is no ${way > 0 ? "later" : "earlier"} incident on this day.`);
+      if (!incident)
+        return say(
+          this.parts.notice,
+          `There is no ${way > 0 ? "later" : "earlier"} incident on this day.`,
+        );
       await this.go({ at: Math.round(incident.at - LEAD_IN_S), train: incident.run_id });
       return this.#remember();
     }
@@ -164,7 +181,10 @@
     // Browsers refuse a page that changes its address too often.
     #remember() {
       clearTimeout(this.remembering);
-      this.remembering = setTimeout(() => this.going || history.replaceState(null, "", this.address()), 150);
+      this.remembering = setTimeout(
+        () => this.going || history.replaceState(null, "", this.address()),
+        150,
+      );
     }
 
     play(playing) {
@@ -178,29 +198,40 @@
     // With reduced motion, the picture changes once a second.
     #advance() {
       const passed_s = (performance.now() - this.played_ms) / 1000;
-      if (calm.matches && passed_s < 1 && this.parts.play.textContent === "Pause") return false;
+      if (calm.matches && passed_s < 1) return;
       this.played_ms = performance.now();
       this.t = Math.min(this.t + Math.min(passed_s, 1) * this.controls.speed, this.end);
       if (this.t === this.end) this.play(false);
       this.stages.forEach((stage) => stage.keepInView(this.t));
-      return true;
+      this.#changed = true;
     }
 
     draw() {
       delete this.root.dataset.ready;
+      this.#changed = true;
+      this.#awaitFrame();
+    }
+
+    #awaitFrame() {
       this.#pending ??= requestAnimationFrame(() => {
         this.#pending = null;
-        if (!this.playing || this.#advance()) this.#frame();
-        if (this.playing) this.draw();
+        if (this.playing) this.#advance();
+        if (this.#changed) this.#frame();
+        this.#changed = false;
+        if (this.playing) this.#awaitFrame();
       });
     }
 
+    // `data-ready` says that all which this moment needs is loaded and drawn.
     #frame() {
       let ready = !this.going;
       for (const stage of this.stages) {
         const [from, until] = stage.graph.window(this.t);
         if (stage.day && !stage.day.has(from, until + AHEAD_S)) {
-          stage.day.require(from, until + AHEAD_S).then(() => this.draw(), (error) => this.fail(error));
+          stage.day.require(from, until + AHEAD_S).then(
+            () => this.draw(),
+            (error) => this.fail(error),
+          );
           ready = false;
         }
         stage.draw(this.t);
