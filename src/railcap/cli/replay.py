@@ -9,17 +9,11 @@ import typer
 
 from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument
 from railcap.cli.sql import print_table
+from railcap.errors import InputError
 
 if TYPE_CHECKING:
     from railcap.replaying.results import Replay
 
-_FIGURES = {
-    "trains": ("Trains", 0),
-    "mean_journey_s": ("Mean journey, s", 1),
-    "knock_on_s": ("Knock-on delay in all, s", 0),
-    "trains_per_hour": ("Trains an hour", 2),
-    "energy_kwh": ("Traction energy, kWh", 0),
-}
 _QUEUES = 5
 
 
@@ -36,10 +30,17 @@ def replay(
     ] = None,
     output: OutputOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE_OR_FOLDER", help="Also write one page that can be sent on by itself."
+        ),
+    ] = None,
 ) -> None:
     """Run the observed trains again, as they ran or with something changed."""
     from railcap import api
 
+    page = _page_file(report) if report else None
     found = api.replay(project, scenario, day=day.date() if day else None, output=output)
     for left_out, reason in found.left_out.items():
         typer.echo(f"No prediction for {left_out}. {reason}", err=True)
@@ -47,18 +48,48 @@ def replay(
         typer.echo(json.dumps(found.summary(), indent=1))
     elif found.days:
         _print(found, scenario)
+    if page:
+        _write_page(page, found, project, scenario)
+        typer.echo(f"\nReport: {page}", err=as_json)
     if not found.days:
         raise typer.Exit(ATTENTION)
 
 
+def _page_file(given: Path) -> Path:
+    """A name with no suffix is a folder. Only a page is ever written over."""
+    if given.is_dir() or not (given.suffix or given.exists()):
+        return given / "replay.html"
+    if given.suffix.lower() not in (".html", ".htm"):
+        cause = f"{given} is neither a folder nor an .html file"
+        raise InputError("--report", cause, "Give a name such as scenario.html.")
+    return given
+
+
+def _title(found: "Replay", scenario: Path | None) -> str:
+    title = found.description or (scenario.name if scenario else "The trains as they ran")
+    return title.rstrip(".")
+
+
+def _write_page(page: Path, found: "Replay", project: Path, scenario: Path | None) -> None:
+    from railcap.files.text import decode
+    from railcap.project.project import load_project
+    from railcap.report.pages.replay import replay_html
+    from railcap.warehouse.disk import replace_file
+
+    text = decode(scenario.read_bytes(), scenario.name) if scenario else None
+    html = replay_html(found, load_project(project), _title(found, scenario), text)
+    replace_file(page, html.encode())
+
+
 def _print(found: "Replay", scenario: Path | None) -> None:
+    from railcap.report.pages.replay import FIGURES
+
     days = found.days
     span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    title = found.description or (scenario.name if scenario else "The trains as they ran")
-    typer.echo(f"{title.rstrip('.')}: simulated for {span}.\n")
+    typer.echo(f"{_title(found, scenario)}: simulated for {span}.\n")
     width = 4 if scenario else 2
     rows = []
-    for name, (label, digits) in _FIGURES.items():
+    for name, (label, digits) in FIGURES.items():
         before, after = getattr(found.as_run, name), getattr(found, name)
         if before is not None and after is not None:
             values = (round(v, digits or None) + 0 for v in (before, after, after - before))

@@ -1,13 +1,21 @@
 """The few lines that end a run."""
 
+from textwrap import fill
+
 import polars as pl
 import typer
 
 from railcap.cli.timetable import timetable_lines
 from railcap.pipelines.engine import Site
 from railcap.pipelines.launch import Outcome
+from railcap.report import story
 from railcap.report.results import Results
-from railcap.report.verdict import bottleneck, capacity_answer, line_verdict, queueing, room
+from railcap.report.verdict import capacity_answer, line_verdict, room
+
+
+def _indented(text: str) -> str:
+    hanging = "    " if text.startswith("- ") else "  "
+    return fill(text, 100, initial_indent="  ", subsequent_indent=hanging, break_on_hyphens=False)
 
 
 def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
@@ -24,9 +32,14 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     if days.height:
         lines.append(f"{events:,} events, {rejects:,} rejects, {runs:,} runs, {stops:,} stops.")
     verdict = line_verdict(results)
-    lines += [f"{verdict.headline}.", verdict.detail, *filter(None, [capacity_answer(results)])]
-    for answer in filter(None, (bottleneck(results), room(results), queueing(results))):
-        lines.append(f"{answer.question + ':':<22}{answer.value}")
+    lines += ["", *filter(None, [capacity_answer(results)]), f"{verdict.headline}.", verdict.detail]
+    if not story.fullest(results) and (spare := room(results)):
+        lines.append(f"{spare.question}: {spare.value}.")
+    for answer in story.answers(results):
+        lines += ["", f"{answer.question}: {answer.value}."]
+        texts = [answer.detail, *(f"- {point.text}" for point in answer.points)]
+        lines += [_indented(text) for text in texts if text]
+    lines.append("")
     lines += timetable_lines(results)
     lines.append(f"{'Warehouse:':<22}{folder.catalogue}")
     if reports:

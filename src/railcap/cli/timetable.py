@@ -8,10 +8,10 @@ from railcap.files.names import listed, shown
 from railcap.project.timetable.journeys import ONLY_TOUCHES, UNWANTED
 from railcap.project.timetable.settings import NOMINAL_MONDAY
 from railcap.report import words
+from railcap.report.pages.punctuality import in_brief
 from railcap.report.results import Results
 
 MOST_REASONS = 8
-LATE_S = 180
 
 
 def timetable_lines(results: Results) -> Iterator[str]:
@@ -56,23 +56,9 @@ def _reasons(trips: pl.DataFrame) -> Iterator[str]:
 
 
 def _punctuality(results: Results) -> Iterator[str]:
-    matches = results.scan("trip_matches", results.window).collect()
-    if matches.is_empty():
+    if brief := in_brief(results, results.window):
+        days = results.on("trip_matches", results.window)["service_date"].n_unique()
+        yield _line("Punctuality", f"{'; '.join(brief)}, in {words.count(days, 'day')}")
+    elif results.window:
         remedy = "Give its weekdays in timetable.days, or a feed that has those dates."
-        if results.window:
-            yield _line("Punctuality", f"The timetable covers no recent day of the log. {remedy}")
-        return
-    late_s = pl.col("late_s")
-    calls = results.scan("punctuality", results.window)
-    kept, median_s = (
-        calls.select((late_s <= LATE_S).mean().alias("kept"), late_s.median()).collect().row(0)
-    )
-    name = pl.coalesce("trip", "run_id")
-    trains = matches.select("service_date", "status", name).unique()
-    counts = dict(trains["status"].value_counts().iter_rows())
-    days = words.count(matches["service_date"].n_unique(), "day")
-    lateness = "No run matches a trip"
-    if kept is not None:
-        lateness = f"{100 * kept:.1f}% of calls within 3 minutes, median lateness {median_s:z.0f} s"
-    odd = f"{counts.get('cancelled', 0):,} cancelled, {counts.get('extra', 0):,} extra"
-    yield _line("Punctuality", f"{lateness}; {odd}, in {days}")
+        yield _line("Punctuality", f"The timetable covers no recent day of the log. {remedy}")

@@ -42,11 +42,34 @@ def day_link(day: date) -> Link:
     return Link(words.short_day(day), f"days/{day}.html")
 
 
+def station_link(row: Row) -> Link | None:
+    return link_to("stations", row["station"]) if row["station"] else None
+
+
 @dataclass(frozen=True)
 class Text:
     text: str
     tone: Tone = "plain"
     links: Sequence[Link] = ()
+    lead: str = ""  # in bold, before the text
+
+
+@dataclass(frozen=True)
+class Code:
+    """Text to be copied as it is."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A number in a table, with its length drawn beside it."""
+
+    text: str
+    share: float
+
+
+Cell = str | Link | Bar
 
 
 @dataclass(frozen=True)
@@ -57,6 +80,7 @@ class Figure:
     reading: str  # how to read it
     origin: str
     sample: str
+    link: Link | None = None
 
 
 @dataclass(frozen=True)
@@ -65,11 +89,12 @@ class Chart:
     spec: Spec
     data: Mapping[str, pl.DataFrame]
     wide: bool = False
+    digits: int = 3
 
     @property
     def payload(self) -> Spec:
         """By column, which is a third of the size; the page's script makes rows again."""
-        rounded = pl.selectors.float().fill_nan(None).round(3)
+        rounded = pl.selectors.float().fill_nan(None).round(self.digits)
         columns = {
             name: frame.with_columns(rounded).to_dict(as_series=False)
             for name, frame in self.data.items()
@@ -84,8 +109,8 @@ class Grid:
 
     figure: Figure
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Link]]
-    numeric: Sequence[bool]
+    rows: Sequence[Sequence[Cell]]
+    styles: Sequence[str]  # of each column: "number", "words" for sentences, or none
     left_out: int
     wide: bool = True
 
@@ -99,26 +124,40 @@ def grid(
     shown = {h: column for h, column in cells.items() if set(column) - {words.NOTHING}}
     if not shown:
         return None
-    numeric = [
-        all(isinstance(c, str) and re.fullmatch(r"[–+−\d.,% ()to]+", c) for c in column)
-        for column in shown.values()
-    ]
+    styles = list(map(_style, shown.values()))
     lines = list(zip(*shown.values(), strict=True))
-    return Grid(figure, list(shown), lines, numeric, frame.height - len(rows))
+    return Grid(figure, list(shown), lines, styles, frame.height - len(rows))
+
+
+def _style(column: Sequence[Cell]) -> str:
+    if all(isinstance(c, str) and re.fullmatch(r"[–+−\d.,% ()to]+|too few", c) for c in column):
+        return "number"
+    return "words" if any(isinstance(c, str) and len(c) > 40 for c in column) else ""
+
+
+def bar(column: str, longest: pl.Series, digits: int = 0) -> Source:
+    """Draws a column to the scale of the highest of `longest`."""
+    top = max([0.0, *longest.drop_nulls()]) or 1.0
+
+    def cell(row: Row) -> Bar | None:
+        value = row[column]
+        return None if value is None else Bar(words.number(value, digits), max(value / top, 0))
+
+    return cell
 
 
 def beside_a_chart(table: Grid | None) -> Grid | None:
     return table and replace(table, wide=False)
 
 
-def _cell(row: Row, source: Source) -> str | Link:
+def _cell(row: Row, source: Source) -> Cell:
     if isinstance(source, tuple):
         return words.number(row[source[0]], source[1])
     match row[source] if isinstance(source, str) else source(row):
         case None:
             return words.NOTHING
-        case Link() as link:
-            return link
+        case Link() | Bar() as cell:
+            return cell
         case bool() as flag:
             return "yes" if flag else "no"
         case int() as whole:
@@ -146,14 +185,20 @@ class Answer:
     detail: str
     tone: Tone = "plain"
     link: Link | None = None
+    points: Sequence[Text] = ()
 
 
 @dataclass(frozen=True)
 class Verdict:
+    """The finding with which a page begins."""
+
     headline: str
     tone: Tone
     detail: str
     answers: Sequence[Answer] = ()
+    subject: str = ""  # stands above the headline
+    beside: "Verdict | None" = None  # a second opinion
+    picture: Chart | None = None
 
 
 @dataclass(frozen=True)
@@ -166,13 +211,24 @@ class Drawing:
     wide: bool = True
 
 
-Block = Text | Chart | Grid | Drawing
+@dataclass(frozen=True)
+class Fold:
+    """Closed until the reader opens it."""
+
+    summary: str
+    blocks: Sequence["Block | None"]
+
+
+Block = Text | Code | Chart | Grid | Drawing | Fold
 
 
 @dataclass(frozen=True)
 class Part:
     heading: str
     blocks: Sequence[Block | None]  # None stands for one that had nothing to show
+
+    def folded(self) -> Fold:
+        return Fold(self.heading, self.blocks)
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import polars as pl
 
 from railcap.report import words
-from railcap.report.blocks import Answer, Link, Tone, link_to
+from railcap.report.blocks import Answer, Link, Tone
 from railcap.report.results import Results
 from railcap.report.verdict import UNBUILDABLE, busiest_hours, busiest_period, tightest_platform
 
@@ -21,7 +21,7 @@ FIGURES = {
 
 def daily_figures(results: Results, days: list[date]) -> pl.DataFrame:
     """A row for each day, with the columns of `FIGURES`."""
-    hours = results.scan("occupancy", days).filter(pl.col("doubt").is_null(), window_kind="hour")
+    hours = results.scan("occupancy", days).filter(window_kind="hour")
     dwells = results.scan("daily_dwell_statistics", days).filter(period="all")
     pairs = results.scan("daily_t_bt_distribution", days).filter(period="all")
     mean_s = (pl.col("mean_s") * pl.col("stops")).sum() / pl.col("stops").sum()
@@ -107,15 +107,18 @@ def trust(results: Results) -> Answer:
 def _warnings(results: Results, outage_s: float, absent_days: int) -> list[str]:
     unreadable = results["log_files"].filter(state="unreadable").height
     train = results.project.settings.train.model_fields_set - {"length_m"}
+    assumed = not train and any(route.measured for route in results.project.track.routes)
+    unsound = results.on("replay_checks", results.window).filter(pl.col("runs") > 0, sound=False)
     drifted = results["running_times"]["drifted"].sum()
     found = {
         f"The simulator is off on {words.count(drifted, 'running time')}.": drifted,
+        f"The replay is not sound on {words.count(unsound.height, 'day')}.": unsound.height,
         f"The recorder was out for {outage_s / 60:,.0f} min.": outage_s,
         f"{words.count(absent_days, 'day')} had no log.": absent_days,
         f"{words.count(unreadable, 'file')} could not be read.": unreadable,
         f"Dwells are rough at {words.count(len(results.rough), 'platform')}.": results.rough,
-        "The train's performance is assumed.": not train,
-        "`railcap calibrate` fits the train to the log.": drifted or not train,
+        "The train's performance is assumed.": assumed,
+        "`railcap calibrate` fits the train to the log.": drifted or assumed,
     }
     return [text for text, applies in found.items() if applies]
 
@@ -156,13 +159,13 @@ def _best_dwell(results: Results) -> tuple[str, str, Link] | None:
     row = ranking.sort("rank").row(0, named=True)
     detail = (
         f"Each second less dwell at {row['station']} adds {words.number(row['gain_tph'], 2)} "
-        f"trains an hour to {row['section']}."
+        f"trains an hour to {results.route(row['section'])}."
     )
-    return f"Shorter dwells at {row['station']}", detail, link_to("sections", row["section"])
+    return f"Shorter dwells at {row['station']}", detail, results.section(row["section"])
 
 
-def what_would_help(results: Results) -> Answer | None:
-    """What eases the bottleneck comes first."""
+def estimated_help(results: Results) -> Answer | None:
+    """Where no day could be replayed to find remedies. What eases the bottleneck comes first."""
     found = [each for each in (_best_dwell(results), _best_design(results)) if each]
     if not found:
         return None

@@ -1,12 +1,15 @@
 """Routes laid along one axis, for the schematic and the time-distance diagram."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from math import inf
 
 import polars as pl
 
 from railcap.railway.track import Route, Track
 
+MOST_LABELS = 22  # up the side of a diagram
 UNMEASURED_M = 100.0  # what a circuit is drawn as where the track file lacks lengths
 
 
@@ -20,7 +23,7 @@ class Corridor:
     def measured(self) -> bool:
         return all(route.measured for route in self.routes)
 
-    @property
+    @cached_property
     def places(self) -> pl.DataFrame:
         """Where each circuit of each route lies, with the first shared one in the same place."""
         first = self._laid(self.routes[0])
@@ -31,6 +34,17 @@ class Corridor:
             frames.append(laid.with_columns(pl.col("start_m", "end_m", "stop_m") + shift_m))
         places = pl.concat(frames)
         return places.with_columns(pl.col("start_m", "end_m", "stop_m") - pl.col("start_m").min())
+
+    def station_labels(self, low_m: float = 0.0, high_m: float = inf) -> pl.DataFrame:
+        """The stations `at` these distances. One too near the last has an empty `label`."""
+        stations = self.places.drop_nulls("station").unique("station", keep="first")
+        stations = stations.filter(pl.col("stop_m").is_between(low_m, high_m)).sort("stop_m")
+        least_m = (min(high_m, max(self.places["end_m"])) - low_m) / MOST_LABELS
+        rows, last_m = [], -inf
+        for name, at_m in stations.select("station", "stop_m").rows():
+            rows.append((at_m, name if at_m - last_m >= least_m else ""))
+            last_m = at_m if rows[-1][1] else last_m
+        return pl.DataFrame(rows, {"at": float, "label": str}, orient="row")
 
     def _laid(self, route: Route) -> pl.DataFrame:
         rows, start_m = [], 0.0

@@ -8,7 +8,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from railcap.report.blocks import Chart, Drawing, Grid, Link, Page, Text
+from railcap.report.blocks import Block, Chart, Drawing, Fold, Grid, Link, Page, Text
 from railcap.report.words import GLOSSARY
 from railcap.version import VERSION
 from railcap.warehouse.disk import replace_file
@@ -38,14 +38,38 @@ def terms_in(texts: Iterable[str]) -> list[tuple[str, str]]:
 
 def _texts(block: object) -> list[str]:
     if isinstance(block, Text):
-        return [block.text]
+        return [] if block.lead else [block.text]
     if isinstance(block, Chart | Grid | Drawing):
         headers = block.headers if isinstance(block, Grid) else ()
         return [block.figure.title, block.figure.reading, block.figure.origin, *headers]
     return []
 
 
+def _shown(blocks: Iterable[Block | None]) -> list[Block]:
+    """Without those that had nothing to show, or folds of only such."""
+    return [b for b in blocks if b and not (isinstance(b, Fold) and not _shown(b.blocks))]
+
+
+def _has_charts(blocks: Iterable[Block | None]) -> bool:
+    return any(
+        isinstance(b, Chart) or (isinstance(b, Fold) and _has_charts(b.blocks)) for b in blocks
+    )
+
+
+def _vega() -> str:
+    import vl_convert  # it carries Vega inside, so nothing is downloaded
+
+    return vl_convert.javascript_bundle(VEGA_EXPORTS)
+
+
+def _inline(name: str) -> Markup:
+    text = _vega() if name == VEGA else (HERE / "static" / name).read_text(encoding="utf-8")
+    return Markup(re.sub(r"<(/script|!--)", r"\\x3c\1", text, flags=re.IGNORECASE))
+
+
 class Renderer:
+    """With no menu, a page stands alone: its styles and scripts are inside it."""
+
     def __init__(self, line: str, synthetic: bool, menu: Sequence[Link]) -> None:
         jinja = Environment(
             loader=FileSystemLoader(HERE / "templates"),
@@ -55,7 +79,7 @@ class Renderer:
             lstrip_blocks=True,
         )
         jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-        jinja.filters["prose"] = prose
+        jinja.filters.update(prose=prose, shown=_shown, inline=_inline)
         jinja.filters["kind"] = lambda block: type(block).__name__
         jinja.filters["terms"] = lambda blocks: terms_in(t for b in blocks for t in _texts(b))
         jinja.globals.update(
@@ -64,13 +88,13 @@ class Renderer:
         self._template = jinja.get_template("page.html")
 
     def html(self, page: Page) -> str:
-        return self._template.render(page=page, root="../" * page.path.count("/"))
+        blocks = [block for part in page.parts for block in part.blocks]
+        charts = _has_charts([*blocks, page.verdict.picture if page.verdict else None])
+        return self._template.render(page=page, root="../" * page.path.count("/"), charts=charts)
 
 
-def write_static_files(reports: Path) -> None:
+def write_static_files(reports: Path, *, again: bool) -> None:
     for file in (HERE / "static").iterdir():
         replace_file(reports / "static" / file.name, file.read_bytes())
-    if not (reports / "static" / VEGA).exists():
-        import vl_convert  # it carries Vega inside, so nothing is downloaded
-
-        replace_file(reports / "static" / VEGA, vl_convert.javascript_bundle(VEGA_EXPORTS).encode())
+    if again or not (reports / "static" / VEGA).exists():
+        replace_file(reports / "static" / VEGA, _vega().encode())

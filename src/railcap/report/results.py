@@ -1,6 +1,6 @@
 """The published tables, as the pages read them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from functools import cached_property
 
@@ -8,8 +8,14 @@ import polars as pl
 
 from railcap.project.project import Project
 from railcap.report import words
+from railcap.report.blocks import Link, page_path
+from railcap.report.corridors import Corridor, corridors
+from railcap.report.names import ends_of, route_names
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.reading import scan
+from railcap.warehouse.registry import offered
+
+ROUGH = ["distant passings", "no lengths"]  # the bases of stops that may be far off
 
 
 class Results:
@@ -19,12 +25,32 @@ class Results:
         self.project = project
         self.folder = folder
         self._tables: dict[str, pl.DataFrame] = {}
+        self._last_read: dict[str, tuple[list[date], pl.DataFrame]] = {}
+        self._groups: dict[tuple[str, str], dict[tuple[object, ...], pl.DataFrame]] = {}
+        self._trains: dict[date, dict[str, str]] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         """A whole table, read once."""
+        if name == "remedies" and name not in offered():  # until its stage exists
+            return pl.DataFrame(
+                schema={
+                    "section": str,
+                    "station": str,
+                    "rank": int,
+                    "gain_tph": float,
+                    "judged_on": date,
+                }
+            )
         if name not in self._tables:
             self._tables[name] = self.scan(name).collect()
         return self._tables[name]
+
+    def of(self, name: str, column: str, value: str) -> pl.DataFrame:
+        """The rows of one platform or station. The table is split once for all of them."""
+        if (name, column) not in self._groups:
+            self._groups[name, column] = self[name].partition_by(column, as_dict=True)
+        rows = self._groups[name, column].get((value,))
+        return self[name].clear() if rows is None else rows
 
     def scan(self, name: str, days: Iterable[date] | None = None) -> pl.LazyFrame:
         local = pl.selectors.datetime().dt.convert_time_zone(self.project.clock.timezone)
@@ -32,12 +58,17 @@ class Results:
 
     def on(self, name: str, days: Iterable[date]) -> pl.DataFrame:
         wanted = list(days)
-        return self.scan(name, wanted).filter(pl.col("service_date").is_in(wanted)).collect()
+        if name not in self._last_read or self._last_read[name][0] != wanted:
+            rows = self.scan(name, wanted).filter(pl.col("service_date").is_in(wanted))
+            self._last_read[name] = wanted, rows.collect()
+        return self._last_read[name][1]
 
     @cached_property
     def days(self) -> list[date]:
-        """Those with a log, in order."""
-        return self["day_quality"]["service_date"].to_list()
+        """Those with a log, in order. A few misdated rows make no day."""
+        return (
+            self["day_quality"].filter(pl.col("stray").ne_missing(True))["service_date"].to_list()
+        )
 
     @cached_property
     def latest(self) -> date:
@@ -63,13 +94,61 @@ class Results:
     @cached_property
     def rough(self) -> list[str]:
         """The platforms where the joints or the track file leave most dwells uncertain."""
-        share = pl.col("basis").is_in(["distant passings", "no lengths"]).mean()
+        share = pl.col("basis").is_in(ROUGH).mean()
         platforms = self.scan("stops", self.window).group_by("platform").agg(share=share)
         return platforms.filter(pl.col("share") > 0.5).collect()["platform"].to_list()
 
     @property
     def log(self) -> str:
         return "the synthetic log" if self.project.settings.synthetic else "the log"
+
+    @property
+    def stop_origin(self) -> str:
+        """Stop events give the times of stops; other logs only let them be worked out."""
+        logs = self.project.settings.logs
+        logged = logs is not None and logs.kind == "stop_events"
+        return f"{'observed in' if logged else 'estimated from'} {self.log}"
+
+    @cached_property
+    def routes(self) -> dict[str, str]:
+        return route_names(self.project.track)
+
+    def route(self, name: str) -> str:
+        """By its ends. A day outside --from and --to may name one that the track has lost."""
+        return self.routes.get(name, name)
+
+    def ends(self, routes: Iterable[str]) -> str:
+        return ends_of(self.project.track, (name for name in routes if name in self.routes))
+
+    def section(self, name: str) -> Link:
+        """One that only has its route's name is called as the route is."""
+        return Link(self.route(name), page_path("sections", name))
+
+    def trains(self, day: date) -> dict[str, str]:
+        """What each run of a day is called: by its number, or else by its start and its ends."""
+        if day not in self._trains:
+            ends = {name: self.ends([name]) for name in self.routes}
+            runs = self.on("runs", [day]).select("run_id", "train_number", "started_at", "route")
+            self._trains = {
+                day: {
+                    run_id: f"train {number}"
+                    if number
+                    else f"the {started_at:%H:%M} {ends.get(route, route)}"
+                    for run_id, number, started_at, route in runs.iter_rows()
+                }
+            }
+        return self._trains[day]
+
+    @cached_property
+    def corridors(self) -> list[Corridor]:
+        return corridors(self.project.track)
+
+    def corridor_of(self, route: str) -> Corridor | None:
+        return next((c for c in self.corridors if any(r.name == route for r in c.routes)), None)
+
+    @property
+    def periods(self) -> Sequence[str]:
+        return self.project.periods.names
 
     def over_window(self, count: int, thing: str) -> str:
         """A sample size, such as "412 pairs in 7 days"."""

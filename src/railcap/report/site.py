@@ -1,5 +1,6 @@
 """Writes the pages. A day's page is written again only when something on it has changed."""
 
+import re
 from collections.abc import Iterator
 from datetime import date
 
@@ -7,23 +8,38 @@ from railcap.project.project import Project
 from railcap.report.blocks import Link, Page, day_link
 from railcap.report.html import Renderer, write_static_files
 from railcap.report.pages.day import day_page
+from railcap.report.pages.delays import delays_page
 from railcap.report.pages.designs import designs_page
 from railcap.report.pages.formulas import formulas_page
 from railcap.report.pages.history import calendar, days_page, trends_page
 from railcap.report.pages.overview import overview_page
+from railcap.report.pages.punctuality import punctuality_page
+from railcap.report.pages.remedies import remedies_page
 from railcap.report.pages.section import section_page, sections_page
 from railcap.report.pages.station import station_page, stations_page
 from railcap.report.pages.terminal import terminal_page, terminals_page
+from railcap.report.player.files import write_player
+from railcap.report.player.page import player_page
 from railcap.report.results import Results
 from railcap.warehouse.disk import digest, read_json, replace_file, write_json
 from railcap.warehouse.folder import OutputFolder
+
+STATIC = "static"  # in the record of pages, the code that wrote the static files
+# Pages that are removed when stale even if the record of them was lost.
+OURS = re.compile(
+    r"days/\d{4}-\d\d-\d\d\.html|(sections|stations|terminals)/(.+-)?[0-9a-f]{6}\.html"
+)
 
 
 def _main_pages(results: Results) -> list[Page]:
     """Those in the menu."""
     wanted = {
         overview_page: True,
+        player_page: bool(results.project.track.routes),
         days_page: bool(results.days),
+        delays_page: bool(results.on("replay_checks", results.window)["runs"].sum()),
+        remedies_page: bool(results["remedies"].height),
+        punctuality_page: bool(results.on("trip_matches", results.window).height),
         sections_page: True,
         stations_page: True,
         designs_page: results["designs"].height > 1 or bool(results["code_findings"].height),
@@ -65,7 +81,9 @@ def write_site(project: Project, folder: OutputFolder, code: str) -> None:
         replace_file(folder.reports / page.path, renderer.html(page).encode())
         written[page.path] = ""
 
-    write_static_files(folder.reports)
+    write_static_files(folder.reports, again=before.get(STATIC) != code)
+    written[STATIC] = code
+    write_player(results, code)
     settings = project.settings
     common = (
         code,
@@ -73,6 +91,7 @@ def write_site(project: Project, folder: OutputFolder, code: str) -> None:
         settings.name,
         settings.synthetic,
         settings.quality,
+        settings.logs and settings.logs.kind,
         project.track,
         project.sections,
     )
@@ -90,6 +109,6 @@ def write_site(project: Project, folder: OutputFolder, code: str) -> None:
         write(page)
     for stale in list(folder.reports.rglob("*.html")):
         path = stale.relative_to(folder.reports).as_posix()
-        if path in before and path not in written:
+        if path not in written and (path in before or OURS.fullmatch(path)):
             stale.unlink()
     write_json(record, written)

@@ -1,4 +1,4 @@
-"""The first screen, in plain words. The summary of `railcap run` uses the same sentences."""
+"""The verdicts in plain words, for the pages, the summary of a run, `status` and alerts."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,11 +7,11 @@ from math import floor
 
 import polars as pl
 
+from railcap.capacity.remedies.answers import answer_in_words, tightest_answer
 from railcap.capacity.uic406.judgement import Level, excesses, judge, level_of
 from railcap.report import words
 from railcap.report.blocks import Answer, Row, Tone, Verdict, link_to
 from railcap.report.results import Results
-from railcap.warehouse.registry import offered
 
 UNBUILDABLE = ("fails", "worse than base")  # results of a design's code check
 TONES: dict[Level, Tone] = {
@@ -48,26 +48,27 @@ def tightest_platform(results: Results) -> Row | None:
     return ranked.row(0, named=True) if ranked.height else None
 
 
-def _in_words(window: Row, verb: str) -> str:
+def _in_words(section: str, window: Row, verb: str) -> str:
     when = {
         "hour": f"from {words.hours(window['window_start'], window['window_end'])}",
         "peak": f"in the {words.period(window['period'])}",
         "day": "over the whole day",
     }[window["window_kind"]]
     return (
-        f"{window['section']} {verb} {words.number(window['occupancy_rate_pct'], 1, '%')} occupied "
+        f"{section} {verb} {words.number(window['occupancy_rate_pct'], 1, '%')} occupied "
         f"{when}, by {words.count(window['trains'], 'train')}, against a limit of "
         f"{window['limit_pct']:g}%."
     )
 
 
-def _judged(windows: pl.DataFrame, subject: str, verb: str) -> Verdict | None:
+def _judged(results: Results, windows: pl.DataFrame, subject: str, verb: str) -> Verdict | None:
     judged = judge(windows)
     if judged.tightest is None:
         return None
     state = {Level.OVER: "over", Level.NEAR: "only just within"}.get(judged.level, "within")
     headline = f"{subject} {verb} {state} its UIC 406 margin"
-    detail = f"At the tightest, {_in_words(judged.tightest, verb)}"
+    section = results.route(judged.tightest["section"])
+    detail = f"At the tightest, {_in_words(section, judged.tightest, verb)}"
     if judged.doubts:
         if judged.level < Level.OVER:
             headline += ", as far as can be told"
@@ -89,7 +90,8 @@ def day_verdict(results: Results, day: date) -> Verdict:
     if day not in results.days:
         detail = "No log file has a row for this service day, so it counts in no figure."
         return Verdict(f"There is no log for {words.day(day)}", "plain", detail)
-    judged = _judged(results.on("occupancy", [day]), f"On {words.day(day)} the line", "was")
+    subject = f"On {words.day(day)} the line"
+    judged = _judged(results, results.on("occupancy", [day]), subject, "was")
     if failures := results["day_quality"].filter(service_date=day)["failures"].item():
         detail = f"It failed its checks: {failures}. It is left out of the rolling figures."
         if judged and judged.tone == "bad":
@@ -103,6 +105,8 @@ def day_verdict(results: Results, day: date) -> Verdict:
         "No hour has a sound figure."
         if all(route.measured for route in results.project.track.routes)
         else "It needs the circuits' lengths, which the track file lacks."
+        if results.project.has_track_file
+        else "It needs a track file with the circuits and their lengths."
     )
     return Verdict(f"{runs} ran on {words.day(day)}", "plain", f"Occupancy is unknown. {why}")
 
@@ -130,7 +134,7 @@ def _with_the_other_days(results: Results, verdict: Verdict) -> Verdict:
 
 def timetable_verdict(results: Results) -> Verdict | None:
     planned = results.scan("occupancy", []).filter(basis="planned").collect()
-    verdict = _judged(planned, "The timetable", "is")
+    verdict = _judged(results, planned, "The timetable", "is")
     if verdict and (pairs := results["timetable_conflicts"].height):
         clause = f"it has {words.count(pairs, 'conflict')}"
         return _but(verdict, clause, f"It has {words.count(pairs, 'conflict')} between trains.")
@@ -143,7 +147,7 @@ def occupancy_warnings(results: Results, days: list[date]) -> Iterator[tuple[dat
     for window in excesses(results.on("occupancy", days), limit_pct).iter_rows(named=True):
         day, period = window["service_date"], window["period"]
         doubt = f" In doubt: {window['doubt']}." if window["doubt"] else ""
-        text = f"{day}, {period}: {_in_words(window, 'was')}{doubt}"
+        text = f"{day}, {period}: {_in_words(window['section'], window, 'was')}{doubt}"
         yield day, f"{window['section']}, {period}", text
 
 
@@ -168,40 +172,59 @@ def line_verdict(results: Results) -> Verdict:
     return Verdict(
         f"By UIC 405, the line can carry {words.number(row['uic405_tph'])} trains an hour",
         "plain",
-        f"That is on route {row['route']}, whose weakest link is {row['weakest_link']}. It is "
-        "calculated from assumed settings: the project has no logs and no timetable.",
+        f"That is from {results.route(row['route'])}, where the weakest link is "
+        f"{row['weakest_link']}. It is calculated from assumed settings: the project has no logs "
+        "and no timetable.",
     )
 
 
 def capacity_answer(results: Results) -> str | None:
-    """The one sentence on how many trains the line can take; None where no day allows one."""
-    if "capacity_answers" not in offered():
-        return None
-    rows = results["capacity_answers"].drop_nulls("most_tph")
-    ranked = rows.sort(pl.col("most_tph") / pl.col("today_tph"))
-    return f"{ranked['section'][0]}: {ranked['answer'][0]}" if rows.height else None
+    """The one sentence on how many trains the line can take, or on why that is unknown."""
+    row = tightest_answer(results["capacity_answers"]) if results.days else None
+    return answer_in_words(row | {"section": results.route(row["section"])}) if row else None
 
 
-def bottleneck(results: Results) -> Answer | None:
-    hours = busiest_hours(results)
+def station_of(results: Results, circuit: str | None) -> str | None:
+    circuits = (c for route in results.project.track.routes for c in route.circuits)
+    return next((c.station for c in circuits if c.name == circuit and c.station), None)
+
+
+def section_verdict(results: Results, section: str) -> Verdict | None:
+    """Of its busiest hour."""
+    hours = busiest_hours(results).filter(section=section)
     if hours.is_empty():
         return None
     hour = hours.row(0, named=True)
-    circuit = hour["critical_circuit"]
-    circuits = (c for route in results.project.track.routes for c in route.circuits)
-    station = next((c.station for c in circuits if c.name == circuit and c.station), None)
-    day = hour["window_start"].date()
-    return Answer(
-        "Bottleneck",
-        f"{hour['section']}, at {station or circuit}" if circuit else hour["section"],
+    state = {"bad": "over", "near": "only just within"}.get(tone := tone_of(hour), "within")
+    unsure = ", as far as can be told" * (bool(hour["doubt"]) and tone != "bad")
+    detail = f"It is {_busiest_in_words(hour)}"
+    if hour["practical_tph"] is not None:
+        detail += f" Within the margin it takes {words.number(hour['practical_tph'])} an hour."
+    detail += f" In doubt: {hour['doubt']}." if hour["doubt"] else ""
+    return Verdict(f"At its busiest it is {state} its UIC 406 margin{unsure}", tone, detail)
+
+
+def _busiest_in_words(hour: Row) -> str:
+    start, circuit = hour["window_start"], hour["critical_circuit"]
+    return (
         f"{words.number(hour['occupancy_rate_pct'], 1, '%')} occupied in its busiest "
-        f"{hour['basis']} "
-        f"hour ({words.short_day(day)}, {hour['window_start']:%H:%M}), "
+        f"{hour['basis']} hour ({words.short_day(start)}, {start:%H:%M}), "
         f"against {hour['limit_pct']:g}%."
-        + (f" Pushed together, the trains touch on circuit {circuit}." if circuit else ""),
-        tone_of(hour),
-        link_to("sections", hour["section"]),
+        + (f" Pushed together, the trains touch on circuit {circuit}." if circuit else "")
     )
+
+
+def bottleneck(results: Results) -> Answer | None:
+    """Where there is no capacity curve to say: by UIC 406, or else by where trains queue."""
+    hours = busiest_hours(results)
+    if hours.is_empty():
+        return queueing(results)
+    hour = hours.row(0, named=True)
+    circuit, section = hour["critical_circuit"], results.section(hour["section"])
+    station = station_of(results, circuit)
+    value = f"{station}'s platform" if station else f"Circuit {circuit}"
+    detail = f"{section.text} is {_busiest_in_words(hour)}"
+    return Answer("What sets that", value if circuit else section.text, detail, link=section)
 
 
 def room(results: Results) -> Answer | None:
@@ -214,7 +237,8 @@ def room(results: Results) -> Answer | None:
     if spare >= 0 and overall.level == Level.OVER and overall.tightest:
         # Over the lower limit of a whole day, or on a day that the rolling figures leave out.
         day = words.short_day(overall.tightest["window_start"].date())
-        detail = f"On {day}, {_in_words(overall.tightest, 'was')}"
+        section = results.route(overall.tightest["section"])
+        detail = f"On {day}, {_in_words(section, overall.tightest, 'was')}"
         return Answer("Room for more trains", "No room", detail, "bad")
     if spare < 0:
         value = f"No room: {words.number(-hour['available_tph'])} trains an hour too many"
@@ -222,8 +246,8 @@ def room(results: Results) -> Answer | None:
         value = f"{words.count(spare, 'more train')} an hour" if spare else "No room"
         value = f"At most {value}" if spare and hour["doubt"] else value
     detail = (
-        f"{hour['section']} ran {hour['used_tph']:.0f} in that hour. Within the margin it takes "
-        f"{words.number(hour['practical_tph'])}, "
+        f"{results.route(hour['section'])} has {hour['used_tph']:.0f} in its busiest hour. "
+        f"Within the margin it takes {words.number(hour['practical_tph'])}, "
         f"and {words.number(hour['theoretical_tph'])} with none."
     )
     if spare > 0 and hour["inserted_trains"] is not None:
@@ -232,26 +256,29 @@ def room(results: Results) -> Answer | None:
     return Answer("Room for more trains", value, detail, tone_of(hour))
 
 
-def queueing(results: Results) -> Answer | None:
-    row = tightest_platform(results)
-    if row is None or not row["pairs"] or row["disturbed_pairs"] is None:
+def queue_in_words(results: Results, row: Row) -> str | None:
+    """Of a platform's row of `disturbed_capacity`. None where it cannot be told."""
+    if not row["pairs"] or row["disturbed_pairs"] is None:
         return None
     if not row["disturbed_pairs"]:
-        detail = "No train left a station close enough behind another to be restricted."
-        return Answer("Where trains queue", "Nowhere", detail, "good")
-    if row["disturbed_pairs"] < results.project.settings.statistics.min_samples:
-        detail = (
-            f"At most {words.count(row['disturbed_pairs'], 'train')} came too close at any station "
-            f"({row['station']}), which is too few to say what queueing costs."
-        )
-        return Answer("Where trains queue", "Hardly anywhere", detail, "good")
-    lost_s = row["t_rd_s"] - row["t_r_free_s"]
-    return Answer(
-        "Where trains queue",
-        row["station"],
-        f"{row['disturbed_pairs']:,} of {words.count(row['pairs'], 'train')} came too close, "
-        "and lost "
-        f"{words.number(lost_s, 1, 's')} each. Queueing so, the platform passes "
-        f"{words.number(row['c_d_tph'])} trains an hour.",
-        link=link_to("stations", row["station"]),
-    )
+        return "No observed train was disturbed here, so there is no disturbed capacity."
+    close = f"{row['disturbed_pairs']:,} of {words.count(row['pairs'], 'train')} came too close"
+    if not queues(results, row):
+        return f"{close}, which is too few to say what queueing costs."
+    cost = f"{close}, and lost {words.number(row['t_rd_s'] - row['t_r_free_s'], 1, 's')} each."
+    passes = f" Queueing so, the platform passes {words.number(row['c_d_tph'])} trains an hour."
+    return cost + passes * (row["c_d_tph"] is not None)
+
+
+def queues(results: Results, row: Row) -> bool:
+    least = results.project.settings.statistics.min_samples
+    return (row["disturbed_pairs"] or 0) >= least and row["t_rd_s"] is not None
+
+
+def queueing(results: Results) -> Answer | None:
+    row = tightest_platform(results)
+    if row is None or not queues(results, row):
+        return None
+    detail = queue_in_words(results, row) or ""
+    link = link_to("stations", row["station"])
+    return Answer("Where trains queue most", row["station"], detail, link=link)

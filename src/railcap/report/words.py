@@ -43,6 +43,19 @@ def count(amount: float | Decimal, thing: str) -> str:
     return f"{amount:,.0f} {thing}{'' if amount == 1 else 's'}"
 
 
+def duration(seconds: float) -> str:
+    """In the unit that a person would say."""
+    if abs(seconds) < 120:
+        return number(seconds, 0, "s")
+    if abs(seconds) < 3 * 3600:
+        return number(seconds / 60, int(abs(seconds) < 600), "min")
+    return number(seconds / 3600, 1, "h")
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].rstrip('.')}."
+
+
 def day(value: date) -> str:
     return f"{value:%A} {value.day} {value:%B %Y}"
 

@@ -25,7 +25,7 @@ ZOOM = {
     "bind": "scales",
     "select": {"type": "interval", "encodings": ["x"], "zoom": "wheel![event.shiftKey]"},
 }
-HOW_TO_ZOOM = "Drag to move, and scroll with Shift held to zoom."
+HOW_TO_ZOOM = "Drag to move, and Shift-scroll to zoom."
 
 
 def axis(field: str, title: str | None, *, zero: bool = False, **options: object) -> Spec:
@@ -77,6 +77,11 @@ def labelled_rule(data: str, channel: str, colour: str = INK) -> list[Spec]:
         layer(data, "rule", {"color": colour, "strokeDash": [4, 3]}, **at),
         layer(data, "text", {"color": colour, **place}, text={"field": "label"}, **at),
     ]
+
+
+def with_halo(labels: Spec) -> list[Spec]:
+    """Text that stays legible over lines."""
+    return [labels | {"mark": labels["mark"] | {"stroke": "white", "strokeWidth": 4}}, labels]
 
 
 def layered(*layers: Spec, height: int = 240) -> Spec:

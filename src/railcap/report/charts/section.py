@@ -5,6 +5,7 @@ import polars as pl
 from railcap.report.blocks import Chart, Figure, Row
 from railcap.report.charts.marks import (
     BLUE,
+    CLOCK_LABELS,
     GREEN,
     INK,
     RED,
@@ -45,7 +46,7 @@ def heat_map(figure: Figure, hours: pl.DataFrame, row: str) -> Chart:
     order = [name for _, name in sorted(idle | set(cells.select("turn", "hour").rows()))]
     place = {
         "x": names("hour", "Hour beginning", scale={"domain": order}, axis={"labelAngle": 0}),
-        "y": names("row", axis={"labelLimit": 130}),
+        "y": names("row", axis={"labelLimit": 190}),
     }
     shade = axis(
         "rate",
@@ -64,7 +65,7 @@ def heat_map(figure: Figure, hours: pl.DataFrame, row: str) -> Chart:
         ),
         layer("cells", "text", {"fontSize": 11}, text={"field": "label"}, **place),
     )
-    least_width = 140 + 25 * len(order)
+    least_width = min(200, 20 + 6 * max(map(len, cells["row"]))) + 25 * len(order)
     spec |= {"height": 24 * cells["row"].n_unique(), "usermeta": {"leastWidth": least_width}}
     return Chart(figure, spec, {"cells": cells}, wide=True)
 
@@ -174,11 +175,19 @@ def knock_on_chart(figure: Figure, delays: pl.DataFrame) -> Chart:
 
 
 def line_chart(
-    figure: Figure, rows: pl.DataFrame, x_title: str, y_title: str, *, zero: bool = False
+    figure: Figure,
+    rows: pl.DataFrame,
+    x_title: str,
+    y_title: str,
+    *,
+    zero: bool = False,
+    clock: bool = False,
 ) -> Chart:
-    """Of the columns `x` and `y`, with a line for each `name`."""
+    """Of the columns `x` and `y`, with a line for each `name`. A `clock` is in hours."""
     order = rows["name"].unique(maintain_order=True).to_list()
     x, y = axis("x", x_title), axis("y", y_title, zero=zero)
-    tooltip = tips(name="", x=x_title, y=y_title)
+    tooltip = tips(name="", y=y_title) if clock else tips(name="", x=x_title, y=y_title)
+    if clock:
+        x["axis"] = {"labelExpr": CLOCK_LABELS, "tickMinStep": 0.5, "labelSeparation": 8}
     lines = layer("rows", "line", x=x, y=y, tooltip=tooltip, **series("name", order))
-    return Chart(figure, layered(lines), {"rows": rows.select("name", "x", "y")})
+    return Chart(figure, layered(lines), {"rows": rows.select("name", "x", "y")}, wide=clock)

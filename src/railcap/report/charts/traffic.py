@@ -4,7 +4,7 @@ from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from railcap.report.blocks import Chart, Figure
+from railcap.report.blocks import Chart, Figure, Spec
 from railcap.report.charts.marks import (
     CLOCK_LABELS,
     COLOURS,
@@ -16,6 +16,7 @@ from railcap.report.charts.marks import (
     names,
     series,
     tips,
+    with_halo,
 )
 from railcap.report.corridors import Corridor
 
@@ -32,6 +33,25 @@ def train_paths(corridor: Corridor, occupations: pl.DataFrame, stops: pl.DataFra
     return pl.concat(points).drop_nulls().sort("run_id", "at")
 
 
+def clock_hour(at: pl.Expr, day: date, near: datetime) -> pl.Expr:
+    """Hours since the day's midnight, by the clock as it stands at `near`."""
+    since = near.replace(tzinfo=None) - datetime.combine(day, datetime.min.time())
+    return since / timedelta(hours=1) + (at - near).dt.total_milliseconds() / 3.6e6
+
+
+def distance_axis(corridor: Corridor) -> Spec:
+    title = "Distance, m" if corridor.measured else "In running order (lengths unknown)"
+    ticks = {"grid": False, "labels": corridor.measured, "ticks": corridor.measured}
+    return axis("distance_m", title, scale={"nice": False}, axis=ticks)
+
+
+def station_lines() -> list[Spec]:
+    """A rule for each row of the data `stations`, then the labels."""
+    rules, labels = labelled_rule("stations", "y", "#5b6676")
+    rules["mark"] |= {"color": "#b9c0cb", "strokeDash": [2, 2]}
+    return [rules, *with_halo(labels)]
+
+
 def time_distance_chart(
     figure: Figure,
     corridor: Corridor,
@@ -41,9 +61,7 @@ def time_distance_chart(
 ) -> Chart:
     """It opens on the half hour that begins at `busiest`."""
     day, start = busiest
-    hour = (start.replace(tzinfo=None) - datetime.combine(day, datetime.min.time())) / timedelta(
-        hours=1
-    )
+    hour = pl.select(clock_hour(pl.lit(start), day, start)).item()
     state = pl.when(pl.col("run_id").is_in(hindered.implode())).then(pl.lit("hindered"))
     rows = paths.select(
         "run_id",
@@ -51,8 +69,6 @@ def time_distance_chart(
         second=(pl.col("at") - start).dt.total_seconds(),
         state=state.otherwise(pl.lit("free")),
     )
-    stations = corridor.places.drop_nulls("station").unique("station", keep="first").sort("stop_m")
-    title = "Distance, m" if corridor.measured else "Circuits in order (lengths unknown)"
     clock = {
         "labelExpr": CLOCK_LABELS,
         "values": [n / 12 for n in range(12 * 52)],
@@ -65,12 +81,7 @@ def time_distance_chart(
         x=axis(
             "hour", "Local time", scale={"domain": [hour, hour + 0.5], "nice": False}, axis=clock
         ),
-        y=axis(
-            "distance_m",
-            title,
-            scale={"nice": False},
-            axis={"grid": False, "labels": corridor.measured},
-        ),
+        y=distance_axis(corridor),
         detail={"field": "run_id"},
         tooltip=tips(run_id="run", state="state"),
         **series("state", ["free", "hindered"]),
@@ -79,11 +90,9 @@ def time_distance_chart(
         "params": [ZOOM],
         "transform": [{"calculate": f"{hour} + datum.second / 3600", "as": "hour"}],
     }
-    rules, labels = labelled_rule("stations", "y", "#5b6676")
-    halo = labels | {"mark": labels["mark"] | {"stroke": "white", "strokeWidth": 4}}
-    spec = layered(rules, lines, halo, labels, height=340)
-    data = {"paths": rows, "stations": stations.select(at="stop_m", label="station")}
-    return Chart(figure, spec, data, wide=True)
+    rules, *labels = station_lines()
+    data = {"paths": rows, "stations": corridor.station_labels()}
+    return Chart(figure, layered(rules, lines, *labels, height=340), data, wide=True)
 
 
 def trend_chart(figure: Figure, rows: pl.DataFrame, title: str, limits: list[float]) -> Chart:

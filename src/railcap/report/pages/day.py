@@ -9,6 +9,7 @@ from railcap.report import words
 from railcap.report.blocks import (
     Block,
     Figure,
+    Fold,
     Link,
     Page,
     Part,
@@ -16,14 +17,17 @@ from railcap.report.blocks import (
     Text,
     day_link,
     grid,
-    link_to,
+    station_link,
 )
 from railcap.report.charts.marks import HOW_TO_ZOOM
 from railcap.report.charts.section import heat_map
 from railcap.report.charts.traffic import time_distance_chart, train_paths
-from railcap.report.corridors import corridors
-from railcap.report.pages.section import HEAT_READING, WINDOWS
+from railcap.report.pages.delays import day_delays_part, moment_cell, train_cell
+from railcap.report.pages.log import blind_spots, log_part
+from railcap.report.pages.punctuality import day_punctuality_part
+from railcap.report.pages.section import HEAT_READING, window_columns
 from railcap.report.pages.station import SPREAD
+from railcap.report.player.links import moment_link
 from railcap.report.results import Results
 from railcap.report.verdict import day_verdict
 
@@ -42,23 +46,26 @@ def day_heat_map(results: Results, day: date) -> Block | None:
         f"observed in {results.log}",
         _trains_on(results, day),
     )
-    return heat_map(figure, hours, "section") if hours.height else None
+    named = hours.with_columns(pl.col("section").replace(results.routes))
+    return heat_map(figure, named, "section") if hours.height else None
 
 
 def _occupancy_part(results: Results, day: date) -> Part:
     windows = results.on("occupancy", [day]).filter(pl.col("window_kind") != "hour")
     trains = _trains_on(results, day)
     figure = Figure("Peaks and the whole day", "", f"observed in {results.log}", trains)
-    return Part("Occupancy", [day_heat_map(results, day), grid(figure, windows, WINDOWS)])
+    table = Fold("Occupancy in the peaks", [grid(figure, windows, window_columns(results))])
+    return Part("Occupancy", [day_heat_map(results, day), table])
 
 
 def _diagrams(results: Results, day: date) -> Iterator[Block]:
     """The trains nearest in time to each corridor's busiest hour, as many as a page can hold."""
     runs = results.on("runs", [day])
     by_codes = results.on("hindrances", [day])["run_id"]
+    delayed = results.on("delays", [day]).filter(pl.col("knock_on_s") >= 1)["run_id"]
     pairs = results.scan("train_pairs", [day]).filter(pl.col("t_bt_s") > 0).collect()
-    hindered = pl.concat([by_codes, pairs["follower_run_id"]])
-    every = corridors(results.project.track)
+    hindered = pl.concat([by_codes, delayed, pairs["follower_run_id"]])
+    every = results.corridors
     for corridor in every:
         own = runs.filter(pl.col("route").is_in([route.name for route in corridor.routes]))
         if own.is_empty():
@@ -68,14 +75,12 @@ def _diagrams(results: Results, day: date) -> Iterator[Block]:
         away = (pl.col("started_at") - (start + timedelta(minutes=20))).abs()
         shown = own.sort(away).head(max(MOST_POINTS // (each * len(every)), 1))["run_id"]
         chosen = pl.col("run_id").is_in(shown.implode())
-        occupations, stops = (
-            results.scan(name, [day]).filter(chosen).collect() for name in ("occupations", "stops")
-        )
+        occupations, stops = (results.on(n, [day]).filter(chosen) for n in ("occupations", "stops"))
         figure = Figure(
-            f"Time and distance on {words.listed(route.name for route in corridor.routes)}",
+            f"Time and distance, {results.ends(route.name for route in corridor.routes)}",
             "Each line is a train's head, and is flat where it stands. A dashed one was hindered "
-            f"somewhere: it met a restrictive code, or had T_BT above 0. {HOW_TO_ZOOM}",
-            f"observed in {results.log}; stops estimated",
+            f"by another somewhere. {HOW_TO_ZOOM}",
+            results.stop_origin,
             f"{len(shown):,} of {words.count(own.height, 'train')}",
         )
         paths = train_paths(corridor, occupations, stops)
@@ -94,12 +99,12 @@ def _codes_part(results: Results, day: date) -> Part:
         ),
         hindrances.sort("lost_s", descending=True, nulls_last=True, maintain_order=True),
         {
-            "At": "hindered_at",
-            "Train": "run_id",
+            "At": moment_cell("hindered_at"),
+            "Train": train_cell(results, day, "run_id", "hindered_at"),
             "Towards": "to_station",
             "Circuit": "circuit",
             "Code": "code",
-            "Behind": "cause_run_id",
+            "Behind": train_cell(results, day, "cause_run_id", "hindered_at"),
             "Lost, s": "lost_s",
         },
         most=10,
@@ -113,7 +118,7 @@ def _codes_part(results: Results, day: date) -> Part:
         ),
         wrong.sort("may_be_lost_row", "permissive", descending=[False, True], maintain_order=True),
         {
-            "At": "contradicted_at",
+            "At": moment_cell("contradicted_at"),
             "Circuit": "circuit",
             "Logged": "logged_code",
             "Expected": "expected_code",
@@ -131,60 +136,40 @@ def _dwell_part(results: Results, day: date) -> Part:
     figure = Figure(
         "By platform, the longest first",
         "",
-        f"estimated from {results.log}",
+        results.stop_origin,
         words.count(rows["stops"].sum(), "stop"),
     )
     columns: dict[str, Source] = {
-        "Station": lambda row: link_to("stations", row["station"]),
+        "Station": station_link,
         "Platform": "platform",
         "Stops": "stops",
     }
     # A day outside --from and --to may still name a station that the track has lost.
     known = rows.filter(pl.col("station").is_in(results.project.track.stations))
-    return Part("Dwells", [grid(figure, known.sort("mean_s", descending=True), columns | SPREAD)])
+    longest = known.sort("mean_s", descending=True, maintain_order=True)
+    return Part("Dwells", [grid(figure, longest, columns | SPREAD)])
 
 
-def _log_part(results: Results, day: date) -> Part:
-    origin = f"observed in {results.log}"
-    sample = words.count(results.on("coverage", [day])["events"].sum(), "event")
-    checks = grid(
-        Figure("Checks", "The limits are under `quality` in the project file.", origin, sample),
-        results["quality_results"].filter(service_date=day),
-        {
-            "Measure": "measure",
-            "Value": "observed",
-            "At least": ("lowest", 0),
-            "At most": ("highest", 0),
-            "Result": lambda row: "✓ passed" if row["passed"] else "! failed",
-        },
-    )
-    outages = grid(
-        Figure("Outages of the recorder", "", f"estimated from {results.log}", sample),
-        results.on("outages", [day]),
-        {"From": "silent_from", "Until": "silent_until", "Evidence": "evidence"},
-    )
-    suspects = grid(
-        Figure("Suspect circuits", "", origin, sample),
-        results.on("circuit_health", [day]).filter("suspect"),
-        {"Circuit": "circuit", "Trains": "trains", "Finding": "finding"},
-    )
-    return Part("The log", [checks, outages, suspects or Text("No circuit is suspect.", "good")])
+def _tables(results: Results, day: date) -> list[Block]:
+    return [_codes_part(results, day).folded(), _dwell_part(results, day).folded()]
 
 
 def day_page(results: Results, day: date, beside: Sequence[Link]) -> Page:
     parts = []
     if day in results.passed:
         parts = [
+            day_delays_part(results, day),
+            day_punctuality_part(results, day),
             _occupancy_part(results, day),
-            Part("The trains", list(_diagrams(results, day))),
-            _codes_part(results, day),
-            _dwell_part(results, day),
-            _log_part(results, day),
+            Part("The trains", [*_diagrams(results, day), *_tables(results, day)]),
+            log_part(results, day),
+            blind_spots(results),
         ]
     elif day in results.days:
         # Its figures would mislead; what was followed helps to find the fault.
+        watch = Text("", links=[moment_link("Watch the day", day)])
         parts = [
-            _log_part(results, day),
-            Part("What could be followed", list(_diagrams(results, day))),
+            log_part(results, day),
+            Part("What could be followed", [watch, *_diagrams(results, day)]),
         ]
     return Page(day_link(day).path, words.day(day), parts, day_verdict(results, day), beside)

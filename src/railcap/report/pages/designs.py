@@ -75,7 +75,7 @@ def _platform_part(results: Results, station: str, platform: str) -> Part:
     figure = Figure(
         "Side by side, all day",
         "Designs that change nothing here are left out. "
-        "In brackets are 95% bootstrap intervals. "
+        "In brackets are 95% intervals. "
         "! marks a design that cannot be built as it stands.",
         _origin(results),
         results.over_window(rows["disturbed_pairs"][0] or 0, "disturbed pair"),

@@ -9,7 +9,6 @@ from railcap.report.results import Results
 
 ORIGIN = "calculated from assumed settings"
 CAPACITY: dict[str, Source] = {
-    "Route": "route",
     "Scenario": "scenario",
     "Weakest link": "weakest_link",
     "Its headway, s": "weakest_headway_s",
@@ -20,8 +19,15 @@ CAPACITY: dict[str, Source] = {
     "Scott, trains a day": ("scott_trains_per_day", 0),
     "Energy a run, kWh": "energy_kwh",
 }
+CHECKED: dict[str, Source] = {
+    "Scenario": "scenario",
+    "Offered, trains/h": "offered_tph",
+    "Delivered, trains/h": "delivered_tph",
+    "Delay to each, s": "knock_on_s",
+    "At saturation, trains/h": "saturated_tph",
+    "By formula, trains/h": "theoretical_tph",
+}
 PASSENGERS: dict[str, Source] = {
-    "Route": "route",
     "Scenario": "scenario",
     "Trains/h": "loaded_tph",
     "Design, passengers/h": ("design_pph", 0),
@@ -47,13 +53,19 @@ SINGLE_TRACK: dict[str, Source] = {
 }
 
 
+def _by_route(results: Results, columns: dict[str, Source]) -> dict[str, Source]:
+    return {"Route": lambda row: results.route(row["route"]), **columns}
+
+
 def capacity_by_formula(results: Results) -> Block | None:
     rows = results["analytic_capacity"]
     reading = (
         "With one train between two stations at a time. UIC 405 adds its margins to that headway."
     )
     sample = words.count(rows["route"].n_unique(), "route")
-    return grid(Figure("Capacity by formula", reading, ORIGIN, sample), rows, CAPACITY)
+    return grid(
+        Figure("Capacity by formula", reading, ORIGIN, sample), rows, _by_route(results, CAPACITY)
+    )
 
 
 def _route_part(results: Results, route: str) -> Part:
@@ -90,7 +102,7 @@ def _route_part(results: Results, route: str) -> Part:
         near = speeds.filter(pl.col("headway_s") <= 4 * pl.col("headway_s").min().over("atc"))
         lines = near.select(name="atc", x="speed_kmh", y="headway_s")
         blocks.append(line_chart(figure, lines, "Speed, km/h", "Minimum headway, s", zero=True))
-    return Part(f"Route {route}", blocks)
+    return Part(results.route(route), blocks)
 
 
 def formulas_page(results: Results) -> Page:
@@ -104,8 +116,19 @@ def formulas_page(results: Results) -> Page:
         words.count(loaded["route"].n_unique(), "route"),
     )
     about = Text("Quick estimates that need no log and no simulation, and are rougher than either.")
-    parts = [
-        Part("", [about, capacity_by_formula(results), grid(passengers, loaded, PASSENGERS)]),
-        *(_route_part(results, route) for route in rows["route"].unique(maintain_order=True)),
+    simulated = rows.drop_nulls("saturated_tph")
+    checked = Figure(
+        "Checked by simulation",
+        "The formulas' line, with one train between two stations, run in the simulator.",
+        "simulated from assumed settings",
+        words.count(simulated["route"].n_unique(), "route"),
+    )
+    blocks = [
+        about,
+        capacity_by_formula(results),
+        grid(checked, simulated, _by_route(results, CHECKED)),
+        grid(passengers, loaded, _by_route(results, PASSENGERS)),
     ]
+    routes = [_route_part(results, route) for route in rows["route"].unique(maintain_order=True)]
+    parts = [Part("", blocks), Part("Route by route", [part.folded() for part in routes])]
     return Page("formulas.html", "Analytical methods", parts)

@@ -13,8 +13,8 @@ from railcap.report.blocks import (
     Source,
     beside_a_chart,
     grid,
-    link_to,
     period_order,
+    station_link,
 )
 from railcap.report.charts import section as charts
 from railcap.report.results import Results
@@ -29,7 +29,7 @@ def _figure(title: str, reading: str, answer: Row) -> Figure:
     return Figure(title, reading, origin, words.count(answer["trains"], "train"))
 
 
-def membership_blocks(results: Results, section: str) -> list[Block | None]:
+def _membership_blocks(results: Results, section: str) -> list[Block | None]:
     answer = busiest_period(results, section)
     if answer is None:
         return []
@@ -93,8 +93,10 @@ def fuzzy_part(results: Results, section: str) -> Part:
             "Running, trains/h": "operative_tph",
         },
     )
-    blocks = [*membership_blocks(results, section), grid(questions, answers, columns), targets]
-    return Part("When dwells are uncertain", blocks + _sensitivity(results, section, answer))
+    blocks = [*_membership_blocks(results, section), grid(questions, answers, columns), targets]
+    return Part(
+        "Fuzzy capacity: when dwells are uncertain", blocks + _sensitivity(results, section, answer)
+    )
 
 
 def _sensitivity(results: Results, section: str, answer: Row) -> list[Block | None]:
@@ -146,11 +148,11 @@ def knock_on_part(results: Results, section: str) -> Part:
         results["station_ranking"].filter(section=section, period=answer["period"]),
         {
             "Rank": "rank",
-            "Station": lambda row: link_to("stations", row["station"]),
+            "Station": station_link,
             "Usual dwell, s": "core_s",
             "Gain for 1 s less, trains/h": ("gain_tph", 2),
             "Shortest dwell, s": "low_s",
             "Gain at the shortest, trains/h": ("gain_at_low_tph", 2),
         },
     )
-    return Part("Delays, and what a second is worth", [*blocks, ranking])
+    return Part("Random dwells: their delays, and what a second is worth", [*blocks, ranking])

@@ -8,6 +8,7 @@ from railcap.report import words
 from railcap.report.blocks import Block, Figure, Page, Part, Source, Text, day_link, grid
 from railcap.report.changes import disturbed_pct
 from railcap.report.charts.traffic import trend_chart
+from railcap.report.pages.log import check_blocks
 from railcap.report.results import Results
 
 TREND_DAYS = 182
@@ -56,7 +57,9 @@ def days_page(results: Results) -> Page:
             "State": "state",
             "Rows": "rows_read",
             "Unreadable rows": "unreadable_rows",
+            "Superseded events": lambda row: row["superseded_events"] or None,
             "Problem": "problem",
+            "Warning": "warning",
         },
     )
     rejects = grid(
@@ -64,7 +67,13 @@ def days_page(results: Results) -> Page:
         results.scan("rejects", []).head(20).with_columns(pl.col("text").str.head(120)).collect(),
         {"File": "source_file", "Line": "source_line", "Reason": "reason", "Text": "text"},
     )
-    parts = [Part("", [grid(days, rows, columns, rows.height)]), Part("Files", [sources, rejects])]
+    stray = [words.short_day(day) for day in results["day_quality"].filter("stray")["service_date"]]
+    misdated = Text(f"A few rows are dated {words.listed(stray[:10])}, far from any full day.")
+    parts = [
+        Part("", [grid(days, rows, columns, rows.height), misdated if stray else None]),
+        Part("Files", [sources, rejects]),
+        Part("Checks on the rolling figures", check_blocks(results, None, days.sample)),
+    ]
     return Page("days.html", "Days", parts)
 
 
@@ -99,8 +108,8 @@ def trends_page(results: Results) -> Page:
     platform = pl.format("{} ({})", "station", "platform").alias("name")
     hours = (
         results.scan("occupancy", days)
-        .filter(pl.col("doubt").is_null(), basis="observed", window_kind="hour")
-        .group_by("service_date", name="section")
+        .filter(basis="observed", window_kind="hour")
+        .group_by("service_date", name=pl.col("section").replace(results.routes))
         .agg(value=pl.col("occupancy_rate_pct").max())
     )
     limits = tuple({section.limit_pct(peak=True) for section in results.project.sections})
@@ -110,14 +119,20 @@ def trends_page(results: Results) -> Page:
     disturbed = pairs.group_by("service_date", platform).agg(value=disturbed_pct())
     errors = (
         results.scan("daily_running_times", days)
-        .group_by("service_date", name="route")
+        .group_by("service_date", name=pl.col("route").replace(results.routes))
         .agg(value=(pl.col("error_pct") * pl.col("runs")).sum() / pl.col("runs").sum())
+    )
+    delays = (
+        results.scan("delays", days)
+        .group_by("service_date", name=pl.col("route").replace(results.routes))
+        .agg(value=pl.col("knock_on_s").mean())
     )
     blocks = [
         Text(
             "Up to the last 26 weeks. A break is a day with no log, or one that failed its checks."
         ),
         _trend(results, "Each day's highest hourly occupancy", "Occupancy, %", hours, limits),
+        _trend(results, "Delay behind other trains", "Mean for a train, s", delays),
         _trend(results, "Trains", "Trains a day", trains),
         _trend(
             results, "Median dwell", "Dwell, s", dwells.with_columns(platform, value="median_s")

@@ -1,77 +1,69 @@
-"""The first page: the verdict, then the evidence for it."""
+"""The first page: the story, then the evidence for it."""
 
-from dataclasses import replace
+import polars as pl
 
-from railcap.report import changes, verdict
-from railcap.report.blocks import Link, Page, Part, Text, Verdict, day_link, link_to
+from railcap.report import changes, story, verdict
+from railcap.report.blocks import Answer, Link, Page, Part, Text, day_link
+from railcap.report.pages.capacity import answers_table, marks_table
 from railcap.report.pages.day import day_heat_map
+from railcap.report.pages.delays import DELAYS, causes_table, incident_pictures
 from railcap.report.pages.formulas import capacity_by_formula
-from railcap.report.pages.fuzzy import membership_blocks
-from railcap.report.pages.running_times import running_times_part
+from railcap.report.pages.log import blind_spots
 from railcap.report.pages.section import stairway_blocks
-from railcap.report.pages.station import capacity_blocks, curve_blocks, dwell_block
 from railcap.report.results import Results
 from railcap.report.schematic import schematic
 
-QUESTIONS = (
-    verdict.bottleneck,
-    verdict.room,
-    verdict.queueing,
-    changes.what_would_help,
-    changes.what_changed,
-    changes.trust,
-)
 
-
-def first_screen(results: Results) -> Verdict:
-    answers = [answer for question in QUESTIONS if (answer := question(results))]
-    return replace(verdict.line_verdict(results), answers=answers)
+def _as_text(answer: Answer | None) -> Text | None:
+    if answer is None:
+        return None
+    links = [answer.link] if answer.link else []
+    return Text(f"{answer.value}. {answer.detail}", answer.tone, links, lead=answer.question)
 
 
 def _line_part(results: Results) -> Part:
     if not results.days:
-        return Part("The line", [schematic(results), capacity_by_formula(results)])
-    latest = results.latest
-    heat = day_heat_map(results, latest) if latest in results.passed else None
-    return Part("The line", [schematic(results), heat, Text("More on", links=[day_link(latest)])])
-
-
-def _station_part(results: Results) -> Part:
-    row = verdict.tightest_platform(results)
-    if row is None:
-        return Part("", [])
-    station, platform = row["station"], row["platform"]
+        hours = verdict.busiest_hours(results).select("section", "basis").head(1)
+        stairways = [block for row in hours.rows() for block in stairway_blocks(results, *row)]
+        return Part("The line", [schematic(results), *stairways, capacity_by_formula(results)])
+    latest, answer = results.latest, story.fullest(results)
     blocks = [
-        *capacity_blocks(results, platform),
-        *curve_blocks(results, platform, every_approach=False),
-        dwell_block(results, platform),
-        Text(
-            "More on", links=[link_to("stations", station), Link("all stations", "stations.html")]
-        ),
+        schematic(results),
+        answers_table(results) if len(results.project.sections) > 1 else None,
+        marks_table(results, answer) if answer else None,
+        day_heat_map(results, latest) if latest in results.passed else None,
     ]
-    return Part(f"The tightest station: {station}", blocks)
+    return Part("The line", blocks)
 
 
-def _section_part(results: Results) -> Part:
-    hours = verdict.busiest_hours(results)
-    if hours.is_empty():
+def _delay_part(results: Results) -> Part:
+    if not results.days or results.latest not in results.passed:
         return Part("", [])
-    section, basis = hours.select("section", "basis").row(0)
-    blocks = [
-        *stairway_blocks(results, section, basis),
-        *membership_blocks(results, section),
-        Text(
-            "More on", links=[link_to("sections", section), Link("all sections", "sections.html")]
-        ),
-    ]
-    return Part(f"The tightest section: {section}", blocks)
+    causes = causes_table(results, most=5)
+    blocks = [*incident_pictures(results, results.latest, most=1), causes]
+    more = Text("More on", links=[day_link(results.latest), *[DELAYS] * bool(causes)])
+    return Part("Delays", [*blocks, more] if any(blocks) else [])
+
+
+def _failed_checks(results: Results) -> Text | None:
+    day = pl.col("service_date")
+    latest = [results.latest] if results.days else []
+    checks = results.scan("quality_results", latest)
+    failed = checks.filter(~pl.col("passed"), day.is_null() | day.is_in(latest)).collect()
+    if failed.is_empty():
+        return None
+    first = failed.row(0, named=True)
+    more = f", as did {failed.height - 1} more" if failed.height > 1 else ""
+    link = day_link(first["service_date"]) if first["service_date"] else Link("Days", "days.html")
+    text = f"A check failed{more}: {(first['finding'] or first['measure']).rstrip('.')}."
+    return Text(text, "near", [link] if results.days else [])
 
 
 def overview_page(results: Results) -> Page:
-    parts = [
-        _line_part(results),
-        _station_part(results),
-        _section_part(results),
-        running_times_part(results),
+    trust = [
+        _as_text(changes.trust(results)),
+        _failed_checks(results),
+        _as_text(changes.what_changed(results)),
     ]
-    return Page("index.html", "Overview", parts, first_screen(results))
+    parts = [Part("", trust), _line_part(results), _delay_part(results), blind_spots(results)]
+    return Page("index.html", "Overview", parts, story.first_screen(results))

@@ -33,7 +33,7 @@ def running_times_part(results: Results) -> Part:
     columns: dict[str, Source] = {
         "From": "from_station",
         "To": "to_station",
-        "Route": "route",
+        "Route": lambda row: results.route(row["route"]),
         "Pattern": "pattern",
         "Runs": "runs",
         "Observed, s": "observed_s",
@@ -42,4 +42,7 @@ def running_times_part(results: Results) -> Part:
         "Drifted": "drifted",
     }
     worst = times.sort(pl.col("error_pct").abs(), descending=True, maintain_order=True)
-    return Part("The simulator against the log", [verdict, grid(figure, worst, columns, MOST_ROWS)])
+    return Part(
+        "The project's train against the log's running times",
+        [verdict, grid(figure, worst, columns, MOST_ROWS)],
+    )

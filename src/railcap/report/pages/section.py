@@ -1,25 +1,31 @@
 """A page for each UIC 406 section, and their list."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from railcap.railway.sections import Section
-from railcap.report import words
+from railcap.report import story, words
 from railcap.report.blocks import (
     Block,
     Figure,
+    Fold,
     Page,
     Part,
+    Row,
     Source,
     Text,
+    Verdict,
     grid,
-    link_to,
-    page_path,
 )
 from railcap.report.charts import section as charts
 from railcap.report.charts.marks import HOW_TO_ZOOM
+from railcap.report.pages.capacity import answers_table, marks_table, other_periods
 from railcap.report.pages.fuzzy import fuzzy_part, knock_on_part
+from railcap.report.pages.remedies import remedies_table
 from railcap.report.results import Results
 from railcap.report.schematic import schematic
+from railcap.report.verdict import section_verdict
 
 HEAT_READING = (
     "Occupancy in %. ! marks an hour over the limit, and ? one that the log leaves in doubt."
@@ -87,17 +93,21 @@ def stairway_blocks(results: Results, section: str, basis: str) -> list[Block | 
     ]
 
 
-def _capacity_part(results: Results, section: Section) -> Part:
-    rows = results["section_capacity"].filter(section=section.name)
-    about = Text(
+def _about(results: Results, section: Section) -> Text:
+    return Text(
         f"Circuits {section.circuits[0]} to {section.circuits[-1]}, "
-        f"on {words.listed(section.routes)}"
+        f"on the way from {results.ends(section.routes)}"
         f"{', worked both ways' * section.single_track}. Line type: "
         f"{section.line_type.replace('_', ' ')}."
+        + f" The warehouse calls it {section.name}."
+        * (results.route(section.name) != section.name)
     )
+
+
+def _capacity_part(results: Results, section: Section) -> Part:
+    rows = results["section_capacity"].filter(section=section.name)
     if rows.is_empty():
-        why = "It needs the circuits' lengths, and a day that passed its checks or a timetable."
-        return Part("Capacity", [about, Text(f"This section has no occupancy. {why}")])
+        return Part("", [])
     room = _hours_figure(
         results,
         rows,
@@ -115,23 +125,28 @@ def _capacity_part(results: Results, section: Section) -> Part:
         "Hours over the limit": "hours_over_limit",
     }
     busiest = _hours_figure(results, rows, "The busiest hour", CAPACITIES_READING)
-    return Part(
-        "Capacity", [about, grid(busiest, rows, CAPACITIES), grid(room, rows, room_columns)]
-    )
+    blocks = [grid(busiest, rows, CAPACITIES), grid(room, rows, room_columns)]
+    return Part("UIC 406: the busiest hour, and the room in it", blocks)
 
 
-def _observed_part(results: Results, section: str) -> Part:
+def _hours_map(results: Results, section: str) -> Block | None:
     hours = results.window_hours.filter(section=section).sort("window_start")
     if hours.is_empty():
-        return Part("", [])
+        return None
     origin, sample = (
         f"observed in {results.log}",
         results.over_window(int(hours["trains"].sum()), "train"),
     )
     days = hours.with_columns(day=pl.col("service_date").dt.strftime("%a %-d %b"))
-    heat = charts.heat_map(
+    return charts.heat_map(
         Figure("Every hour of the rolling window", HEAT_READING, origin, sample), days, "day"
     )
+
+
+def _observed_part(results: Results, section: str) -> Part:
+    if not results.window:
+        return Part("", [])
+    origin = f"observed in {results.log}"
     latest = results.on("heterogeneity", results.window[-1:]).filter(section=section)
     evenness = Figure(
         f"How evenly the trains ran on {words.short_day(results.window[-1])}",
@@ -140,7 +155,7 @@ def _observed_part(results: Results, section: str) -> Part:
         words.count(latest.filter(period="all")["pairs"].sum(), "pair"),
     )
     columns: dict[str, Source] = {
-        "Direction": "direction",
+        "Direction": lambda row: results.route(row["direction"]),
         "Period": "period",
         "Trains/h": "trains_per_hour",
         "SSHR, 1/min": "sshr_per_min",
@@ -149,22 +164,28 @@ def _observed_part(results: Results, section: str) -> Part:
         "Shortest headway, s": ("shortest_headway_s", 0),
     }
     return Part(
-        "As observed",
-        [heat, *stairway_blocks(results, section, "observed"), grid(evenness, latest, columns)],
+        "UIC 406: the trains as they ran, and compressed",
+        [*stairway_blocks(results, section, "observed"), grid(evenness, latest, columns)],
     )
 
 
-WINDOWS: dict[str, Source] = {
-    "Section": lambda row: link_to("sections", row["section"]),
-    "Period": "period",
-    "Trains": "trains",
-    "Occupancy, %": "occupancy_rate_pct",
-    "Limit, %": ("limit_pct", 0),
-    "Consumption, %": "consumption_pct",
-    "In the 2004 form, %": "consumption_2004_pct",
-    "Critical circuit": "critical_circuit",
-    "Doubt": "doubt",
-}
+def _section_cell(results: Results) -> Source:
+    return lambda row: results.section(row["section"])
+
+
+def window_columns(results: Results) -> dict[str, Source]:
+    """For rows of `occupancy`."""
+    return {
+        "Section": _section_cell(results),
+        "Period": "period",
+        "Trains": "trains",
+        "Occupancy, %": "occupancy_rate_pct",
+        "Limit, %": ("limit_pct", 0),
+        "Consumption, %": "consumption_pct",
+        "In the 2004 form, %": "consumption_2004_pct",
+        "Critical circuit": "critical_circuit",
+        "Doubt": "doubt",
+    }
 
 
 def _planned_part(results: Results, section: Section) -> Part:
@@ -172,7 +193,7 @@ def _planned_part(results: Results, section: Section) -> Part:
     if planned.is_empty():
         return Part("", [])
     origin = "simulated from the timetable"
-    sample = words.count(planned.filter(window_kind="day")["trains"].sum(), "train")
+    sample = words.count(planned.filter(window_kind="hour")["trains"].sum(), "train")
     conflicts = results["timetable_conflicts"].filter(pl.col("circuit").is_in(section.circuits))
     overlaps = grid(
         Figure(
@@ -193,34 +214,52 @@ def _planned_part(results: Results, section: Section) -> Part:
     )
     longer = planned.filter(pl.col("window_kind") != "hour", pl.col("trains") > 0)
     return Part(
-        "As planned",
+        "The timetable: conflicts, and its trains compressed",
         [
-            grid(Figure("Peaks and the whole day", "", origin, sample), longer, WINDOWS),
+            grid(Figure("The peaks", "", origin, sample), longer, window_columns(results)),
             overlaps or Text("No two planned trains conflict on this section.", "good"),
             *stairway_blocks(results, section.name, "planned"),
         ],
     )
 
 
+def _finding(results: Results, section: Section, answer: Row | None) -> Verdict:
+    uic, name = section_verdict(results, section.name), results.section(section.name).text
+    if answer:
+        return replace(story.with_curve(results, answer, uic), subject=f"Section {name}")
+    why = "It needs the circuits' lengths, and a day that passed its checks or a timetable."
+    found = uic or Verdict(f"{name} has no occupancy", "plain", why)
+    return replace(found, subject=f"Section {name}")
+
+
 def section_page(results: Results, section: Section) -> Page:
-    parts = [
-        _capacity_part(results, section),
-        _observed_part(results, section.name),
-        _planned_part(results, section),
-        fuzzy_part(results, section.name),
-        knock_on_part(results, section.name),
+    answer, own = story.fullest(results, section.name), section.name
+    best = remedies_table(results, "What would help", results.of("remedies", "section", own), 3)
+    evidence = [
+        _about(results, section),
+        marks_table(results, answer) if answer else None,
+        best,
+        Text("More on", links=[story.REMEDIES]) if best else None,
+        _hours_map(results, own),
     ]
-    return Page(page_path("sections", section.name), section.name, parts)
+    methods = [
+        _capacity_part(results, section),
+        _observed_part(results, own),
+        _planned_part(results, section),
+        fuzzy_part(results, own),
+        knock_on_part(results, own),
+    ]
+    folds = [other_periods(results, answer) if answer else None, *(m.folded() for m in methods)]
+    link, parts = results.section(own), [Part("", evidence), Part("The methods", folds)]
+    return Page(link.path, link.text, parts, _finding(results, section, answer))
 
 
 def sections_page(results: Results) -> Page:
     rows = results["section_capacity"].sort("consumption_pct", descending=True, nulls_last=True)
     figure = _hours_figure(results, rows, "Each section's busiest hour", CAPACITIES_READING)
-    table = grid(figure, rows, {"Section": WINDOWS["Section"]} | CAPACITIES, most=rows.height)
+    columns = {"Section": _section_cell(results)} | CAPACITIES
     idle = [
-        link_to("sections", s.name)
-        for s in results.project.sections
-        if s.name not in rows["section"]
+        results.section(s.name) for s in results.project.sections if s.name not in rows["section"]
     ]
     lines = grid(
         _hours_figure(
@@ -228,16 +267,16 @@ def sections_page(results: Results) -> Page:
         ),
         results["line_capacity"],
         {
-            "Route": "route",
+            "Route": lambda row: results.route(row["route"]),
             "Basis": "basis",
-            "Worst section": WINDOWS["Section"],
+            "Worst section": _section_cell(results),
             "Consumption, %": "consumption_pct",
         },
     )
     blocks = [
+        answers_table(results),
         schematic(results),
-        table,
         Text("With no occupancy:", links=idle) if idle else None,
-        lines,
+        Fold("UIC 406 by section and route", [grid(figure, rows, columns, rows.height), lines]),
     ]
     return Page("sections.html", "Sections", [Part("", blocks)])

@@ -8,12 +8,12 @@ from railcap.report import words
 from railcap.report.blocks import (
     Block,
     Figure,
+    Fold,
     Page,
     Part,
     Row,
     Source,
     Verdict,
-    beside_a_chart,
     grid,
     link_to,
     page_path,
@@ -28,6 +28,11 @@ OUTCOME: dict[str, Source] = {
     "Period, s": "period_s",
     "Lower bound, s": "bound_s",
     "Proved best": "optimal",
+}
+ABSORBED: dict[str, Source] = {
+    "Held, %": "held_pct",
+    "Delay passed on, s": "knock_on_s",
+    "One in twenty, s": "knock_on_p95_s",
 }
 
 
@@ -70,6 +75,15 @@ def _plan_blocks(results: Results, plan: Row) -> list[Block | None]:
         words.count(sweep.height, "plan"),
     )
     curve = sweep.select(name=pl.lit("best plan found"), x="necessity", y="trains_per_hour")
+    bought = Figure(
+        "What each necessity buys",
+        "The delay that waiting adds to each arrival or departure.",
+        "simulated, with random earliness and lateness",
+        levels.sample,
+    )
+    titles = {"knock_on_s": "mean", "knock_on_p95_s": "one in twenty"}
+    delays = sweep.select(*titles, x="necessity").rename(titles)
+    delays = delays.unpivot(index="x", variable_name="name", value_name="y").drop_nulls()
     timetable = Figure(
         "The timetable", "Events with an entry under `Held by` set the period.", origin, sample
     )
@@ -85,11 +99,27 @@ def _plan_blocks(results: Results, plan: Row) -> list[Block | None]:
         line_chart(levels, curve, "Necessity", "Trains an hour", zero=True)
         if sweep.height
         else None,
-        beside_a_chart(
-            grid(replace(levels, title="The plans behind it", reading=""), sweep, OUTCOME)
-        ),
-        grid(timetable, events, columns, events.height),
+        line_chart(bought, delays, "Necessity", "Delay passed on, s", zero=True)
+        if delays.height
+        else None,
+        grid(replace(levels, title="The plans behind them", reading=""), sweep, OUTCOME | ABSORBED),
+        Fold("The plan's timetable", [grid(timetable, events, columns, events.height)]),
     ]
+
+
+def _convergence(results: Results, terminal: str) -> Block | None:
+    rows = results["terminal_convergence"].filter(terminal=terminal)
+    titles = {"period_s": "best valid plan", "bound_s": "exact bound"}
+    lines = rows.select(*titles, x="generation").rename(titles)
+    lines = lines.unpivot(index="x", variable_name="name", value_name="y").drop_nulls()
+    figure = Figure(
+        "The genetic search, generation by generation",
+        "No plan can be shorter than the bound. Beside the exact method, the search runs only "
+        "for comparison, on a tenth of the time.",
+        "optimised",
+        words.count(rows.height, "generation"),
+    )
+    return line_chart(figure, lines, "Generation", "Period, s") if rows.height > 1 else None
 
 
 def _input_blocks(results: Results, terminal: str) -> list[Block | None]:
@@ -137,7 +167,13 @@ def terminal_page(results: Results, plan: Row) -> Page:
     name = plan["terminal"]
     parts = [
         Part("The plan", _plan_blocks(results, plan)),
-        Part("What it rests on", _input_blocks(results, name)),
+        Part(
+            "What it rests on",
+            [
+                Fold("Services and intervals", _input_blocks(results, name)),
+                Fold("How the search converges", [_convergence(results, name)]),
+            ],
+        ),
     ]
     return Page(page_path("terminals", name), name, parts, _verdict(plan))
 

@@ -1,4 +1,5 @@
 // Draws each chart from the JSON that follows it on the page.
+{ // a block, as the player's scripts share the page
 const ink = "#1c2430";
 const config = {
   font: "system-ui, sans-serif",
@@ -30,14 +31,62 @@ function rows(columns) {
   return first.map((_, i) => Object.fromEntries(names.map((name) => [name, columns[name][i]])));
 }
 
-for (const element of document.querySelectorAll(".chart")) {
+// Buttons that do what dragging and scrolling do, for keyboards and touch screens.
+function addMoves(element, view, field) {
+  const moves = { "← Earlier": [-0.5, 1], "Later →": [0.5, 1], "Zoom in": [0, 0.5], "Zoom out": [0, 2] };
+  const bar = Object.assign(document.createElement("div"), { className: "moves" });
+  for (const [textContent, [shift, scale]] of Object.entries(moves)) {
+    const onclick = () => {
+      const [from, until] = view.scale("x").domain();
+      const middle = (from + until) / 2 + shift * (until - from);
+      const half = (scale * (until - from)) / 2;
+      view.signal(`zoom_${field}`, [middle - half, middle + half]).runAsync();
+    };
+    bar.append(Object.assign(document.createElement("button"), { type: "button", textContent, onclick }));
+  }
+  element.parentElement.after(bar);
+}
+
+async function draw(element) {
   const { spec, columns } = JSON.parse(element.nextElementSibling.textContent);
   const datasets = Object.fromEntries(Object.entries(columns).map(([n, c]) => [n, rows(c)]));
   element.style.setProperty("--least-width", `${spec.usermeta?.leastWidth ?? 0}px`);
   const legend = { ...config.legend, columns: Math.max(2, Math.floor(element.clientWidth / 165)) };
-  vegaEmbed(
+  const { view } = await vegaEmbed(
     element,
     { ...spec, datasets, width: "container", autosize: { type: "fit-x", contains: "padding" } },
     { actions: false, renderer: "svg", mode: "vega-lite", config: { ...config, legend } },
-  ).then(() => element.classList.add("drawn"), console.error);
+  );
+  const zoomed = spec.layer.find((layer) => layer.params);
+  if (zoomed) addMoves(element, view, zoomed.encoding.x.field);
+  element.classList.add("drawn");
+}
+
+// What is wider than the screen must be reachable, to be scrolled by the arrow keys.
+function markScrollers() {
+  for (const box of document.querySelectorAll(".scrolls")) {
+    if (box.scrollWidth > box.clientWidth) box.tabIndex = 0;
+  }
+}
+
+async function drawAll() {
+  const charts = [...document.querySelectorAll(".chart")];
+  const folded = (chart) => Number(Boolean(chart.closest("details")));
+  for (const chart of charts.sort((a, b) => folded(a) - folded(b))) {
+    await draw(chart).catch(console.error);
+    await new Promise((resume) => setTimeout(resume));
+  }
+  markScrollers();
+}
+
+// A chart in a closed fold may have had no width.
+document.addEventListener("toggle", () => dispatchEvent(new Event("resize")), true);
+addEventListener("resize", markScrollers);
+addEventListener("beforeprint", () => {
+  for (const fold of document.querySelectorAll("details")) fold.open = true;
+});
+document.querySelector(".skip")?.addEventListener("click", () => document.querySelector("main").focus());
+const here = document.querySelector("nav [aria-current]");
+if (here) here.parentElement.scrollLeft = here.offsetLeft - innerWidth / 2;
+drawAll();
 }

@@ -1,0 +1,151 @@
+"""The first screen: how full the line is, what sets that, what went wrong and what would help.
+
+Each answer speaks of the section that the first one names. The summary of `railcap run` uses the
+same sentences.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import floor
+
+import polars as pl
+
+from railcap.capacity.remedies.answers import tightest_answer
+from railcap.report import changes, verdict, words
+from railcap.report.blocks import Answer, Link, Row, Text, Verdict, link_to
+from railcap.report.incidents import went_wrong
+from railcap.report.pages.capacity import curve, headline
+from railcap.report.results import Results
+
+REMEDIES = Link("Remedies", "remedies.html")
+BEST = 3
+
+
+def fullest(results: Results, section: str | None = None) -> Row | None:
+    """The row of `capacity_answers` that speaks for the line or a section, if it has figures."""
+    rows = results["capacity_answers"]
+    row = tightest_answer(rows.filter(section=section) if section else rows)
+    return row if row and row["most_tph"] is not None else None
+
+
+def _own_limit(answer: Row) -> str:
+    if answer["station"]:
+        return f"{answer['station']}'s platform"
+    return f"circuit {answer['circuit']}" if answer["circuit"] else "the entry to the section"
+
+
+def _easier_terminal(results: Results, answer: Row) -> str:
+    plans = results["terminal_capacity"].filter(
+        pl.col("trains_per_hour") >= floor(answer["most_tph"]) + 1, terminal=answer["terminal"]
+    )
+    if plans.is_empty():
+        return ""
+    plan = plans.sort("necessity").row(-1, named=True)
+    return (
+        f" A plan that absorbs less lateness (necessity {plan['necessity']:g}) "
+        f"would turn {floor(plan['trains_per_hour'])}."
+    )
+
+
+def _against_uic(results: Results, answer: Row) -> Iterator[Text]:
+    """Why UIC 406 may point at another place."""
+    hours = verdict.busiest_hours(results).filter(basis="observed")
+    if hours.is_empty():
+        return
+    section, circuit = hours.select("section", "critical_circuit").row(0)
+    place, other = verdict.station_of(results, circuit) or circuit, fullest(results, section)
+    if place in (answer["station"], answer["circuit"]):
+        yield Text("UIC 406 finds the same place.")
+    elif section != answer["section"] and other:
+        yield Text(
+            f"UIC 406 rates {results.section(section).text} tighter, as it lets no train be "
+            f"slowed. With slowing, that section has more room: it runs {other['today_tph']:.0f} "
+            f"of {floor(other['most_tph'])}."
+        )
+    elif place:
+        yield Text(
+            f"Trains begin to slow each other at {place}, which is what UIC 406 measures. "
+            "That costs time, but does not set the most."
+        )
+
+
+def what_sets_it(results: Results, answer: Row) -> Answer:
+    own, most = _own_limit(answer), floor(answer["most_tph"])
+    if terminal := answer["terminal"]:
+        value, link = f"The terminal at {terminal}", link_to("terminals", terminal)
+        detail = (
+            f"It turns {most} trains an hour.{_easier_terminal(results, answer)} The next limit, "
+            f"and the section's own, is {own}, at {floor(answer['saturation_tph'])}."
+        )
+    else:
+        station = answer["station"]
+        value = own if station else own[0].upper() + own[1:]
+        link = link_to("stations", station) if station else results.section(answer["section"])
+        circuit = f" for circuit {answer['circuit']}" if answer["circuit"] else ""
+        detail = f"However many trains are sent, they queue{circuit}, and {most} an hour pass."
+    points = list(_against_uic(results, answer))
+    return Answer("What sets that", value, detail, link=link, points=points)
+
+
+def worth(remedy: Row) -> str:
+    """What a remedy gives, as "+1.2 trains an hour, 3 s less delay a train"."""
+    gain_tph, saved_s = remedy["gain_tph"] or 0, remedy["saved_per_train_s"] or 0
+    gains = [
+        f"{words.number(gain_tph, signed=True)} trains an hour"
+        if abs(gain_tph) >= 0.05
+        else "no more trains"
+    ]
+    if abs(saved_s) >= 0.05:
+        change = "less" if saved_s > 0 else "more"
+        gains.append(f"{words.number(abs(saved_s), 1, 's')} {change} delay a train")
+    return ", ".join(gains)
+
+
+def what_would_help(results: Results, answer: Row) -> Answer | None:
+    best = results.of("remedies", "section", answer["section"]).sort("rank").head(BEST).to_dicts()
+    if not best:
+        return None
+    gain_tph = max(row["gain_tph"] or 0 for row in best)
+    value = f"Up to {words.number(gain_tph)} more trains an hour"
+    detail = ""
+    if gain_tph < 0.05:
+        value = "Less delay, but no more trains"
+    elif answer["terminal"]:
+        value = f"Ease the terminal, then {_own_limit(answer)}"
+        detail = "These cut delay at once, and add trains once the terminal can turn them."
+    points = [Text(f"{row['description'].rstrip('.')}: {worth(row)}.") for row in best]
+    return Answer("What would help", value, detail, link=REMEDIES, points=points)
+
+
+def answers(results: Results) -> list[Answer]:
+    """The three that follow the headline. Without a capacity curve, UIC 406 leads."""
+    answer = fullest(results)
+    limit = answer["station"] or answer["circuit"] if answer else None
+    found = [
+        what_sets_it(results, answer) if answer else verdict.bottleneck(results),
+        went_wrong(results, results.latest, limit) if results.days else None,
+        (what_would_help(results, answer) if answer else None) or changes.estimated_help(results),
+    ]
+    return [each for each in found if each]
+
+
+def with_curve(results: Results, answer: Row, uic: Verdict | None) -> Verdict:
+    """The one answer, with UIC 406's beside it."""
+    picture = curve(results, answer)
+    return Verdict(
+        headline(results, answer), "plain", answer["answer"], beside=uic, picture=picture
+    )
+
+
+def first_screen(results: Results) -> Verdict:
+    uic, answer = verdict.line_verdict(results), fullest(results)
+    if answer:
+        opening = with_curve(results, answer, uic)
+    else:
+        room = verdict.room(results)
+        why = tightest_answer(results["capacity_answers"]) if room and results.days else None
+        detail = f"{uic.detail} The capacity curve: {why['answer']}" if why else uic.detail
+        opening = replace(
+            uic, detail=detail, beside=room and Verdict(room.value, room.tone, room.detail)
+        )
+    return replace(opening, subject="How full the line is", answers=answers(results))
