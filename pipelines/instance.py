@@ -14,6 +14,7 @@ from uuid import uuid4
 from filelock import FileLock, Timeout
 
 from railcap.errors import InputError
+from railcap.pipelines.engine import Site
 from railcap.pipelines.jobs import ALIVE, LAUNCHED_FOR
 from railcap.warehouse.disk import writing_to
 from railcap.warehouse.folder import OutputFolder
@@ -136,6 +137,11 @@ def open_instance(folder: OutputFolder) -> "DagsterInstance":
     return _instance_at(dagster_home(folder), own=True)
 
 
+def workspace_variables(site: Site) -> dict[str, str]:
+    """What tells workspace.yaml its project."""
+    return {"RAILCAP_PROJECT": str(site.project.folder), "RAILCAP_OUTPUT": str(site.folder.root)}
+
+
 def held_by_this_process(folder: OutputFolder) -> dict[str, str]:
     """The tags for the runs of a process that is inside `sole_run`."""
     return {ALIVE: str(_run_lock(folder))}
@@ -171,10 +177,14 @@ def close_abandoned_runs(
     from dagster import RunsFilter
 
     def is_gone(record: "RunRecord") -> bool:
-        tags = record.dagster_run.tags
+        run, tags = record.dagster_run, record.dagster_run.tags
         sign = Path(tags.get(ALIVE, ""))
         if sign.parent == folder.state:
-            return (holds_lock and sign == _run_lock(folder)) or not _is_held(sign)
+            if not (holds_lock and sign == _run_lock(folder)) and _is_held(sign):
+                return False
+            # Until it has started, a run that is executed again bears its parent's tags.
+            if run.status == Status.STARTED or not run.parent_run_id:
+                return True
         ours = is_own(instance, folder) or tags.get(LAUNCHED_FOR) == str(folder.root)
         return ours and time() - record.update_timestamp.timestamp() > STARTS_WITHIN_S
 

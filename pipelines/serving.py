@@ -17,7 +17,7 @@ from railcap.errors import InputError, RunFailed
 from railcap.pipelines.alerts import report_failure
 from railcap.pipelines.dagster_assets import service_days
 from railcap.pipelines.engine import Site
-from railcap.pipelines.instance import HERE
+from railcap.pipelines.instance import HERE, workspace_variables
 from railcap.project.project import load_project
 
 log = logging.getLogger(__name__)
@@ -35,11 +35,7 @@ def require_free_port(port: int) -> None:
 
 def serve(site: Site, instance: dg.DagsterInstance, port: int) -> None:
     """Until a signal, or until one of the two ends: a service manager then starts both again."""
-    environment = os.environ | {
-        "DAGSTER_HOME": instance.root_directory,
-        "RAILCAP_PROJECT": str(site.project.folder),
-        "RAILCAP_OUTPUT": str(site.folder.root),
-    }
+    environment = os.environ | workspace_variables(site) | {"DAGSTER_HOME": instance.root_directory}
     # The reference carries the settings, which Dagster cannot find at every path.
     common = ["--instance-ref", dg.serialize_value(instance.get_ref())]
     common += ["--workspace", str(HERE / "workspace.yaml")]

@@ -6,16 +6,19 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext, suppress
-from functools import partial
+from functools import lru_cache, partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import dagster as dg
+from dagster._core.definitions.reconstruct import ReconstructableJob
 from dagster._core.execution.retries import RetryMode
 
 from railcap.errors import InputError, RunFailed
-from railcap.pipelines.instance import open_instance, run_by_dagster
+from railcap.pipelines.engine import Site
+from railcap.pipelines.instance import open_instance, run_by_dagster, workspace_variables
 from railcap.pipelines.jobs import ON_WORKERS, QUIET
 from railcap.project.operations import CelerySettings
 from railcap.warehouse.folder import OutputFolder
@@ -23,6 +26,7 @@ from railcap.warehouse.validator import VALIDATOR
 
 try:
     import redis
+    from celery.signals import task_prerun
     from dagster_celery.config import DEFAULT_CONFIG
     from dagster_celery.executor import CeleryExecutor
     from dagster_celery.make_app import make_app
@@ -89,8 +93,23 @@ def require_workers(settings: CelerySettings) -> None:
             raise InputError("railcap.yaml, operations.celery", "no worker answers", remedy)
 
 
-def serve(settings: CelerySettings, concurrency: int) -> None:
+@lru_cache(maxsize=1000)
+def _load_afresh_for(run_id: str) -> None:
+    """Once for each run. Dagster would keep the last job, and so the project before an edit."""
+    ReconstructableJob.get_repository_definition.cache_clear()
+    ReconstructableJob.get_definition.cache_clear()
+
+
+def _before_step(args: Sequence[Any], **_: object) -> None:
+    _load_afresh_for(args[0]["run_id"])
+
+
+def serve(site: Site, concurrency: int) -> None:
+    settings = site.project.settings.operations.celery or CelerySettings()
     app = _app(settings)
+    # The steps of a run that Dagster started name only workspace.yaml's entry point.
+    os.environ.update(workspace_variables(site))
+    task_prerun.connect(_before_step)
     create_task(app)
     VALIDATOR.start()
     threading.Thread(target=_redeliver, args=(app, settings), daemon=True).start()
@@ -112,6 +131,7 @@ def _execute(
     project: Path, folder: OutputFolder, name: str, tags: dict[str, str]
 ) -> tuple[str, str] | None:
     """Returns the step that failed and why, if one did."""
+    _load_afresh_for(uuid4().hex)
     job = dg.build_reconstructable_job(
         "railcap.pipelines.definitions",
         "job_for_workers",

@@ -10,9 +10,14 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.small_line import RAILCAP, all_tables, make_project, railcap, refresh
+from tests.small_line import RAILCAP, make_project, railcap, refresh, table
 
 pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="Redis is not installed")
+
+
+def files(project):
+    tables = project / "output/tables"
+    return {file.relative_to(tables): file.read_bytes() for file in tables.rglob("*.parquet")}
 
 
 def start(stack, command, log):
@@ -60,4 +65,10 @@ def test_a_backfill_on_workers_gives_the_same_tables_though_one_is_killed(tmp_pa
 
         os.kill(workers[wait_for(in_mid_step)[0]].pid, signal.SIGKILL)
         assert run.wait(timeout=400) == 0, (tmp_path / "run.log").read_text()
-    assert all_tables(project) == all_tables(in_process)
+        assert files(project) == files(in_process) != {}
+
+        # The worker that is left has just served this job, with the settings as they were.
+        with (project / "railcap.yaml").open("a") as file:
+            file.write("\nstatistics: {window_days: 2}\n")
+        assert railcap("run", project, "--skip-reports").returncode == 0
+        assert table(project, "day_quality")["in_rolling_figures"].sum() == 2

@@ -34,10 +34,10 @@ def ui(
 def worker(
     project: ProjectArgument,
     concurrency: Annotated[int, typer.Option(min=1, max=256, help="Steps at a time.")] = 1,
+    output: OutputOption = None,
 ) -> None:
     """Serve as a Celery worker, for projects with `operations.celery`."""
+    from railcap.pipelines.engine import Site
     from railcap.pipelines.workers import serve
-    from railcap.project.operations import CelerySettings
-    from railcap.project.project import load_project
 
-    serve(load_project(project).settings.operations.celery or CelerySettings(), concurrency)
+    serve(Site.open(project, output), concurrency)
