@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import nullcontext, suppress
@@ -57,17 +58,17 @@ def _celery_config(settings: CelerySettings) -> dict[str, Any]:
 def celery_executor_for(
     settings: CelerySettings, to_lock: OutputFolder | None
 ) -> dg.ExecutorDefinition:
-    class Locking(CeleryExecutor):  # type: ignore[misc]
+    class Locking(CeleryExecutor):
         def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
             instance, run_id = plan_context.instance, plan_context.run_id
             with run_by_dagster(to_lock, instance, run_id) if to_lock else nullcontext():
                 instance.add_run_tags(run_id, {ON_WORKERS: "true"})
-                yield from super().execute(plan_context, execution_plan)
+                yield from CeleryExecutor.execute(self, plan_context, execution_plan)
 
     @dg.executor(name="celery", requirements=dg.multiple_process_executor_requirements())
     def on_workers(_: dg.InitExecutorContext) -> dg.Executor:
         url, config = _url(settings), _celery_config(settings)
-        return Locking(RetryMode.ENABLED, broker=url, backend=url, config_source=config)
+        return Locking(RetryMode.ENABLED, url, url, config_source=config)  # type: ignore[no-untyped-call]
 
     return on_workers
 
@@ -132,6 +133,7 @@ def _execute(
 ) -> tuple[str, str] | None:
     """Returns the step that failed and why, if one did."""
     _load_afresh_for(uuid4().hex)
+    warnings.filterwarnings("ignore", "Task name .* is already registered")  # for every step
     job = dg.build_reconstructable_job(
         "railcap.pipelines.definitions",
         "job_for_workers",

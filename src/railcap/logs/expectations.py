@@ -31,9 +31,9 @@ class Check:
     highest: float | None = 0
 
 
-def _of_rows(name: str, measure: str, kind: str, *columns: str, **arguments: object) -> Check:
-    """No row may differ."""
-    return Check(name, measure, Expectation(f"expect_{kind}", {"mostly": 1, **arguments}), columns)
+def _of_rows(about: tuple[str, str], kind: str, *columns: str, **arguments: object) -> Check:
+    """No row may differ. `about` is its name and its measure."""
+    return Check(*about, Expectation(f"expect_{kind}", {"mostly": 1, **arguments}), columns)
 
 
 def _outside(column: str, lowest: float | None, highest: float | None) -> str:
@@ -45,21 +45,20 @@ def declared_suite(rules: Rules) -> Iterator[Check]:
     if key := rules.key:
         about = ("key_is_unique", f"rows that share their {' and '.join(key)}")
         if len(key) == 1:
-            yield _of_rows(*about, "column_values_to_be_unique", *key, column=key[0])
+            yield _of_rows(about, "column_values_to_be_unique", *key, column=key[0])
         else:
             options = {"column_list": list(key), "ignore_row_if": "any_value_is_missing"}
-            yield _of_rows(*about, "compound_columns_to_be_unique", *key, **options)
+            yield _of_rows(about, "compound_columns_to_be_unique", *key, **options)
     for name in rules.required:
         about = (f"{name}_is_present", f"rows without {name}")
-        yield _of_rows(*about, "column_values_to_not_be_null", name, column=name)
+        yield _of_rows(about, "column_values_to_not_be_null", name, column=name)
     for name, (low, high) in rules.ranges.items():
         about = (f"{name}_is_in_range", f"rows with {_outside(name, low, high)}")
         bounds = {"min_value": low, "max_value": high}
-        yield _of_rows(*about, "column_values_to_be_between", name, column=name, **bounds)
+        yield _of_rows(about, "column_values_to_be_between", name, column=name, **bounds)
     for first, second in rules.in_order:
         yield _of_rows(
-            f"{first}_precedes_{second}",
-            f"rows with {second} before {first}",
+            (f"{first}_precedes_{second}", f"rows with {second} before {first}"),
             "column_pair_values_a_to_be_greater_than_b",
             first,
             second,
