@@ -22,6 +22,7 @@ from railcap.railway.track import Circuit, Detection, Route, Track
 from railcap.replaying.calibration.alone import run_alone, unhindered
 from railcap.replaying.calibration.parameters import parameters_of, with_values
 from railcap.replaying.calibration.patterns import observed_patterns
+from railcap.replaying.calibration.ranges import WIDE_S, stop_ranges
 from railcap.replaying.calibration.study import calibrate, divide_days
 from railcap.simulator.synthetic import synthesise
 from tests import small_line
@@ -210,3 +211,17 @@ def test_a_line_with_no_platform_still_shows_its_cruising_speed():
     found = calibrate(believed, lambda name, _: tables[name], [DAY], [], 5)
     assert found.railway.train.cruising_share == pytest.approx(0.8, rel=0.03)
     assert found.running_times.is_empty()
+
+
+@pytest.mark.parametrize(("length_m", "wide"), [(120, False), (900, True)])
+def test_the_true_dwell_lies_in_a_range_that_is_wide_only_in_a_long_circuit(length_m, wide):
+    plain = [Circuit(f"T{n}", 400, 25, signal="S") for n in range(6)]
+    stop_m = length_m / 2 + 45
+    platform = Circuit("P", length_m, 25, signal="S", station="A", stop_m=stop_m)
+    track = Track((Route("up", (*plain[:3], platform, *plain[3:])),))
+    true = replace(VALLES.railway, track=track, signalling=Lineside())
+    log, tables = logged(true, true, [flow("up", 6)])
+    patterns = observed_patterns(tables["runs"], tables["occupations"], tables["stops"], track)
+    ((low_s, high_s),) = stop_ranges(true, patterns, 5)["dwell_low_s", "dwell_high_s"].rows()
+    assert low_s - 0.5 <= log.stops["dwell_s"].median() <= high_s + 0.5
+    assert (high_s - low_s > WIDE_S) == wide

@@ -89,3 +89,12 @@ def test_a_driver_slows_for_a_lower_limit_sooner_than_ato_does():
         for curves in (MANUAL, ATO)
     )
     assert manual_s > ato_s + 3 > 1600 / 30 + 20 + 3
+
+
+def test_the_indication_curve_lies_t_indication_before_the_permitted_one():
+    # max(0.8 x 3 s, 5 s) + 4 s
+    def needed_s(curve):
+        line = railway(*plain_line(), signalling=Etcs(CURVES, hindered_from=curve))
+        return run(course(line, "main"), {}).stairway.blocked_from_s[5]
+
+    assert needed_s("permitted") - needed_s("indication") == pytest.approx(9, abs=0.01)

@@ -245,3 +245,15 @@ def test_more_trains_than_there_is_room_for_at_first_all_run():
     line = line_of({f"R{n}": [*row(f"R{n}.", 1), *row("T", 1)] for n in range(80)})
     traffic = line.run(np.zeros(80), 0, course=np.arange(80))
     assert (np.diff(traffic.occupied_s[:, 1]) > 20).all()
+
+
+@pytest.mark.parametrize(("signal", "early_m"), [({}, 0), ({"signal_setback_m": 60}, 60)])
+@pytest.mark.parametrize(("distant_m", "warning_m"), [(None, 300), (400, 700)])
+def test_a_block_is_needed_on_sighting_its_first_warning(signal, early_m, distant_m, warning_m):
+    #  sighted --15 s-- distant --400 m-- main --setback-- joint
+    circuits = [circuit("A", 2000), circuit("B", 500, distant_m=distant_m, **signal)]
+    line = line_of({"main": circuits})
+    free = line.run([0], 0, blocking=True)
+    assert 20 * (free.occupied_s[0, 1] - free.needed_s[0, 1]) == pytest.approx(early_m + warning_m)
+    held = line.run([0], 0, circumstances=Circumstances(free_s=np.array([[-np.inf, 500.0]])))
+    assert held.occupied_s[0, 1] == pytest.approx(500 + (2 * early_m) ** 0.5)

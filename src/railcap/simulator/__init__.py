@@ -1,33 +1,25 @@
-"""Motion, movement authority, blocking times and synthetic logs. Internal.
+"""One simulator, for a single train and for a network. Internal.
 
-Import from the modules; this file imports nothing, so that Numba is loaded only where it is used.
+    railway + route + train type --course--> segments, cells, restrictions      (`authority`)
+    courses + trains ------------traffic---> who has each cell next             (`dispatching`)
+                                             what each driver does              (`driving`)
+                                             how each train moves               (`motion`)
 
-    course.course(railway, route, train=, origin=, terminus=, entry_speed_ms=) -> Course
+`kernel` is the loop that joins the last three, and `records` describes their arrays. Each of these
+files begins with a sketch and its invariants. Import from the modules; this file imports nothing,
+so that Numba is loaded only where it is used.
+
+    course.course(railway, route, train=, origin=, terminus=) -> Course
         One train type on one route. It enters at speed and runs off the end, unless `origin` or
-        `terminus` names a step at which it starts or ends at rest. All else takes a Course.
+        `terminus` names a step at which it starts or ends at rest.
 
-    running.run(course, dwells_s, start_s=, behind=, driving=, trajectory=) -> Run
-        One train: occupations, stops, energy, stairway, and on request its trajectory. `dwells_s`
-        is a number for every platform, or maps steps or stations to seconds; 0 s is a stop.
+    running.run(course, dwells_s, ...) -> Run
+        One train: occupations, stops, energy, stairway, and on request its trajectory.
 
-    running.stairway(course, dwells_s) -> Stairway
-    stairway.minimum_headway(leader, follower) -> Headway(seconds, critical_circuit) | None
-        Planned blocking times. Compress by `Stairway.cells`; `follower.after(leader)` adds route
-        setting where a switch moves, as `minimum_headway` does itself.
+    traffic.Line(courses).run(start_s, dwells_s, driving=, dispatching=, ...) -> Traffic
+        Trains that hinder each other. Leading axes are separate scenarios, shared among the
+        cores: a `start_s` of shape (1000, 32) is a thousand peak hours in one call.
 
-    traffic.Line(courses).run(start_s, dwells_s, course=, earliest_s=, driving=) -> Traffic
-        Trains in order, hindering each other. Leading axes are separate scenarios, shared among
-        the cores: a `start_s` of shape (1000, 32) is a thousand peak hours in one call.
-
-    disturbance.disturbance_curve(railway, route, step) -> DisturbanceCurve | None
-        `t_btp_s`, `critical_circuit`, the arrays `gap_s`, `t_bt_s`, `t_r_s` and `i_da_s`;
-        `t_r_at(gaps)` and `i_da_at(gaps)` for any gap; `follower_run(gap)` for the trajectory,
-        whose codes `disturbance.codes_met` gives.
-
-    observed_blocking.observed_blocking_times(occupations, stops, railway) -> DataFrame
-    synthetic.synthesise(railway, periods, SynthSettings(...)) -> SyntheticLog(events, truth...)
-    etcs.braking_distances(train, curves, speed_ms, acceleration_ms2, gradient_permille)
-    runtime.shortest_run(route, train) -> ShortestRun
-
+`stairway`, `disturbance`, `observed_blocking`, `synthetic` and `runtime` are built on those three.
 A changed railway is `dataclasses.replace` of the old one. The kernel releases the GIL.
 """
