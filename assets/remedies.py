@@ -1,18 +1,28 @@
 """The capacity curve, the one answer, and what would help."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import polars as pl
 
 from railcap.assets.stage import stage
 from railcap.capacity.remedies.answers import CURVES, OtherFigures, answer_tables
+from railcap.capacity.remedies.judging import Setting
+from railcap.capacity.remedies.ranking import Case, Row, remedy_tables
 from railcap.capacity.remedies.window import Window
 from railcap.project.capacity import CapacitySettings
+from railcap.project.remedies import RemedySettings
+from railcap.project.signalling import SignallingSettings
 from railcap.project.statistics import StatisticsSettings
+from railcap.project.train import TrainSettings
+from railcap.railway.braking import BrakingRules
 from railcap.railway.calendar import Periods
+from railcap.railway.design import Design
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.terminal import TerminalStudy
+from railcap.warehouse.disk import digest, read_json, write_json
+from railcap.warehouse.tables.remedies import REMEDIES, REMEDY_COMBINATIONS
 
 
 @stage(*CURVES, headline={"most trains an hour": pl.col("delivered_tph").max()})
@@ -38,3 +48,40 @@ def capacity_curve(
     figures = section_capacity, fuzzy_answers, base_capacity, terminal_plans
     others = OtherFigures(*figures, terminals, railway.track, sections)
     return answer_tables(window, others, periods.names, capacity.accepted_delay_s, statistics.seed)
+
+
+@stage(REMEDIES, REMEDY_COMBINATIONS, headline={"best gain, trains/h": pl.col("gain_tph").max()})
+def remedies(
+    fitted_runs: pl.LazyFrame,
+    fitted_stops: pl.LazyFrame,
+    replay_checks: pl.DataFrame,
+    railway: Railway,
+    periods: Periods,
+    sections: tuple[Section, ...],
+    designs: tuple[Design, ...],
+    braking_rules: BrakingRules,
+    train: TrainSettings,
+    signalling: SignallingSettings,
+    remedies: RemedySettings,
+    memo: Path,
+) -> tuple[pl.DataFrame, ...]:
+    """Searches each section for what would help, unless its typical day is the same as before."""
+    if not remedies.search or replay_checks.is_empty():
+        return REMEDIES.empty(), REMEDY_COMBINATIONS.empty()
+    window = Window(fitted_runs, fitted_stops, replay_checks, railway, periods)
+    setting = Setting(periods.clock, braking_rules, (train, signalling))
+    days = ((section, window.typical_day(section)) for section in sections)
+    cases = [Case(window, section, day, setting) for section, day in days if day]
+    kept = set()
+
+    def recall(inputs: str, compute: Callable[[], list[Row]]) -> list[Row]:
+        kept.add(file := memo / f"{digest(inputs)}.json")
+        if not isinstance(rows := read_json(file), list):
+            memo.mkdir(parents=True, exist_ok=True)
+            write_json(file, rows := compute())
+        return rows
+
+    found = remedy_tables(cases, designs, remedies, recall)
+    for file in set(memo.parent.glob("*/*.json")) - kept:
+        file.unlink(missing_ok=True)
+    return found

@@ -41,6 +41,9 @@ def on_railway(day: Day, railway: Railway, place: str = "the scenario") -> Day:
     for step in range(trains.order_s.shape[1] - 2, -1, -1):  # a new circuit has the next's order
         new = np.isnan(trains.order_s[:, step])
         trains.order_s[new, step] = trains.order_s[new, step + 1]
+    if all(c.stop_m is not None for r in railway.track.routes for c in r.circuits if c.station):
+        fitted = replace(railway, detection=day.railway.detection)
+        return replace(day, railway=fitted, trains=trains)
     stops = [(r.name, c.name, c.stop_m) for r in today.routes for c in r.circuits if c.station]
     points = pl.DataFrame(stops, {"route": str, "circuit": str, "stop_m": float}, orient="row")
     fitted = as_fitted(railway, points, day.railway.detection.clear_delay_s)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railcap.capacity.design.distances import NEVER_M, BrakingDistances
+from railcap.capacity.design.distances import NEVER_M, BrakingDistances, braking_distances_of
 from railcap.railway.braking import BrakingRules
 from railcap.railway.codes import CodeTable, SpeedCode
 from railcap.railway.railway import Railway
@@ -111,7 +111,7 @@ def check_codes(railway: Railway, rules: BrakingRules) -> Findings | None:
     routes = [route for route in railway.track.routes if route.measured]
     if not isinstance(railway.signalling, SpeedCodes) or not routes:
         return None
-    distances = BrakingDistances(rules, railway.train)
+    distances = braking_distances_of(rules, railway.train)
     worst: dict[tuple[str, str], Finding] = {}
     for route in routes:
         overruns = Overruns(route, railway.signalling.table, distances)

@@ -1,5 +1,7 @@
 """How far a train runs after an emergency brake command at a code's ceiling."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -57,6 +59,12 @@ class BrakingDistances:
             for each in gradients_permille.tolist()
         ]
         return np.minimum([each.emergency_intervention_m for each in distances_m], NEVER_M)
+
+
+@lru_cache(maxsize=16)
+def braking_distances_of(rules: BrakingRules, train: Train) -> BrakingDistances:
+    """Kept, as a search checks hundreds of layouts with one train."""
+    return BrakingDistances(rules, train)
 
 
 def _between_speeds_m(row: Points, speed_kmh: float) -> float:

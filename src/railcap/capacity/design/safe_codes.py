@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from railcap.capacity.design.code_check import TOLERANCE_M, Profile, steps_in_rear
-from railcap.capacity.design.distances import BrakingDistances
+from railcap.capacity.design.distances import BrakingDistances, braking_distances_of
 from railcap.errors import InputError
 from railcap.railway.braking import BrakingRules
 from railcap.railway.codes import CodeTable, SpeedCode
@@ -41,7 +41,7 @@ def generate_codes(railway: Railway, rules: BrakingRules) -> CodeTable:
         cause = "there is no code table from which to take the speeds that codes may have"
         remedy = "List them, like `code_check: {speeds_kmh: [30, 45, 60]}`."
         raise InputError("code_check.speeds_kmh", cause, remedy)
-    distances = BrakingDistances(rules, railway.train)
+    distances = braking_distances_of(rules, railway.train)
     clear = _clear_codes(railway, rules.speeds_kmh)
     ceilings: dict[str, dict[str, float]] = {}
     routes = [route for route in railway.track.routes if route.measured]

@@ -1,6 +1,5 @@
 """The capacity curve: the observed trains, replayed ever denser."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.capacity.remedies.saturation import Limit, limits_of, saturated, worst
+from railcap.capacity.remedies.saturation import limit_of, saturated
 from railcap.replaying.network import Network
 from railcap.replaying.trains import Flags, Trains
 from railcap.simulator.records import Floats
@@ -109,14 +108,10 @@ class Curve:
         shuffles = np.clip(round(_SHUFFLED_TRAINS / len(days[0].trains)), 1, 3)
         self._others = [days[n % len(days)].shuffled(random) for n in range(shuffles)]
         self.today_tph = round(float(np.mean([day.offered_tph for day in days])), 2)
-        limits: Counter[Limit] = Counter()
-        rates_tph = []
-        for n, service in enumerate((*days, *self._others)):
-            journeys = saturated(service.network, service.trains, blocking=n < len(days))
-            rates_tph.append(journeys.trains_per_hour or 0.0)
-            if n < len(days):
-                limits += limits_of(service.network, journeys)
-        self.limit = worst(limits)
+        services = (*days, *self._others)
+        full = [saturated(s.network, s.trains, blocking=s is days[0]) for s in services]
+        rates_tph = [journeys.trains_per_hour or 0.0 for journeys in full]
+        self.limit = limit_of(days[0].network, full[0])
         self._points: dict[float, Point] = {}
         self._at_once_tph = float(np.mean(rates_tph[: len(days)]))
         self.saturation_tph = self._fill(self._at_once_tph)

@@ -2,11 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from railcap.replaying.network import Journeys, Network, Rule
 from railcap.replaying.trains import Trains
+
+_TESTED_TRAINS, _TESTED_CUT_S = 64, 3.0
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,47 @@ def saturated(
     return network.together(at_once, rule, blocking=blocking)
 
 
-def limits_of(network: Network, journeys: Journeys) -> Counter[Limit]:
-    """The waits on the critical chain. `journeys` has its blocking times.
+def limit_of(network: Network, journeys: Journeys, rule: Rule = "as_they_come") -> Limit | None:
+    """The place that sets the saturation. `journeys` are saturated, and have their blocking times.
+
+    The critical chain proposes a place. As it also follows waits that cost next to nothing, a
+    station is put to the test: if shorter dwells elsewhere let more trains through, that is the place.
+    """
+    waits = _critical_waits(network, journeys)
+    places: Counter[str] = Counter()
+    for limit, count in waits.items():
+        places[limit.place] += count
+    proposed = max(waits, key=lambda each: (places[each.place], waits[each]), default=None)
+    first = max(len(journeys.trains) - _TESTED_TRAINS, 0) // 2
+    trains = journeys.trains.only(np.arange(len(journeys.trains))[first:][:_TESTED_TRAINS])
+    stands = np.full((len(trains.paths), trains.dwells_s.shape[1]), "", object)
+    platforms: dict[str, str] = {}
+    for number in np.argsort(-np.bincount(trains.path), kind="stable"):
+        for step, circuit in enumerate(network.line.courses[number].route.circuits):
+            if circuit.station:
+                stands[number, step] = circuit.station
+                platforms.setdefault(circuit.station, circuit.name)
+
+    @cache
+    def headway_s(station: str | None) -> float:
+        dwells_s = (trains.dwells_s - _TESTED_CUT_S * (stands == station)[trains.path]).clip(0)
+        ended_s = saturated(network, replace(trains, dwells_s=dwells_s), rule).ended_s
+        return float(np.ptp(ended_s[len(trains) // 8 :])) / max(len(trains) * 7 / 8 - 1, 1)
+
+    def gain_s(station: str | None) -> float:
+        return round(headway_s(None) - headway_s(station), 3)
+
+    if proposed is None or gain_s(proposed.station) >= _TESTED_CUT_S / 2:
+        return proposed
+    best = max(platforms, key=gain_s, default=None)
+    if best is None or gain_s(best) < gain_s(proposed.station) + _TESTED_CUT_S / 10:
+        return proposed
+    there = (limit for limit, _ in waits.most_common() if limit.station == best)
+    return next(there, Limit(platforms[best], best))
+
+
+def _critical_waits(network: Network, journeys: Journeys) -> Counter[Limit]:
+    """The waits on the critical chain.
 
     The last train waited for a circuit that another had, which had itself waited before it released
     that, and so on back to the first. In the queue this chain moves forward with each train, and so
@@ -65,11 +107,3 @@ def limits_of(network: Network, journeys: Journeys) -> Counter[Limit]:
         station = circuits[stops[-1]].station if stops.size else None
         found[Limit(circuits[network.cell_steps[path[row], held]].name, station or None)] += 1
     return found
-
-
-def worst(limits: Counter[Limit]) -> Limit | None:
-    """At the place with most waits, the circuit with most."""
-    places: Counter[str] = Counter()
-    for limit, waits in limits.items():
-        places[limit.place] += waits
-    return max(limits, key=lambda each: (places[each.place], limits[each]), default=None)

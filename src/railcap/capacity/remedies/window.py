@@ -36,7 +36,7 @@ class Window:
         self.dates: list[date] = replay_checks.filter("sound")["service_date"].sort().to_list()
         sound = pl.col("service_date").is_in(self.dates)
         self._runs, self._stops = fitted_runs.filter(sound).collect(), fitted_stops.filter(sound)
-        self._railway, self._periods = railway, periods
+        self.railway, self._periods = railway, periods
         self._days: dict[date, Day] = {}
         self._parts: dict[tuple[date, str], Day] = {}
         self._counts = (
@@ -51,7 +51,7 @@ class Window:
 
     def day(self, service_date: date, section: Section | None = None) -> Day:
         if service_date not in self._days:
-            days = fitted_days(*self.rows(service_date), self._railway, self._periods.clock)
+            days = fitted_days(*self.rows(service_date), self.railway, self._periods.clock)
             self._days[service_date] = next(days)
         if section is None:
             return self._days[service_date]
@@ -61,7 +61,7 @@ class Window:
 
     def _trains(self, section: Section, period: str) -> dict[date, int]:
         names = set(section.circuits)
-        routes = self._railway.track.routes
+        routes = self.railway.track.routes
         own = [route.name for route in routes if any(c.name in names for c in route.circuits)]
         counts = self._counts.filter(
             pl.col("route").is_in(own), pl.lit(period == ALL) | (pl.col("period") == period)

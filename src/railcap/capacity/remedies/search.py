@@ -1,0 +1,203 @@
+"""Finds what would help one section, singly and in twos and threes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import islice, tee
+
+import numpy as np
+
+from railcap.capacity.design.layouts import Freedom
+from railcap.capacity.remedies.judging import Judge, Remedy, merged
+from railcap.capacity.remedies.redesign import WORTH_A_JOINT_TPH, Redesign
+from railcap.capacity.remedies.saturation import Limit
+from railcap.project.remedies import RemedySettings
+from railcap.railway.braking import BrakingRules
+from railcap.railway.signalling import ATO, Etcs, MovingBlock, SpeedCodes
+from railcap.replaying.changes import by_station, kinds_of
+from railcap.replaying.days import Day
+from railcap.simulator.records import Floats
+
+Combination = tuple[Remedy, ...]
+
+_SAMPLE_TRAINS, _SAMPLE_PATHS = 48, 6
+_MOST_DWELL_SHARE = 0.25
+_MOST_STATIONS = 3  # at which shorter dwells are offered
+_WORTH_MORE_WORK = 1.1  # a larger layout is offered too if it gains so many times the smallest's
+_BEAM, _STEPS_BESIDE = 2, 2
+_DOORS_S = 15.0  # assumed: the part of a dwell that does not grow with the passengers
+_SYSTEM = "signalling"
+
+
+class Search:
+    """It sifts on the day's busiest trains. What it finds is then judged on the whole day."""
+
+    def __init__(self, judge: Judge, rules: BrakingRules, settings: RemedySettings) -> None:
+        self._day, self._judge = judge.day, judge.on(_busiest(judge.day))
+        self._rules, self._settings = rules, settings
+        self._limit = self._judge.limit({})
+        self._steps: dict[tuple[str, bool], Iterator[Remedy]] = {}
+        self._dwells = dict(_shorter_dwells(judge.day, settings.dwell_cut_s))
+        self._wide = [*_signallings(judge.day), *_orders(judge.day, self._limit)]
+
+    def _rate_tph(self, remedies: Sequence[Remedy]) -> float:
+        return self._judge.saturation_tph(merged(remedies))
+
+    def singles(self) -> Iterator[Remedy]:
+        """Some may prove to gain nothing."""
+        today_tph = self._rate_tph(())
+        for steps in self._layouts(self._limit, ()):
+            gains_tph = [self._rate_tph([step]) - today_tph for step in steps]
+            best = max(gains_tph, default=0.0)
+            enough = [n for n, gain in enumerate(gains_tph) if gain > best - WORTH_A_JOINT_TPH]
+            if best >= WORTH_A_JOINT_TPH:
+                yield steps[0]
+                if enough[0] and gains_tph[enough[0]] >= _WORTH_MORE_WORK * gains_tph[0]:
+                    yield steps[enough[0]]
+
+        def helps(remedy: Remedy) -> tuple[float, float]:
+            gain_tph = self._rate_tph([remedy]) - today_tph
+            return -(gain_tph // WORTH_A_JOINT_TPH), self._judge.knock_on_s(remedy.keys) or 0.0
+
+        yield from sorted(self._dwells.values(), key=helps)[:_MOST_STATIONS]
+        yield from self._wide
+        yield Remedy(
+            "regularity",
+            None,
+            "Space the trains evenly as they enter.",
+            {"even_headways": True},
+            parts={"regularity": 1},
+        )
+
+    def _layouts(self, limit: Limit | None, beside: Combination) -> Iterator[list[Remedy]]:
+        """Each way of searching there, up to the first step that the next bottleneck swallows."""
+        if limit is None or isinstance(self._day.railway.signalling, MovingBlock):
+            return
+        if (limit.place, True) not in self._steps:
+            own = self._settings
+            freedom = Freedom(own.min_length_m, own.max_move_m, own.most_changes)
+            redesign = Redesign(self._judge, limit, self._rules, freedom)
+            for splitting in (True, False):
+                self._steps[limit.place, splitting] = redesign.steps(splitting=splitting)
+        for splitting in (True,) if beside else (True, False):
+            key = limit.place, splitting
+            self._steps[key], steps = tee(self._steps[key])
+            found = []
+            for step in islice(steps, _STEPS_BESIDE if beside else None):
+                found.append(step)
+                then = self._judge.limit(merged([*beside, step])) if _fit(step, beside) else None
+                if then is None or then.place != limit.place:
+                    break
+            yield found
+
+    def combinations(self, singles: Sequence[Remedy]) -> Iterator[Combination]:
+        """The best two and three under today's signalling, and with another if that gains more.
+
+        Each grows from the best of the size before. What is added may be at the place that has
+        then become the limit, although it would gain nothing alone.
+        """
+        pool = [each for each in singles if each.kind not in (_SYSTEM, "regularity")]
+        kept = list(self._grown([(each,) for each in pool], pool))
+        yield from kept
+        systems = sorted(((r,) for r in singles if r.kind == _SYSTEM), key=self._rate_tph)[-1:]
+        running = [each for each in pool if "design" not in each.keys]
+        for each in self._grown(systems, running):
+            if all(self._rate_tph(each) > self._rate_tph(k) for k in kept if len(k) == len(each)):
+                yield each
+
+    def _grown(self, beam: list[Combination], pool: Sequence[Remedy]) -> Iterator[Combination]:
+        for _ in range(2):
+            grown: list[Combination] = []
+            for n, some in enumerate(sorted(beam, key=self._rate_tph, reverse=True)[:_BEAM]):
+                limit = self._judge.limit(merged(some))
+                more = [*pool, *filter(None, [self._dwells.get(limit.place if limit else "")])]
+                if n == 0 and some[0].kind != _SYSTEM and not _redesigns(some, limit):
+                    more += (step for steps in self._layouts(limit, some) for step in steps)
+                least_tph = self._rate_tph(some) + WORTH_A_JOINT_TPH
+                larger = ((*some, each) for each in more if _fit(each, some))
+                grown += (each for each in larger if self._rate_tph(each) >= least_tph)
+            if not (beam := grown):
+                return
+            yield max(beam, key=lambda each: round(self._rate_tph(each), 2))
+
+
+def _fit(remedy: Remedy, beside: Combination) -> bool:
+    return not any(remedy.touches & other.touches for other in beside)
+
+
+def _redesigns(remedies: Combination, limit: Limit | None) -> bool:
+    station = limit and limit.station
+    return any(each.kind in ("split", "joints") and each.station == station for each in remedies)
+
+
+def _busiest(day: Day) -> Day:
+    """The trains that came closest together, on the paths that most take."""
+    trains = day.trains
+    usual = np.argsort(-np.bincount(trains.path), kind="stable")[:_SAMPLE_PATHS]
+    rows = np.flatnonzero(np.isin(trains.path, usual))
+    count, due_s = min(len(rows), _SAMPLE_TRAINS), trains.due_s[rows]
+    first = int(np.argmin(due_s[count - 1 :] - due_s[: len(rows) - count + 1]))
+    trains = trains.only(rows[first : first + count])
+    paths = [path if n in trains.path else None for n, path in enumerate(trains.paths)]
+    steps = [np.arange(path.last - path.first + 1) for path in trains.paths]
+    return replace(day, trains=trains.moved(paths, steps))
+
+
+def _stops_s(day: Day, station: str) -> tuple[Floats, int]:
+    """The dwells there, and how many trains ran through."""
+    dwells_s = day.trains.dwells_s[by_station(day, {station: 1.0}) > 0]
+    return dwells_s[~np.isnan(dwells_s)], int(np.isnan(dwells_s).sum())
+
+
+def _stations(day: Day) -> list[str]:
+    circuits = (c for path in day.trains.paths for c in path.circuits(day.railway.track))
+    return list(dict.fromkeys(circuit.station for circuit in circuits if circuit.station))
+
+
+def _shorter_dwells(day: Day, most_s: float) -> Iterator[tuple[str, Remedy]]:
+    for station in _stations(day):
+        dwells_s, _ = _stops_s(day, station)
+        usual_s = float(np.median(dwells_s)) if dwells_s.size else 0.0
+        if cut_s := min(most_s, int(_MOST_DWELL_SHARE * usual_s)):
+            words = f"Shorten the dwells at {station} by {cut_s:g} s, from about {usual_s:.0f} s."
+            keys, touches = {"dwell_change_s": {station: -cut_s}}, frozenset({f"dwell {station}"})
+            yield station, Remedy("dwell", station, words, keys, touches, {"dwell": 1})
+
+
+def _signallings(day: Day) -> Iterator[Remedy]:
+    today = day.railway.signalling
+    if isinstance(today, SpeedCodes):
+        words = "Send the highest codes that the braking distances allow, on today's circuits."
+        keys = {"design": {"codes": "generated"}}
+        yield Remedy("codes", None, words, keys, frozenset({"codes"}), {"codes": 1})
+    automatic = isinstance(today, Etcs | MovingBlock) and today.curves.driver_s <= ATO.driver_s
+    for kind, words, needless in (
+        ("etcs", "ETCS on today's blocks", isinstance(today, MovingBlock) or automatic),
+        ("moving_block", "moving block", isinstance(today, MovingBlock) and automatic),
+    ):
+        if not needless:
+            system = {"design": {"signalling": {"kind": kind, "driving": "ato"}}}
+            words = f"Signal the line with {words}, and drive automatically."
+            yield Remedy(_SYSTEM, None, words, system, frozenset({_SYSTEM}), {_SYSTEM: 1})
+
+
+def _orders(day: Day, limit: Limit | None) -> Iterator[Remedy]:
+    def order(station: str | None, words: str, touches: str, **keys: object) -> Remedy:
+        return Remedy("order", station, words, keys, frozenset({touches}), {"order": 1})
+
+    if np.sort(np.bincount(kinds_of(day.trains)))[:-1].sum() >= 0.1 * len(day.trains):
+        yield order(None, "Run trains of one route and stopping pattern in pairs.", "order", flights=2)
+    stops = {station: _stops_s(day, station) for station in _stations(day)}
+    if mixed := [name for name, (own, passes) in stops.items() if passes > 0.1 * own.size > 0]:
+        words = f"Let all trains stop at {', '.join(mixed)}."
+        yield order(None, words, "pattern", add_stops=[{"station": name} for name in mixed])
+    if limit and limit.station and limit.station not in mixed:
+        station, own_s = limit.station, stops[limit.station][0]
+        more_s = max(round(float(np.median(own_s)) - _DOORS_S), 0)
+        words = (
+            f"Let every second train run through {station}, which halves its service. "
+            f"The others take twice the passengers, and stand {more_s} s longer."
+        )
+        skips = [{"station": station, "every": 2}]
+        yield order(
+            station, words, f"dwell {station}", skip_stops=skips, dwell_change_s={station: more_s}
+        )
