@@ -4,7 +4,7 @@ import polars as pl
 
 from railcap.assets.stage import stage
 from railcap.capacity.design import comparison, rows
-from railcap.capacity.design.best import best_design, layout_rows
+from railcap.capacity.design.best import best_design, layout_rows, searched_design
 from railcap.capacity.design.code_check import check_codes
 from railcap.capacity.design.curves import simulate_design
 from railcap.capacity.design.safe_codes import with_its_codes
@@ -12,10 +12,12 @@ from railcap.capacity.design.search import search_joints
 from railcap.capacity.disturbed.approaches import BASE, in_use
 from railcap.capacity.disturbed.sampling import samples
 from railcap.logs.platforms import sound_dwells
+from railcap.project.signalling import SignallingSettings
 from railcap.project.statistics import StatisticsSettings
+from railcap.project.train import TrainSettings
 from railcap.railway.braking import BrakingRules
 from railcap.railway.calendar import ALL, Periods
-from railcap.railway.design import Design, JointSearch
+from railcap.railway.design import SEARCHED, Design, JointSearch
 from railcap.railway.railway import Railway
 from railcap.warehouse.tables import designs as tables
 from railcap.warehouse.tables.disturbed import DESIGN_CAPACITY, DESIGN_CURVES
@@ -61,15 +63,21 @@ def simulated_designs(
     simulated_curves: pl.DataFrame,
     through_curves: pl.DataFrame,
     searched_joints: pl.DataFrame,
+    remedies: pl.DataFrame,
     railway: Railway,
     designs: tuple[Design, ...],
     braking_rules: BrakingRules,
     joint_search: JointSearch | None,
+    train: TrainSettings,
+    signalling: SignallingSettings,
 ) -> tuple[pl.DataFrame, ...]:
     """Checks the braking distances of each design's codes, and simulates its curves."""
     others = [with_its_codes(design, braking_rules) for design in designs]
     if joint_search and searched_joints.height:
         others.append(best_design(railway, joint_search, searched_joints))
+    if joint_search and all(design.name != SEARCHED for design in designs):
+        found = searched_design(railway, joint_search, remedies, (train, signalling))
+        others += [with_its_codes(found, braking_rules)] if found else []
     every = [Design(BASE, railway, description="Today's signalling."), *others]
     findings = {each.name: check_codes(each.railway, braking_rules) for each in every}
     ways = in_use(approaches, through_approaches, through_curves)

@@ -8,7 +8,7 @@ import polars as pl
 from railcap.assets.stage import stage
 from railcap.capacity.remedies.answers import CURVES, OtherFigures, answer_tables
 from railcap.capacity.remedies.judging import Setting
-from railcap.capacity.remedies.ranking import Case, Row, remedy_tables
+from railcap.capacity.remedies.ranking import Case, Row, fullest, remedy_tables
 from railcap.capacity.remedies.window import Window
 from railcap.project.capacity import CapacitySettings
 from railcap.project.remedies import RemedySettings
@@ -55,6 +55,7 @@ def remedies(
     fitted_runs: pl.LazyFrame,
     fitted_stops: pl.LazyFrame,
     replay_checks: pl.DataFrame,
+    capacity_answers: pl.DataFrame,
     railway: Railway,
     periods: Periods,
     sections: tuple[Section, ...],
@@ -66,22 +67,24 @@ def remedies(
     memo: Path,
 ) -> tuple[pl.DataFrame, ...]:
     """Searches each section for what would help, unless its typical day is the same as before."""
-    if not remedies.search or replay_checks.is_empty():
+    if remedies.search == "none" or replay_checks.is_empty():
         return REMEDIES.empty(), REMEDY_COMBINATIONS.empty()
     window = Window(fitted_runs, fitted_stops, replay_checks, railway, periods)
     setting = Setting(periods.clock, braking_rules, (train, signalling))
-    days = ((section, window.typical_day(section)) for section in sections)
+    searched = sections if remedies.search == "all" else fullest(sections, capacity_answers)
+    days = ((section, window.typical_day(section)) for section in searched)
     cases = [Case(window, section, day, setting) for section, day in days if day]
-    kept = set()
 
     def recall(inputs: str, compute: Callable[[], list[Row]]) -> list[Row]:
-        kept.add(file := memo / f"{digest(inputs)}.json")
+        file = memo / f"{digest(inputs)}.json"
         if not isinstance(rows := read_json(file), list):
             memo.mkdir(parents=True, exist_ok=True)
             write_json(file, rows := compute())
+        file.touch()
         return rows
 
     found = remedy_tables(cases, designs, remedies, recall)
-    for file in set(memo.parent.glob("*/*.json")) - kept:
+    files = sorted(memo.parent.glob("*/*.json"), key=lambda file: file.stat().st_mtime)
+    for file in files[: -2 * (len(sections) + 1) * (len(designs) + 1)]:  # the longest unused
         file.unlink(missing_ok=True)
     return found

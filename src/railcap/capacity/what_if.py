@@ -16,13 +16,14 @@ from railcap.project.layout_names import at_key, circuit_named
 from railcap.project.project import Project
 from railcap.project.scenario import Scenario
 from railcap.project.track_file import read_track
-from railcap.railway.design import BEST, Design
+from railcap.railway.design import Design
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Circuit, Route, Track
 from railcap.replaying.changes import Changes, dwell_slopes, play, rule_of
 from railcap.replaying.days import fitted_days
+from railcap.replaying.observed import with_stopping_points
 from railcap.replaying.relaying import on_railway
 from railcap.replaying.results import Figures, Played, Replay, figures_of
 from railcap.warehouse.folder import OutputFolder
@@ -43,11 +44,11 @@ def what_if(
         raise InputError("the track", cause, "Give a track file with each circuit's length_m.")
     _require_names(project.track, scenario, file.name)
     section = section_named(project, scenario.section, f"{file.name}, section")
-    railway = scenario_railway(project, folder, scenario, file)
     window, checks = _days(folder, day)
     days = checks.filter("sound")["service_date"].to_list()
     runs, stops = (scan(folder, name, days).collect() for name in ("fitted_runs", "fitted_stops"))
     occupations = scan(folder, "occupations", days).drop_nulls("run_id").collect()
+    railway = scenario_railway(project, folder, scenario, file, stops)
     require_same_track(project.track, occupations.lazy())
     if scenario.dwell_slope == "fitted":
         slopes = dwell_slopes(*(scan(folder, name, window).collect() for name in _READ[2:]))
@@ -148,9 +149,9 @@ def _require_names(track: Track, scenario: Scenario, file: str) -> None:
 
 
 def scenario_railway(
-    project: Project, folder: OutputFolder, scenario: Scenario, file: Path
+    project: Project, folder: OutputFolder, scenario: Scenario, file: Path, stops: pl.DataFrame
 ) -> Railway:
-    """The project's own, where the scenario changes nothing of it."""
+    """The project's own, where the scenario changes nothing of it. `stops` are the fitted ones."""
     railway, settings = project.railway, project.settings
     if scenario.track:
         with assumed_code_page(settings.logs.encoding if settings.logs else None):
@@ -162,7 +163,7 @@ def scenario_railway(
             design = _named_design(project, folder, scenario.design, f"{file.name}, design")
         else:
             keys = settings.train, settings.signalling
-            design = scenario.design.build(file, "", railway, keys)
+            design = scenario.design.build(file, "", with_stopping_points(railway, stops), keys)
         railway = with_its_codes(design, project.braking_rules).railway
     if scenario.track and isinstance(railway.signalling, SpeedCodes):
         new = set(railway.track.circuit_names) - set(project.track.circuit_names)
@@ -177,11 +178,9 @@ def scenario_railway(
 
 
 def _named_design(project: Project, folder: OutputFolder, name: str, place: str) -> Design:
-    designs = {"base": Design("base", project.railway), **{d.name: d for d in project.designs}}
-    if project.joint_search and (joints := scan(folder, "searched_joints").collect()).height:
-        from railcap.capacity.design.best import best_design
+    from railcap.capacity.design.best import every_design
 
-        designs[BEST] = best_design(project.railway, project.joint_search, joints)
+    designs = every_design(project, folder)
     require_known(place, "design", [name], designs)
     return designs[name]
 

@@ -76,20 +76,12 @@ def codes(
 
 
 def _designs(project: "Project", output: Path | None) -> dict[str, "Design"]:
-    """With `best`, if a run has searched the joints that are now free."""
-    from railcap.capacity.design.best import best_design
+    from railcap.capacity.design.best import every_design
     from railcap.capacity.design.safe_codes import with_its_codes
-    from railcap.railway.design import Design
     from railcap.warehouse.folder import OutputFolder
-    from railcap.warehouse.reading import scan
 
-    designs = [Design("base", project.railway)]
-    designs += [with_its_codes(each, project.braking_rules) for each in project.designs]
-    if search := project.joint_search:
-        moved = scan(OutputFolder.of(project.folder, output), "searched_joints").collect()
-        if moved.height and set(moved["joint"]) <= {joint.name for joint in search.joints}:
-            designs.append(best_design(project.railway, search, moved))
-    return {each.name: each for each in designs}
+    designs = every_design(project, OutputFolder.of(project.folder, output))
+    return {name: with_its_codes(each, project.braking_rules) for name, each in designs.items()}
 
 
 def _generate(project: "Project", design: "Design", path: Path) -> None:

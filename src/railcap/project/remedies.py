@@ -30,8 +30,8 @@ class CostSettings(Settings):
 
 
 class RemedySettings(Settings):
-    search: bool = True
-    """False leaves the search for remedies to `railcap remedies`."""
+    search: Literal["fullest", "all", "none"] = "fullest"
+    """The sections that a run searches. `fullest` is all of them, except on a large network."""
     rank_by: Literal["gain", "delay", "cost"] = "gain"
     """Trains an hour gained, delay saved, or trains an hour gained for each unit of cost."""
     costs: CostSettings = CostSettings()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from railcap.railway.joints import Joint
 from railcap.railway.railway import Railway
 
-BEST = "best"
+BEST, SEARCHED = "best", "searched"
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from math import floor
 from typing import Any, NamedTuple
@@ -20,6 +21,10 @@ from railcap.warehouse.tables.capacity import CAPACITY_ANSWERS, CAPACITY_CURVE, 
 
 CURVES = CAPACITY_CURVE, CAPACITY_MARKS, CAPACITY_ANSWERS
 Row = dict[str, Any]
+
+# The trains replayed for one point of all curves, and of each. They bound the nightly cost.
+_TRAINS_IN_ALL, _LEAST_TRAINS_EACH = 7200, 300
+_MOST_SHUFFLES = 4
 
 
 class Mark(NamedTuple):
@@ -76,25 +81,28 @@ def answer_tables(
     seed: int,
 ) -> tuple[pl.DataFrame, ...]:
     """The tables of `CURVES`."""
+    budget = max(_TRAINS_IN_ALL // (len(others.sections) * len(periods) or 1), _LEAST_TRAINS_EACH)
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         jobs = {}
         for section, period in product(others.sections, periods):
-            days, marks = window.services(section, period), list(others.marks(section, period))
-            job = pool.submit(_answer_rows, days, marks, accepted_s, seed) if days else None
-            jobs[section.name, period] = job
+            days = window.services(section, period, budget)
+            marks = list(others.marks(section, period))
+            job = partial(_answer_rows, days, marks, accepted_s, budget, seed)
+            jobs[section.name, period] = pool.submit(job) if days else None
     none = [], [], [{"answer": _why_none(window.checks), "days": 0, "trains": 0}]
     found: tuple[list[Row], ...] = [], [], []
-    for (name, period), job in jobs.items():
-        for rows, new in zip(found, job.result() if job else none, strict=True):
+    for (name, period), done in jobs.items():
+        for rows, new in zip(found, done.result() if done else none, strict=True):
             rows += ({"section": name, "period": period} | row for row in new)
     return tuple(pl.DataFrame(r, table.schema) for r, table in zip(found, CURVES, strict=True))
 
 
 def _answer_rows(
-    days: Sequence[Service], others: Sequence[Mark], accepted_s: float | None, seed: int
+    days: Sequence[Service], others: Sequence[Mark], accepted_s: float | None, budget: int, seed: int
 ) -> tuple[list[Row], list[Row], list[Row]]:
     """One section's and period's rows of `capacity_curve`, `capacity_marks` and the answers."""
-    curve = Curve(days, seed)
+    shuffles = min(max(budget // len(days[0].trains) - len(days), 1), _MOST_SHUFFLES)
+    curve = Curve(days, shuffles, seed)
     limit, saturation_tph = curve.limit, round(curve.saturation_tph, 2)
     lower = (m for m in others if m.mark == "terminal" and m.trains_per_hour < saturation_tph)
     terminal = next(lower, None)

@@ -17,7 +17,7 @@ LEAST_TRAINS = 10  # in a day's period; fewer show neither a mix nor a spread of
 _ENOUGH_TRAINS = 60  # a shorter period is repeated, or its first and last train would decide
 _BREAK_S, _BREAK_GAPS = 1800.0, 4.0  # a break is longer than this, and than so many usual gaps
 _SHUFFLED_AMONG = 8  # neighbours, so that the peak's dwells stay in the peak
-_SHUFFLED_TRAINS = 200  # so many are replayed in other orders, in one to three shuffles
+_SPELL_TRAINS = 16
 _AROUND = 20
 _SHARES = (0.3, 0.5, 0.65, 0.78, 0.87, 0.94, 1.0)  # of the saturation
 _BEYOND = (1.1, 1.4, 2.0)
@@ -29,11 +29,11 @@ class Service:
 
     network: Network
     trains: Trains
-    observed: int  # of them; the others are repeats
+    observed: int  # how many ran, before any were repeated or left out
 
     @classmethod
-    def of(cls, network: Network, trains: Trains, among: Flags) -> "Service | None":
-        """None with too few trains."""
+    def of(cls, network: Network, trains: Trains, among: Flags, most: int) -> "Service | None":
+        """None with too few trains. Of more than `most`, it keeps spells from all through."""
         if len(rows := np.flatnonzero(among)) < LEAST_TRAINS:
             return None
         gaps_s = np.diff(trains.due_s[rows])
@@ -42,10 +42,15 @@ class Service:
         if not gaps_s[~breaks].any():
             return None
         usual_s = gaps_s[~breaks].mean()
-        repeats = ceil(_ENOUGH_TRAINS / len(rows))
-        gaps_s = np.tile(np.append(usual_s, np.where(breaks, usual_s, gaps_s)), repeats)
-        repeated = trains.only(np.tile(rows, repeats))
-        return cls(network, replace(repeated, due_s=gaps_s.cumsum() - usual_s), len(rows))
+        gaps_s = np.append(usual_s, np.where(breaks, usual_s, gaps_s))
+        kept = np.tile(np.arange(len(rows)), ceil(_ENOUGH_TRAINS / len(rows)))
+        if len(rows) > most:
+            spells = most // _SPELL_TRAINS
+            firsts = (np.arange(spells) + 0.5) * len(rows) / spells - _SPELL_TRAINS / 2
+            kept = (firsts.astype(int)[:, None] + np.arange(_SPELL_TRAINS)).ravel()
+        due_s = np.append(0, gaps_s[kept[1:]].cumsum())
+        due_s *= usual_s * (len(kept) - 1) / (due_s[-1] or 1)
+        return cls(network, replace(trains.only(rows[kept]), due_s=due_s), len(rows))
 
     @property
     def offered_tph(self) -> float:
@@ -102,10 +107,9 @@ class Point(NamedTuple):
 class Curve:
     """The line is the mean of the days as they ran. The band takes in other orders too."""
 
-    def __init__(self, days: Sequence[Service], seed: int) -> None:
+    def __init__(self, days: Sequence[Service], shuffles: int, seed: int) -> None:
         random = np.random.default_rng(seed)
         self._days = days
-        shuffles = np.clip(round(_SHUFFLED_TRAINS / len(days[0].trains)), 1, 3)
         self._others = [days[n % len(days)].shuffled(random) for n in range(shuffles)]
         self.today_tph = round(float(np.mean([day.offered_tph for day in days])), 2)
         services = (*days, *self._others)

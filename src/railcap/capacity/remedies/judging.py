@@ -3,10 +3,12 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from railcap.capacity.design.code_check import PASSES
 from railcap.capacity.design.safe_codes import with_its_codes
@@ -26,6 +28,8 @@ from railcap.replaying.network import Journeys, Rule
 from railcap.replaying.relaying import on_railway
 
 Keys = Mapping[str, Any]
+
+_SAMPLE_TRAINS, _SAMPLE_PATHS = 48, 6
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,31 @@ class Judge:
         if not (played := self._played(keys)):
             return None
         day, journeys, _ = played
-        return float((journeys.journey_s - day.network.alone(day.trains).journey_s).sum())
+        hindered = journeys.traffic.hindered | (day.trains.follows >= 0)
+        if not hindered.any():
+            return 0.0
+        alone = day.network.alone(day.trains.only(hindered))
+        return float((journeys.journey_s[hindered] - alone.journey_s).sum())
 
     def on(self, day: Day) -> "Judge":
-        return Judge(day, self._setting)
+        judge = Judge(day, self._setting)
+        judge.designs = self.designs
+        return judge
+
+    @cached_property
+    def busiest(self) -> "Judge":
+        """Of a few trains, for sifting."""
+        return self.on(_busiest(self.day))
+
+
+def _busiest(day: Day) -> Day:
+    """The trains that came closest together, on the paths that most take."""
+    trains = day.trains
+    usual = np.argsort(-np.bincount(trains.path), kind="stable")[:_SAMPLE_PATHS]
+    rows = np.flatnonzero(np.isin(trains.path, usual))
+    count, due_s = min(len(rows), _SAMPLE_TRAINS), trains.due_s[rows]
+    first = int(np.argmin(due_s[count - 1 :] - due_s[: len(rows) - count + 1]))
+    trains = trains.only(rows[first : first + count])
+    paths = [path if n in trains.path else None for n, path in enumerate(trains.paths)]
+    steps = [np.arange(path.last - path.first + 1) for path in trains.paths]
+    return replace(day, trains=trains.moved(paths, steps))

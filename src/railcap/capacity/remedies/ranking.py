@@ -11,8 +11,7 @@ import yaml
 
 from railcap.capacity.design.safe_codes import with_its_codes
 from railcap.capacity.remedies.judging import Judge, Remedy, Setting, merged, parts_of
-from railcap.capacity.remedies.redesign import WORTH_A_JOINT_TPH
-from railcap.capacity.remedies.search import Search
+from railcap.capacity.remedies.search import LEAST_GAIN_TPH, Search
 from railcap.capacity.remedies.window import Window
 from railcap.project.remedies import RemedySettings
 from railcap.railway.design import Design
@@ -25,6 +24,7 @@ Recall = Callable[[str, Callable[[], list[Row]]], list[Row]]  # rows, by all tha
 
 _WORTH_SAVING_S, _WORTH_SAVING_SHARE = 0.2, 0.05  # for each train, and of the knock-on delay
 _WORTH_HARM_SHARE = 0.01  # of the saturation: what an order that adds delay today must gain
+_NIGHTLY_PASSAGES = 45_000  # of a train through a circuit, in a day
 _SAME_SHARE = 0.04
 _KINDS = {"signalling": "signalling", "split": "split", "joint": "joints", "code": "codes"}
 _RANKINGS = {
@@ -57,7 +57,7 @@ class Case:
             return own, {}
         if len(part.trains) == len(whole.trains) and (whole.trains.follows < 0).all():
             judge = Judge(whole, self.setting)
-            same = judge.limit({}) == own.limit({})
+            same = judge.busiest.limit({}) == own.busiest.limit({})
             if same and abs(judge.saturation_tph({}) / own.saturation_tph({}) - 1) < _SAME_SHARE:
                 return judge, {}
         return own, {"section": self.section.name}
@@ -83,7 +83,7 @@ class Case:
             return []
         judge = self._scope[0]
         judge.designs[design.name] = with_its_codes(design, self.setting.rules).railway
-        limit = judge.limit({})
+        limit = judge.busiest.limit({})
         station = limit.station if limit and kinds[0] != "signalling" else None
         words = f"Design {design.name}" + (f": {design.description}" if design.description else ".")
         row = self._row([Remedy(kinds[0], station, words, {"design": design.name})])
@@ -92,15 +92,17 @@ class Case:
     def _row(self, remedies: Sequence[Remedy]) -> Row | None:
         """None for what cannot be built. A new layout that gains no train is not worth building."""
         (judge, scope), keys = self._scope, merged(remedies)
-        limit, rate_tph = judge.limit(keys), judge.saturation_tph(keys)
+        rate_tph = judge.saturation_tph(keys)
         if not rate_tph or (knock_on_s := judge.knock_on_s(keys)) is None:
             return None
         gain_tph, saved_s = rate_tph - self._today[0], self._today[1] - knock_on_s
         trains, first = len(judge.day.trains), remedies[0]
         least_s = max(_WORTH_SAVING_S * trains, _WORTH_SAVING_SHARE * self._today[1])
-        saves = saved_s >= least_s and gain_tph > -WORTH_A_JOINT_TPH and "design" not in keys
+        saves = saved_s >= least_s and gain_tph > -LEAST_GAIN_TPH and "design" not in keys
         harms = saved_s <= -least_s and first.kind == "order"
-        least_tph = _WORTH_HARM_SHARE * self._today[0] if harms else WORTH_A_JOINT_TPH
+        least_tph = _WORTH_HARM_SHARE * self._today[0] if harms else LEAST_GAIN_TPH
+        helps = gain_tph >= least_tph or saves
+        limit = judge.busiest.limit(keys) if helps else None
         laid = judge.laid(keys["design"]) if "design" in keys else None
         words = " ".join(remedy.description for remedy in remedies)
         scenario = {"version": 1, "description": words, **scope, **keys}
@@ -109,7 +111,6 @@ class Case:
             "remedies": len(remedies),
             "kind": first.kind,
             "kinds": " + ".join(remedy.kind for remedy in remedies),
-            "keeps_signalling": first.kind != "signalling",
             "station": first.station,
             "description": words,
             "gain_tph": round(gain_tph, 2) + 0.0,
@@ -120,9 +121,23 @@ class Case:
             "safety_check": laid and laid[1],
             "scenario": yaml.safe_dump(scenario, sort_keys=False, allow_unicode=True, width=1000),
             "parts": parts_of(remedies),
-            "helps": gain_tph >= least_tph or saves,
+            "helps": helps,
             "harms": harms,
         }
+
+
+def fullest(sections: Sequence[Section], capacity_answers: pl.DataFrame) -> list[Section]:
+    """The fullest sections, as many as are quick to search: on most railways, all."""
+    loads = capacity_answers.drop_nulls("most_tph").group_by("section", maintain_order=True).agg(
+        load=(pl.col("today_tph") / pl.col("most_tph")).max(),
+        trains=(pl.col("trains") / pl.col("days")).max(),
+    )
+    named, chosen, work = {section.name: section for section in sections}, set(), 0.0
+    for name, _, trains in loads.sort("load", descending=True, maintain_order=True).rows():
+        work += trains * len(named[name].circuits)
+        if work <= _NIGHTLY_PASSAGES or not chosen:
+            chosen.add(name)
+    return [section for section in sections if section.name in chosen]
 
 
 def remedy_tables(

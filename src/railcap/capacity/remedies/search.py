@@ -1,14 +1,13 @@
 """Finds what would help one section, singly and in twos and threes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import islice, tee
 
 import numpy as np
 
 from railcap.capacity.design.layouts import Freedom
 from railcap.capacity.remedies.judging import Judge, Remedy, merged
-from railcap.capacity.remedies.redesign import WORTH_A_JOINT_TPH, Redesign
+from railcap.capacity.remedies.redesign import Redesign
 from railcap.capacity.remedies.saturation import Limit
 from railcap.project.remedies import RemedySettings
 from railcap.railway.braking import BrakingRules
@@ -19,10 +18,9 @@ from railcap.simulator.records import Floats
 
 Combination = tuple[Remedy, ...]
 
-_SAMPLE_TRAINS, _SAMPLE_PATHS = 48, 6
+LEAST_GAIN_TPH = 0.1  # less is within the spread between days
 _MOST_DWELL_SHARE = 0.25
 _MOST_STATIONS = 3  # at which shorter dwells are offered
-_WORTH_MORE_WORK = 1.1  # a larger layout is offered too if it gains so many times the smallest's
 _BEAM, _STEPS_BESIDE = 2, 2
 _DOORS_S = 15.0  # assumed: the part of a dwell that does not grow with the passengers
 _SYSTEM = "signalling"
@@ -32,7 +30,7 @@ class Search:
     """It sifts on the day's busiest trains. What it finds is then judged on the whole day."""
 
     def __init__(self, judge: Judge, rules: BrakingRules, settings: RemedySettings) -> None:
-        self._day, self._judge = judge.day, judge.on(_busiest(judge.day))
+        self._day, self._judge = judge.day, judge.busiest
         self._rules, self._settings = rules, settings
         self._limit = self._judge.limit({})
         self._steps: dict[tuple[str, bool], Iterator[Remedy]] = {}
@@ -46,26 +44,30 @@ class Search:
         """Some may prove to gain nothing."""
         today_tph = self._rate_tph(())
         for steps in self._layouts(self._limit, ()):
-            gains_tph = [self._rate_tph([step]) - today_tph for step in steps]
-            best = max(gains_tph, default=0.0)
-            enough = [n for n, gain in enumerate(gains_tph) if gain > best - WORTH_A_JOINT_TPH]
-            if best >= WORTH_A_JOINT_TPH:
-                yield steps[0]
-                if enough[0] and gains_tph[enough[0]] >= _WORTH_MORE_WORK * gains_tph[0]:
-                    yield steps[enough[0]]
+            useful = [step for step in steps if self._rate_tph([step]) >= today_tph + LEAST_GAIN_TPH]
+            yield from useful[:1]  # the smallest layout, and the largest that gains as much or more
+            if useful[1:] and self._rate_tph(useful[-1:]) > self._rate_tph(useful[:1]) - LEAST_GAIN_TPH:
+                yield useful[-1]
 
         def helps(remedy: Remedy) -> tuple[float, float]:
             gain_tph = self._rate_tph([remedy]) - today_tph
-            return -(gain_tph // WORTH_A_JOINT_TPH), self._judge.knock_on_s(remedy.keys) or 0.0
+            return -(gain_tph // LEAST_GAIN_TPH), self._judge.knock_on_s(remedy.keys) or 0.0
 
-        yield from sorted(self._dwells.values(), key=helps)[:_MOST_STATIONS]
+        dwells = sorted(self._dwells.values(), key=helps)
+        yield from dwells[:_MOST_STATIONS]
+        if self._rate_tph(dwells) > self._rate_tph(dwells[:1]) + 5 * LEAST_GAIN_TPH:
+            words = f"Shorten the dwells at all {len(dwells)} stations by up to {self._settings.dwell_cut_s:g} s."
+            touches = frozenset[str]().union(*(each.touches for each in dwells))
+            keys = merged(list(self._dwells.values()))
+            yield Remedy("dwell", None, words, keys, touches, {"dwell": len(dwells)})
         yield from self._wide
         yield Remedy(
             "regularity",
             None,
             "Space the trains evenly as they enter.",
             {"even_headways": True},
-            parts={"regularity": 1},
+            frozenset({"regularity"}),
+            {"regularity": 1},
         )
 
     def _layouts(self, limit: Limit | None, beside: Combination) -> Iterator[list[Remedy]]:
@@ -90,34 +92,37 @@ class Search:
             yield found
 
     def combinations(self, singles: Sequence[Remedy]) -> Iterator[Combination]:
-        """The best two and three under today's signalling, and with another if that gains more.
+        """The best two and three under today's kind of signalling.
 
         Each grows from the best of the size before. What is added may be at the place that has
         then become the limit, although it would gain nothing alone.
         """
-        pool = [each for each in singles if each.kind not in (_SYSTEM, "regularity")]
-        kept = list(self._grown([(each,) for each in pool], pool))
-        yield from kept
-        systems = sorted(((r,) for r in singles if r.kind == _SYSTEM), key=self._rate_tph)[-1:]
-        running = [each for each in pool if "design" not in each.keys]
-        for each in self._grown(systems, running):
-            if all(self._rate_tph(each) > self._rate_tph(k) for k in kept if len(k) == len(each)):
-                yield each
-
-    def _grown(self, beam: list[Combination], pool: Sequence[Remedy]) -> Iterator[Combination]:
+        pool = [each for each in singles if each.kind != _SYSTEM and each.parts.get("dwell", 0) < 2]
+        beam: list[Combination] = [(each,) for each in pool]
         for _ in range(2):
             grown: list[Combination] = []
             for n, some in enumerate(sorted(beam, key=self._rate_tph, reverse=True)[:_BEAM]):
                 limit = self._judge.limit(merged(some))
                 more = [*pool, *filter(None, [self._dwells.get(limit.place if limit else "")])]
-                if n == 0 and some[0].kind != _SYSTEM and not _redesigns(some, limit):
+                if n == 0 and not _redesigns(some, limit):
                     more += (step for steps in self._layouts(limit, some) for step in steps)
-                least_tph = self._rate_tph(some) + WORTH_A_JOINT_TPH
-                larger = ((*some, each) for each in more if _fit(each, some))
-                grown += (each for each in larger if self._rate_tph(each) >= least_tph)
+                larger = [(*some, each) for each in more if _fit(each, some)]
+                least_tph = self._rate_tph(some) + LEAST_GAIN_TPH
+                gaining = [each for each in larger if self._rate_tph(each) >= least_tph]
+                grown += gaining or ([] if n else self._saving(some, larger))
             if not (beam := grown):
                 return
             yield max(beam, key=lambda each: round(self._rate_tph(each), 2))
+
+    def _saving(self, some: Combination, larger: list[Combination]) -> list[Combination]:
+        """Where nothing gains more trains: the addition that saves most delay, if any does."""
+
+        def delay_s(each: Combination) -> float:
+            return self._judge.knock_on_s(merged(each)) or 0.0
+
+        least_tph = self._rate_tph(some) - LEAST_GAIN_TPH
+        best = min((e for e in larger if self._rate_tph(e) > least_tph), key=delay_s, default=None)
+        return [best] if best and delay_s(best) < 0.95 * delay_s(some) else []
 
 
 def _fit(remedy: Remedy, beside: Combination) -> bool:
@@ -127,19 +132,6 @@ def _fit(remedy: Remedy, beside: Combination) -> bool:
 def _redesigns(remedies: Combination, limit: Limit | None) -> bool:
     station = limit and limit.station
     return any(each.kind in ("split", "joints") and each.station == station for each in remedies)
-
-
-def _busiest(day: Day) -> Day:
-    """The trains that came closest together, on the paths that most take."""
-    trains = day.trains
-    usual = np.argsort(-np.bincount(trains.path), kind="stable")[:_SAMPLE_PATHS]
-    rows = np.flatnonzero(np.isin(trains.path, usual))
-    count, due_s = min(len(rows), _SAMPLE_TRAINS), trains.due_s[rows]
-    first = int(np.argmin(due_s[count - 1 :] - due_s[: len(rows) - count + 1]))
-    trains = trains.only(rows[first : first + count])
-    paths = [path if n in trains.path else None for n, path in enumerate(trains.paths)]
-    steps = [np.arange(path.last - path.first + 1) for path in trains.paths]
-    return replace(day, trains=trains.moved(paths, steps))
 
 
 def _stops_s(day: Day, station: str) -> tuple[Floats, int]:
@@ -177,7 +169,7 @@ def _signallings(day: Day) -> Iterator[Remedy]:
         if not needless:
             system = {"design": {"signalling": {"kind": kind, "driving": "ato"}}}
             words = f"Signal the line with {words}, and drive automatically."
-            yield Remedy(_SYSTEM, None, words, system, frozenset({_SYSTEM}), {_SYSTEM: 1})
+            yield Remedy(_SYSTEM, None, words, system, parts={_SYSTEM: 1})
 
 
 def _orders(day: Day, limit: Limit | None) -> Iterator[Remedy]:

@@ -15,7 +15,6 @@ from railcap.replaying.observed import instant
 from railcap.replaying.trains import Flags
 from railcap.warehouse.periods import period_of
 
-_CURVE_DAYS, _CURVE_TRAINS = (2, 5), 300  # so many days as have about so many trains
 _BUSY_SHARE = 0.85  # of the busiest day's trains
 _RECENT_DAYS = 7
 _USUAL_S, _USUAL_SHARE = 3.0, 0.1  # a mean dwell within either is as usual
@@ -68,17 +67,24 @@ class Window:
         )
         return dict(counts.group_by("service_date").agg(pl.sum("len")).sort("service_date").rows())
 
-    def services(self, section: Section, period: str) -> list[Service]:
-        """Of a few busy days, spread over the window. A Sunday says little of a full line."""
+    def services(self, section: Section, period: str, budget: int) -> list[Service]:
+        """Of two to five busy days, spread over the window: a Sunday says little of a full line.
+
+        With one more in another order, they have about `budget` trains.
+        """
         trains = self._trains(section, period)
-        weekdays = self._trains(section, ALL)
-        least = _BUSY_SHARE * max(weekdays.values(), default=0)
+        whole = self._trains(section, ALL)
+        least = _BUSY_SHARE * max(whole.values(), default=0)
         served = [day for day, count in trains.items() if count >= LEAST_TRAINS]
-        busy = [day for day in served if weekdays[day] >= least] or served
-        wanted = np.clip(round(_CURVE_TRAINS / max(trains.values(), default=1)), *_CURVE_DAYS)
+        busy = [day for day in served if whole[day] >= least] or served
+        wanted = np.clip(budget // max(trains.values(), default=1) - 1, 2, 5)
         spread = np.round(np.array([1, 0, 0.5, 0.75, 0.25])[:wanted] * (len(busy) - 1)).astype(int)
         days = (self.day(busy[n], section) for n in dict.fromkeys(spread if busy else ()))
-        found = (Service.of(d.network, d.trains, self._among(d, period)) for d in days if d.trains)
+        found = (
+            Service.of(day.network, day.trains, self._among(day, period), budget // 3)
+            for day in days
+            if len(day.trains)
+        )
         return [service for service in found if service]
 
     def _among(self, day: Day, period: str) -> Flags:

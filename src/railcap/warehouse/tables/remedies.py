@@ -1,6 +1,6 @@
 """What would help."""
 
-from railcap.warehouse.schema import DATE, FLAG, INTEGER, NUMBER, SECTION, TEXT, Column, Table
+from railcap.warehouse.schema import DATE, INTEGER, NUMBER, SECTION, TEXT, Column, Table
 
 _JUDGED = (
     Column("description", TEXT, "What changes, in words."),
@@ -8,7 +8,7 @@ _JUDGED = (
     Column("saturation_tph", NUMBER, "The saturation with it."),
     Column("knock_on_saved_s", NUMBER, "Knock-on delay saved at today's service, in the day."),
     Column("saved_per_train_s", NUMBER, "The same for each train."),
-    Column("next_limit", TEXT, "The station or circuit that sets the saturation with it."),
+    Column("next_limit", TEXT, "The station or circuit that then limits the busiest trains."),
     Column("cost", NUMBER, "From `remedies.costs`, or the design's own; null without one."),
     Column("gain_tph_per_cost", NUMBER, "gain_tph / cost."),
     Column(
@@ -28,7 +28,8 @@ _JUDGED = (
 
 REMEDIES = Table(
     "remedies",
-    "One change that would let a section carry more trains, or delay them less. Simulated.",
+    "One change that would let a section carry more trains, or delay them less. Simulated. "
+    "On a large network, only the fullest sections are searched, unless `remedies.search` is `all`.",
     (
         SECTION,
         Column("rank", INTEGER, "1 for the section's best, by `remedies.rank_by`."),
@@ -44,11 +45,11 @@ REMEDIES = Table(
 
 REMEDY_COMBINATIONS = Table(
     "remedy_combinations",
-    "The two or three remedies that were found to gain most together. Simulated.",
+    "The two or three remedies that were found to gain most together, under today's kind of "
+    "signalling. Simulated.",
     (
         SECTION,
         Column("remedies", INTEGER, "How many it combines."),
-        Column("keeps_signalling", FLAG, "Whether today's kind of signalling stays."),
         Column("kinds", TEXT, "Their kinds, like `split + dwell`."),
         *_JUDGED,
     ),
