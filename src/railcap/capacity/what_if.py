@@ -37,19 +37,14 @@ def what_if(
     project: Project, folder: OutputFolder, scenario: Scenario, file: Path, day: date | None
 ) -> Replay:
     """Over one day, or else the rolling window. `file` is the scenario's, or stands for it."""
-    folder.require_results()
-    require_sound(folder, _READ)
-    if not any(route.measured for route in project.track.routes):
-        cause = "no route has all its lengths, so no day can be replayed"
-        raise InputError("the track", cause, "Give a track file with each circuit's length_m.")
+    window, checks = days_to_replay(project, folder, day)
     _require_names(project.track, scenario, file.name)
     section = section_named(project, scenario.section, f"{file.name}, section")
-    window, checks = _days(folder, day)
     days = checks.filter("sound")["service_date"].to_list()
     runs, stops = (scan(folder, name, days).collect() for name in ("fitted_runs", "fitted_stops"))
     occupations = scan(folder, "occupations", days).drop_nulls("run_id").collect()
-    railway = scenario_railway(project, folder, scenario, file, stops)
     require_same_track(project.track, occupations.lazy())
+    railway = scenario_railway(project, folder, scenario, file, stops)
     if scenario.dwell_slope == "fitted":
         slopes = dwell_slopes(*(scan(folder, name, window).collect() for name in _READ[2:]))
     else:
@@ -108,8 +103,15 @@ def _less_the_rule(scenario: Figures, unchanged: Figures, as_run: Figures) -> Fi
     )
 
 
-def _days(folder: OutputFolder, day: date | None) -> tuple[list[date], pl.DataFrame]:
+def days_to_replay(
+    project: Project, folder: OutputFolder, day: date | None
+) -> tuple[list[date], pl.DataFrame]:
     """The rolling window with that day, and the checks of the days to replay."""
+    folder.require_results()
+    require_sound(folder, _READ)
+    if not any(route.measured for route in project.track.routes):
+        cause = "no route has all its lengths, so no day can be replayed"
+        raise InputError("the track", cause, "Give a track file with each circuit's length_m.")
     checks = scan(folder, "replay_checks").collect()
     if checks.is_empty():
         remedy = "Add logs and run `railcap run`, which fits each day's trains."

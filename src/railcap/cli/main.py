@@ -20,6 +20,7 @@ from railcap.cli import (
     export,
     fuzzy,
     init,
+    remedies,
     replay,
     run,
     runtime,
@@ -53,7 +54,7 @@ PANELS: dict[str, list[Callable[..., None]]] = {
         archive.restore,
     ],
     "Results": [sql.sql, export.export],
-    "What if": [replay.replay, calibrate.calibrate, codes.codes],
+    "What if": [replay.replay, remedies.remedies, calibrate.calibrate, codes.codes],
     "Studies": [fuzzy.fuzzy, terminal.terminal, analytic.analytic, runtime.runtime, synth.synth],
 }
 for panel, commands in PANELS.items():

@@ -22,7 +22,11 @@ def remedies(
     ] = None,
     day: Annotated[
         datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], help="The day to judge on. By default a typical one."),
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="YYYY-MM-DD",
+            help="The day to judge on, if not a typical one.",
+        ),
     ] = None,
     write: Annotated[
         Path | None, typer.Option(help="A folder in which to write each remedy's scenario file.")

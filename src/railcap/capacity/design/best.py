@@ -14,11 +14,11 @@ from railcap.project.designs import DesignSettings
 from railcap.project.project import PROJECT_FILE, Project
 from railcap.project.signalling import SignallingSettings
 from railcap.project.train import TrainSettings
-from railcap.warehouse.folder import OutputFolder
-from railcap.warehouse.reading import scan
 from railcap.railway.design import BEST, SEARCHED, Change, Design, JointSearch
 from railcap.railway.joints import move_joints
 from railcap.railway.railway import Railway
+from railcap.warehouse.folder import OutputFolder
+from railcap.warehouse.reading import scan
 from railcap.warehouse.tables.designs import SEARCHED_JOINTS, SEARCHED_LAYOUTS
 
 
@@ -73,7 +73,9 @@ def searched_design(
     keys: tuple[TrainSettings, SignallingSettings],
 ) -> Design | None:
     """Of the layouts among the remedies at that platform's station, the one that gains most."""
-    layouts = remedies.filter(pl.col("kind").is_in(["split", "joints"]), station=_station(base, search))
+    layouts = remedies.filter(
+        pl.col("kind").is_in(["split", "joints"]), station=_station(base, search)
+    )
     for row in layouts.sort("gain_tph", "knock_on_saved_s", descending=True).iter_rows(named=True):
         if isinstance(design := yaml.safe_load(row["scenario"])["design"], dict):
             settings = DesignSettings(**design, description=row["description"], cost=row["cost"])
@@ -95,7 +97,10 @@ def every_design(project: Project, folder: OutputFolder) -> dict[str, Design]:
         if moved.height and set(moved["joint"]) <= {joint.name for joint in search.joints}:
             designs.append(best_design(base, search, moved))
         with suppress(InputError):
-            remedies, keys = scan(folder, "remedies").collect(), (settings.train, settings.signalling)
+            remedies, keys = (
+                scan(folder, "remedies").collect(),
+                (settings.train, settings.signalling),
+            )
             designs.append(searched_design(base, search, remedies, keys))
     designs[1:1] = project.designs
     found: dict[str, Design] = {}

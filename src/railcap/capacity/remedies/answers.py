@@ -98,7 +98,11 @@ def answer_tables(
 
 
 def _answer_rows(
-    days: Sequence[Service], others: Sequence[Mark], accepted_s: float | None, budget: int, seed: int
+    days: Sequence[Service],
+    others: Sequence[Mark],
+    accepted_s: float | None,
+    budget: int,
+    seed: int,
 ) -> tuple[list[Row], list[Row], list[Row]]:
     """One section's and period's rows of `capacity_curve`, `capacity_marks` and the answers."""
     shuffles = min(max(budget // len(days[0].trains) - len(days), 1), _MOST_SHUFFLES)

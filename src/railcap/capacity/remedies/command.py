@@ -38,4 +38,7 @@ def search_now(
     settings = project.settings
     setting = Setting(project.clock, project.braking_rules, (settings.train, settings.signalling))
     cases = [Case(window, section, typical, setting)]
-    return answer_in_words(answer), *remedy_tables(cases, project.designs, settings.remedies)
+    words = answer_in_words(answer)
+    if answer["terminal"]:
+        words += " The gains are the section's own, and need a terminal that turns more."
+    return words, *remedy_tables(cases, project.designs, settings.remedies)

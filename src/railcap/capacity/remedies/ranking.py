@@ -128,9 +128,13 @@ class Case:
 
 def fullest(sections: Sequence[Section], capacity_answers: pl.DataFrame) -> list[Section]:
     """The fullest sections, as many as are quick to search: on most railways, all."""
-    loads = capacity_answers.drop_nulls("most_tph").group_by("section", maintain_order=True).agg(
-        load=(pl.col("today_tph") / pl.col("most_tph")).max(),
-        trains=(pl.col("trains") / pl.col("days")).max(),
+    loads = (
+        capacity_answers.drop_nulls("most_tph")
+        .group_by("section", maintain_order=True)
+        .agg(
+            load=(pl.col("today_tph") / pl.col("most_tph")).max(),
+            trains=(pl.col("trains") / pl.col("days")).max(),
+        )
     )
     named, chosen, work = {section.name: section for section in sections}, set(), 0.0
     for name, _, trains in loads.sort("load", descending=True, maintain_order=True).rows():

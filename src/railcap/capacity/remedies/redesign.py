@@ -15,8 +15,8 @@ import numpy as np
 from railcap.capacity.design.layouts import Freedom, Layout, Stretch
 from railcap.capacity.remedies.judging import Judge, Keys, Remedy
 from railcap.capacity.remedies.saturation import Limit, saturated
-from railcap.errors import InputError
 from railcap.capacity.remedies.sections import within
+from railcap.errors import InputError
 from railcap.railway.braking import BrakingRules
 from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes

@@ -34,7 +34,7 @@ def limit_of(network: Network, journeys: Journeys, rule: Rule = "as_they_come") 
     """The place that sets the saturation. `journeys` are saturated, and have their blocking times.
 
     The critical chain proposes a place. As it also follows waits that cost next to nothing, a
-    station is put to the test: if shorter dwells elsewhere let more trains through, that is the place.
+    station is put to the test: one where shorter dwells let more trains through replaces it.
     """
     waits = _critical_waits(network, journeys)
     places: Counter[str] = Counter()

@@ -44,9 +44,14 @@ class Search:
         """Some may prove to gain nothing."""
         today_tph = self._rate_tph(())
         for steps in self._layouts(self._limit, ()):
-            useful = [step for step in steps if self._rate_tph([step]) >= today_tph + LEAST_GAIN_TPH]
+            useful = [
+                step for step in steps if self._rate_tph([step]) >= today_tph + LEAST_GAIN_TPH
+            ]
             yield from useful[:1]  # the smallest layout, and the largest that gains as much or more
-            if useful[1:] and self._rate_tph(useful[-1:]) > self._rate_tph(useful[:1]) - LEAST_GAIN_TPH:
+            if (
+                useful[1:]
+                and self._rate_tph(useful[-1:]) > self._rate_tph(useful[:1]) - LEAST_GAIN_TPH
+            ):
                 yield useful[-1]
 
         def helps(remedy: Remedy) -> tuple[float, float]:
@@ -56,7 +61,8 @@ class Search:
         dwells = sorted(self._dwells.values(), key=helps)
         yield from dwells[:_MOST_STATIONS]
         if self._rate_tph(dwells) > self._rate_tph(dwells[:1]) + 5 * LEAST_GAIN_TPH:
-            words = f"Shorten the dwells at all {len(dwells)} stations by up to {self._settings.dwell_cut_s:g} s."
+            most_s = self._settings.dwell_cut_s
+            words = f"Shorten the dwells at all {len(dwells)} stations by up to {most_s:g} s."
             touches = frozenset[str]().union(*(each.touches for each in dwells))
             keys = merged(list(self._dwells.values()))
             yield Remedy("dwell", None, words, keys, touches, {"dwell": len(dwells)})
@@ -97,7 +103,7 @@ class Search:
         Each grows from the best of the size before. What is added may be at the place that has
         then become the limit, although it would gain nothing alone.
         """
-        pool = [each for each in singles if each.kind != _SYSTEM and each.parts.get("dwell", 0) < 2]
+        pool = [each for each in singles if each.kind != _SYSTEM]
         beam: list[Combination] = [(each,) for each in pool]
         for _ in range(2):
             grown: list[Combination] = []
@@ -177,7 +183,9 @@ def _orders(day: Day, limit: Limit | None) -> Iterator[Remedy]:
         return Remedy("order", station, words, keys, frozenset({touches}), {"order": 1})
 
     if np.sort(np.bincount(kinds_of(day.trains)))[:-1].sum() >= 0.1 * len(day.trains):
-        yield order(None, "Run trains of one route and stopping pattern in pairs.", "order", flights=2)
+        yield order(
+            None, "Run trains of one route and stopping pattern in pairs.", "order", flights=2
+        )
     stops = {station: _stops_s(day, station) for station in _stations(day)}
     if mixed := [name for name, (own, passes) in stops.items() if passes > 0.1 * own.size > 0]:
         words = f"Let all trains stop at {', '.join(mixed)}."

@@ -29,7 +29,7 @@ _JUDGED = (
 REMEDIES = Table(
     "remedies",
     "One change that would let a section carry more trains, or delay them less. Simulated. "
-    "On a large network, only the fullest sections are searched, unless `remedies.search` is `all`.",
+    "On a large network, a run searches only the fullest sections: see `remedies.search`.",
     (
         SECTION,
         Column("rank", INTEGER, "1 for the section's best, by `remedies.rank_by`."),
