@@ -17,6 +17,9 @@ import railcap
 from railcap import analytic
 from railcap.cli.main import app
 from railcap.project.reference import json_schema
+from railcap.project.scenario import Scenario
+from railcap.project.settings import ProjectSettings
+from railcap.project.synth import SynthSettings
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse.dictionary import sql_type
 from railcap.warehouse.registry import offered
@@ -42,12 +45,13 @@ def offered_now() -> Iterator[str]:
     for name, command in typer.main.get_command(app).commands.items():
         yield f"command {name}"
         yield from (f"flag {name} {o}" for p in command.params for o in p.opts if o[0] == "-")
-    schema = json_schema()
-    yield from _keys(schema, schema["$defs"], "")
+    for model, file in ((ProjectSettings, ""), (Scenario, "scenario:"), (SynthSettings, "synth:")):
+        schema = json_schema(model)
+        yield from _keys(schema, schema["$defs"], file)
     for name, item in offered().items():
         yield from (f"column {name}.{c.name} {sql_type(c)}" for c in item.columns)
     functions = {f"analytic.{name}": getattr(analytic, name) for name in analytic.__all__}
-    functions |= {"run": railcap.run, "Warehouse": railcap.Warehouse}
+    functions |= {"run": railcap.run, "Warehouse": railcap.Warehouse, "replay": railcap.replay}
     functions |= {f"Warehouse.{n}": f for n, f in vars(railcap.Warehouse).items() if n[0] != "_"}
     for name, function in functions.items():
         yield from (f"argument {name} {p}" for p in inspect.signature(function).parameters)

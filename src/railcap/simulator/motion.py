@@ -34,6 +34,11 @@ def equation(function: Function) -> Function:
     return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
 
 
+def inlined(function: Function) -> Function:
+    """The same, written into its callers. Numba optimises a function anew in each that calls it."""
+    return cast(Function, njit(inline="always")(function))
+
+
 class Driven(NamedTuple):
     """One train on its course, as its driver handles it."""
 

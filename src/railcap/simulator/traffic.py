@@ -17,6 +17,7 @@ from railcap.simulator import kernel, records
 from railcap.simulator.course import LEAST_BRAKING_SHARE, MOST_SPEED_SHARE, Course
 from railcap.simulator.gates import mark_gates
 from railcap.simulator.records import Floats, Integers, Records
+from railcap.simulator.scene import CROWDED
 
 STEP_S = 0.5
 PRECEDENCE_S = 120.0  # for each level of priority
@@ -174,8 +175,8 @@ class Line:
         run_scenarios = cast(Callable[..., int], kernel.run_scenarios)
 
         def run_part(part: slice) -> None:
-            status, slots = kernel.CROWDED, _FIRST_SLOTS
-            while status == kernel.CROWDED:
+            status, slots = CROWDED, _FIRST_SLOTS
+            while status == CROWDED:
                 room = self._room(min(slots, grid[1] + 1), trace)
                 arguments = (tuple(line.values()), *before, *(array[part] for array in arrays))
                 status = run_scenarios(*arguments, room, float(step_s))

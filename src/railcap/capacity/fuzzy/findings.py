@@ -19,7 +19,7 @@ Row = dict[str, object]
 
 CROSSING_DOUBT = (
     "opposing trains are taken to cross in every loop, and to lose only the time that they wait "
-    "there; for the Monte Carlo check, divide the section at its loops"
+    "there"
 )
 LOOP_DOUBT = (
     "its trains are taken one after another, so the capacity is too low if they overtake in it; "
@@ -98,8 +98,7 @@ def delays(
     model: Model, railway: Railway, dwells: Dwells, settings: CapacitySettings, seed: int
 ) -> Iterator[Row]:
     """The Monte Carlo check, with the fuzzy answer for the same traffic beside it."""
-    # The simulator runs one whole train after another, and so cannot let two cross.
-    if not settings.monte_carlo.hours or model.cycle.crosses:
+    if not settings.monte_carlo.hours:
         return
     crisp_tph = model.capacity.crisp_tph()
     rates_tph = {crisp_tph * load / 100 for load in settings.monte_carlo.loads_pct}
