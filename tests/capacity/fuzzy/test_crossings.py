@@ -64,5 +64,4 @@ def test_capacity_with_a_crossing_loop_is_a_pair_in_the_time_of_one_run(tmp_path
     # Each train leaves by the end at which the next opposing one comes in.
     assert answers["cycle_s"] == pytest.approx(alone_s, abs=1e-3)
     assert "cross in every loop" in answers["doubt"]
-    delays_s = tables["knock_on_delays"].filter(section="east").sort("offered_tph")["mean_delay_s"]
-    assert 0 <= delays_s[0] < delays_s[-1] < alone_s
+    assert tables["knock_on_delays"].is_empty()

@@ -19,7 +19,7 @@ Row = dict[str, object]
 
 CROSSING_DOUBT = (
     "opposing trains are taken to cross in every loop, and to lose only the time that they wait "
-    "there"
+    "there; for the Monte Carlo check, divide the section at its loops"
 )
 LOOP_DOUBT = (
     "its trains are taken one after another, so the capacity is too low if they overtake in it; "
@@ -98,7 +98,8 @@ def delays(
     model: Model, railway: Railway, dwells: Dwells, settings: CapacitySettings, seed: int
 ) -> Iterator[Row]:
     """The Monte Carlo check, with the fuzzy answer for the same traffic beside it."""
-    if not settings.monte_carlo.hours:
+    # Where trains cross, delay follows from where the timetable lets them meet, not from the load.
+    if not settings.monte_carlo.hours or model.cycle.crosses:
         return
     crisp_tph = model.capacity.crisp_tph()
     rates_tph = {crisp_tph * load / 100 for load in settings.monte_carlo.loads_pct}

@@ -1,10 +1,9 @@
 """Peak hours with random dwells, in which the trains hinder each other.
 
 The trains are offered in the cycle's order, compressed at the core dwells and then spread by equal
-buffers to the wanted rate. Where they cross, they come evenly spaced, and wait in loops. Knock-on
-delay is how much later a train leaves the section than it would with the same dwells and the line
-to itself. Nothing is recovered by running or dwelling faster, and each hour begins on an empty
-line.
+buffers to the wanted rate. Knock-on delay is how much later a train leaves the section than it
+would with the same dwells and the line to itself. Nothing is recovered by running or dwelling
+faster, and each hour begins on an empty line.
 """
 
 from collections.abc import Iterator, Sequence
@@ -92,7 +91,7 @@ class _Peak:
             moving, cores_s = moving_stairway(laid_out, service, every), model.cores_s[columns]
             stairways.append(moving.at(cores_s + extra_s))
         cycle = PatternCycle.of(stairways, model.sequence, railway.signalling.route_setting_s)
-        self.compressed, self.crosses = cycle.at(np.empty(0)), model.cycle.crosses
+        self.compressed = cycle.at(np.empty(0))
         each = np.arange(len(parts))[:, None]
         alone = self.line.run(np.zeros(each.shape), 0 * self.extra_s[each], course=each)
         self.running_s = np.nanmax(alone.cleared_s[:, 0], axis=-1)
@@ -103,8 +102,6 @@ class _Peak:
         cycle_s, service = self.compressed.time_s, self.sequence[place]
         buffer_s = 3600 / tph - cycle_s / len(self.sequence)
         start_s = self.compressed.shift_s[place] + laps * cycle_s + places * buffer_s
-        if self.crosses:
-            start_s = places * 3600 / tph
         dwells_s = np.take_along_axis(drawn_s, self.column[service], -1) + self.extra_s[service]
         traffic = self.line.run(start_s, dwells_s, course=service)
         alone_s = start_s + self.running_s[service] + np.nansum(dwells_s, axis=-1)
