@@ -69,12 +69,10 @@ def as_script(key: str, content: object) -> str:
     return f"Player.receive({json.dumps(key)},{safe});\n"
 
 
-def _by_run(moved: Movements, prefix: str = "") -> tuple[pl.DataFrame, pl.DataFrame]:
-    def steps(name: str) -> pl.Expr:
-        return pl.col(name).list.eval(pl.element() - pl.element().shift(fill_value=0))
-
-    passes = tenths(moved.passes).with_columns(held=pl.col("off") - pl.col("on")).group_by("run_id")
-    passed = passes.agg(
+def _passes(moved: Movements) -> pl.DataFrame:
+    """A row for each run."""
+    passes = tenths(moved.passes).with_columns(held=pl.col("off") - pl.col("on"))
+    lists = passes.group_by("run_id").agg(
         "step",
         "on",
         "held",
@@ -82,27 +80,30 @@ def _by_run(moved: Movements, prefix: str = "") -> tuple[pl.DataFrame, pl.DataFr
         first=pl.col("on").min(),
         last=pl.max_horizontal(pl.col("on").max(), pl.col("off").max()),
         rows=pl.len(),
-    ).with_columns(steps("step"), steps("on"))
-    stops = tenths(moved.stops).with_columns(pl.col("stop_m").round(1)).group_by("run_id")
-    stood = stops.agg("step", "arrived", "departed", "stop_m", "doubt")
-    return (
-        passed.select(
-            "run_id",
-            pl.struct("step", "on", "held", "inferred").alias(f"{prefix}passes"),
-            *(() if prefix else ("first", "last", "rows")),
-        ),
-        stood.select("run_id", pl.struct(pl.exclude("run_id")).alias(f"{prefix}stops")),
     )
+    differences = pl.element() - pl.element().shift(fill_value=0)
+    return lists.with_columns(pl.col("step", "on").list.eval(differences))
+
+
+def _stops(moved: Movements) -> pl.DataFrame:
+    stops = tenths(moved.stops).with_columns(pl.col("stop_m").round(1))
+    return stops.group_by("run_id").agg("step", "arrived", "departed", "stop_m", "doubt")
 
 
 def _runs(scene: Scene, waits: pl.DataFrame) -> pl.DataFrame:
     wait = pl.struct(
         "circuit", "station", "since", "until", pl.col("lost_s").round(2), "behind", "cause"
     )
-    parts = [*_by_run(scene.moved), waits.group_by("run_id").agg(waits=wait)]
+    passed, timed = ("step", "on"), ("step", "arrived", "departed", "stop_m")
+    passes = pl.struct(*passed, "held", "inferred")
+    parts = [
+        _passes(scene.moved).select("run_id", "first", "last", "rows", passes=passes),
+        _stops(scene.moved).select("run_id", stops=pl.struct(*timed, "doubt")),
+        waits.group_by("run_id").agg(waits=wait),
+    ]
     if scene.alone:
-        passes, stops = scene.alone.passes, scene.alone.stops
-        parts += _by_run(Movements(passes.with_columns(off=None), stops), "alone_")
+        parts.append(_passes(scene.alone).select("run_id", alone_passes=pl.struct(passed)))
+        parts.append(_stops(scene.alone).select("run_id", alone_stops=pl.struct(timed)))
     runs = scene.runs
     for part in parts:
         runs = runs.join(part, "run_id", how="left")

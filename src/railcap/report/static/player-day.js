@@ -10,7 +10,8 @@
     return {
       passes: (passes?.step ?? []).map((further, n) => {
         [step, on] = [step + further, on + passes.on[n]];
-        const off = passes.held[n] === null ? null : on + passes.held[n];
+        const held = passes.held?.[n] ?? null;
+        const off = held === null ? null : on + held;
         return { step, on: seconds(on), off: seconds(off), inferred: inferred.has(step) };
       }),
       stops: (stops?.step ?? []).map((step, n) => ({
@@ -18,7 +19,7 @@
         arrived: seconds(stops.arrived[n]),
         departed: seconds(stops.departed[n]),
         stop_m: stops.stop_m[n],
-        doubt: stops.doubt[n],
+        doubt: stops.doubt?.[n],
       })),
     };
   }
