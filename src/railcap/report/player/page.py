@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from railcap.project.project import Project
-from railcap.replaying.results import Replay
+from railcap.replaying.results import Played, Replay
 from railcap.report import words
 from railcap.report.blocks import Drawing, Figure, Page, Part, day_link
 from railcap.report.player.files import FOLDER, TRACK, scripts_of
@@ -20,7 +20,7 @@ from railcap.report.results import Results
 STATIC = Path(__file__).parents[1] / "static"
 STYLE = "player.css"
 # Each needs only those before it.
-_PARTS = "base track motion day signals address diagram graph speed train stage controls"
+_PARTS = "base track motion day signals address markers diagram graph speed train stage controls"
 SCRIPTS = (*(f"player-{part}.js" for part in _PARTS.split()), "player.js")
 MOST_INLINE = 3_000_000  # bytes of data in a page that is sent on its own
 
@@ -65,43 +65,49 @@ def replay_player(replay: Replay, project: Project) -> Drawing | None:
     """The day that the scenario changes most, beside itself as run. None if no day was played."""
     if not replay.days:
         return None
-
-    def change_s(pair: tuple[Any, Any]) -> float:
-        before, after = (each.journeys.journey_s.sum() for each in pair)
-        return float(abs(after - before))
-
-    pair = max(replay.played(), key=change_s)
-    day, whole = pair[0].day.service_date, [replayed_scene(played) for played in pair]
+    as_run, changed = max(replay.played(), key=lambda pair: _change_s(*pair))
+    played = {"As run": as_run, "Under the scenario": changed}
+    if changed.day.railway == as_run.day.railway and not _change_s(as_run, changed):
+        played = {"As run": as_run}
     stages = [
-        {"title": "As run", "track": "as-run/track", "prefix": "as-run/"},
-        {"title": "Under the scenario", "track": "scenario/track", "prefix": "scenario/"},
+        {"title": title, "track": f"{n}/{TRACK}", "prefix": f"{n}/"}
+        for n, title in enumerate(played)
     ]
-    plans = [
-        as_script(stage["track"], plan_of(played.day.railway))
-        for stage, played in zip(stages, pair, strict=True)
-    ]
-    scenes, timezone = whole, project.clock.timezone
-    while True:
-        data = [
-            script
-            for stage, scene in zip(stages, scenes, strict=True)
-            for _, script in scripts_of(scene, f"{stage['prefix']}{day}", timezone)
-        ]
-        share = MOST_INLINE / sum(len(script.encode()) for script in (*plans, *data))
-        if share >= 1 or scenes[0].runs.height <= 1:
-            break
-        scenes = _fewer(whole, int(0.9 * share * scenes[0].runs.height) or 1)
-    shown, every = scenes[0].runs.height, whole[0].runs.height
+    scripts, shown = _inline(list(played.values()), project.clock.timezone)
+    day, every = as_run.day.service_date, len(as_run.day.trains)
     figure = Figure(
-        f"Watch {words.day(day)}, as run and under the scenario",
-        "The diagrams are not to scale."
-        + (" Only the trains around the day's worst wait fit on this page." * (shown < every)),
+        f"Watch {words.day(day)}, {words.listed(title.lower() for title in played)}",
+        "The track is not to scale."
+        + " Only the trains around the day's longest wait fit on this page." * (shown < every),
         "simulated, with each train fitted to the log",
         f"{shown:,} of " * (shown < every) + words.count(every, "train"),
     )
     days = [{"day": str(day), "title": words.short_day(day), "page": None}]
     settings = {"folder": None, "days": days, "latest": str(day), "stages": stages}
-    return Drawing(figure, "player.html", Player(settings, (*plans, *data)))
+    return Drawing(figure, "player.html", Player(settings, scripts))
+
+
+def _change_s(as_run: Played, changed: Played) -> float:
+    """In all journeys together, and in the time at which the average one ends."""
+    before, after = as_run.journeys, changed.journeys
+    journeys_s = after.journey_s.sum() - before.journey_s.sum()
+    return float(abs(journeys_s) + abs(after.ended_s.mean() - before.ended_s.mean()))
+
+
+def _inline(played: list[Played], timezone: str) -> tuple[tuple[str, ...], int]:
+    """The scripts of as many trains as fit on a page, and how many of the first day's those are."""
+    plans = [as_script(f"{n}/{TRACK}", plan_of(each.day.railway)) for n, each in enumerate(played)]
+    scenes = whole = [replayed_scene(each) for each in played]
+    while True:
+        scripts = plans + [
+            script
+            for n, scene in enumerate(scenes)
+            for _, script in scripts_of(scene, f"{n}/{scene.day}", timezone)
+        ]
+        share = MOST_INLINE / sum(len(script.encode()) for script in scripts)
+        if share >= 1 or (trains := scenes[0].runs.height) <= 1:
+            return tuple(scripts), scenes[0].runs.height
+        scenes = _fewer(whole, max(int(0.9 * share * trains), 1))
 
 
 def _fewer(scenes: list[Scene], count: int) -> list[Scene]:

@@ -7,7 +7,7 @@ entries are given as differences, which are short. `static/player-day.js` reads 
 
 import json
 from collections.abc import Iterator
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -45,7 +45,7 @@ def cut(scene: Scene, timezone: str) -> tuple[dict[str, Any], list[str]]:
     index = {
         "day": scene.day.isoformat(),
         "zero_ms": round(scene.zero.timestamp() * 1000),
-        "offsets": _offsets(scene, timezone),
+        "offsets": clock_offsets(scene.zero, timezone),
         "reels": [{"span": span, "runs": homes[n]} for n, span in enumerate(spans)],
         "opening": _opening(runs, waits, incidents),
         "bin_s": BIN // 10,
@@ -164,30 +164,28 @@ def _by_hour(rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
         yield from keyed.partition_by("hour", "share", include_key=False)
 
 
-def _offsets(scene: Scene, timezone: str) -> list[tuple[int, int]]:
+def clock_offsets(zero: datetime, timezone: str) -> list[tuple[int, int]]:
     """From which second on the clocks are how many seconds ahead of UTC."""
     offsets: list[tuple[int, int]] = []
     for at_s in range(0, 36 * 3600, 60):
-        local = (scene.zero + timedelta(seconds=at_s)).astimezone(ZoneInfo(timezone))
+        local = (zero + timedelta(seconds=at_s)).astimezone(ZoneInfo(timezone))
         ahead_s = round((local.utcoffset() or timedelta()).total_seconds())
         if not offsets or offsets[-1][1] != ahead_s:
             offsets.append((at_s, ahead_s))
     return offsets
 
 
-def _opening(runs: pl.DataFrame, waits: pl.DataFrame, incidents: pl.DataFrame) -> dict[str, Any]:
-    """The end of the costliest incident, or else the longest wait, or else the busiest time."""
-    if incidents.height:
-        worst = incidents.sort("knock_on_s", "primary_s", "at").row(-1, named=True)
-        return {"at": worst["at"] + round(10 * worst["primary_s"]), "run": worst["run_id"]}
+def _opening(runs: pl.DataFrame, waits: pl.DataFrame, incidents: pl.DataFrame) -> int:
+    """The longest wait's end, or else the worst incident's, or else the busiest time."""
     if waits.height:
-        worst = waits.sort("lost_s", "until").row(-1, named=True)
-        return {"at": worst["until"], "run": worst["run_id"]}
+        return int(waits.sort("lost_s", "until")["until"][-1])
+    if incidents.height:
+        at, primary_s = incidents.sort("primary_s", "at").select("at", "primary_s").row(-1)
+        return int(at + 10 * primary_s)
     if runs.is_empty():
-        return {"at": 0, "run": None}
+        return 0
     running = pl.int_range(pl.len()) - pl.col("end").sort().search_sorted(pl.col("start"))
-    busiest = runs.row(runs.select(running.arg_max()).item(), named=True)
-    return {"at": busiest["start"] + 100, "run": busiest["id"]}
+    return int(runs.select(pl.col("start").get(running.arg_max())).item()) + 100
 
 
 def _usual_dwells(scene: Scene) -> list[tuple[str, int, float]]:

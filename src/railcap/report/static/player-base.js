@@ -94,6 +94,10 @@ const Player = {};
       context.stroke();
     }
 
+    segment(from, to, ...style) {
+      this.lines([[from, to]], ...style);
+    }
+
     polygon(points, fill, outline) {
       this.context.beginPath();
       points.forEach(([x, y]) => this.context.lineTo(x, y));

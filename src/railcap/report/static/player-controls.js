@@ -19,7 +19,7 @@
       root.querySelector(".player-bar").hidden = parts.trains.hidden = parts.keys.hidden = false;
 
       parts.play.onclick = () => player.play(!player.playing);
-      parts.day.onchange = () => player.go({ day: parts.day.value });
+      parts.day.onchange = () => player.toDay(parts.day.value);
       parts.slider.oninput = () => player.seek(Number(parts.slider.value));
       parts.earlier.onclick = () => player.toIncident(-1);
       parts.later.onclick = () => player.toIncident(1);
@@ -80,30 +80,12 @@
         }
       });
       for (const [since, until] of day.outages)
-        pen.lines(
-          [
-            [
-              [x(since), 22],
-              [x(until), 22],
-            ],
-          ],
-          colours.soft,
-          6,
-          [2, 2],
-        );
+        pen.segment([x(since), 22], [x(until), 22], colours.soft, 6, [2, 2]);
       for (const { at } of day.incidents) pen.text("◆", x(at), 7, colours.bad);
       const steps_s = [300, 900, 1800, 3600, 7200, 10800];
       const every_s = steps_s.find((s) => x(s) - x(0) > 48) ?? 21600;
       for (const t of day.clock.ticks(start, end, every_s)) {
-        pen.lines(
-          [
-            [
-              [x(t), 27],
-              [x(t), 33],
-            ],
-          ],
-          colours.track,
-        );
+        pen.segment([x(t), 27], [x(t), 33], colours.track);
         pen.text(day.clock.text(t, 5), clamp(x(t), 16, width - 16), 40, colours.soft);
       }
     }
@@ -132,10 +114,7 @@
 
     #listRunning() {
       const { trains } = this.player.stages[0].state;
-      const lost_s = (train) => train.waiting_s + train.own_s;
-      const worst = new Set(
-        [...trains].sort((a, b) => lost_s(b) - lost_s(a)).slice(0, MOST_LISTED),
-      );
+      const worst = new Set([...trains].sort((a, b) => b.lost_s - a.lost_s).slice(0, MOST_LISTED));
       const shown = trains.filter((train) => worst.has(train));
       const more = `These ${MOST_LISTED} of ${trains.length} have lost the most.`;
       say(
@@ -143,9 +122,9 @@
         trains.length > MOST_LISTED ? more : trains.length ? "" : "There are none at this time.",
       );
       this.#list(
-        shown.map(({ run, ...train }) => ({
+        shown.map(({ run, lost_s }) => ({
           id: run.id,
-          text: run.title + (lost_s(train) >= 1 ? `, +${Player.duration(lost_s(train))}` : ""),
+          text: run.title + (lost_s >= 1 ? `, +${Player.duration(lost_s)}` : ""),
         })),
       );
     }

@@ -76,7 +76,8 @@
     lostBy(t) {
       const share = ({ since, until }) => Player.clamp((t - since) / (until - since), 0, 1);
       const sum = (spells) => spells.reduce((total, each) => total + each.lost_s * share(each), 0);
-      return { waiting_s: sum(this.waits), own_s: sum(this.incidents.map((i) => this.spell(i))) };
+      const own_s = sum(this.incidents.map((incident) => this.spell(incident)));
+      return { lost_s: own_s + sum(this.waits), own_s };
     }
   }
 
@@ -99,7 +100,7 @@
         }
       });
       this.incidents = index.incidents.map((each) => ({ ...each, at: seconds(each.at) }));
-      this.opening = { at: seconds(index.opening.at), run: index.opening.run };
+      this.opening = seconds(index.opening);
       const spans = this.#reels.length ? this.#reels.map((reel) => reel.span) : [[0, 0]];
       this.start = Math.min(...spans.map(([start]) => start));
       this.end = Math.max(...spans.map(([, end]) => end));

@@ -5,7 +5,6 @@
   const { colours, element, clamp } = Player;
   const MARGIN = 26;
   const [LEGIBLE, NARROW, USUAL, LARGEST] = [0.38, 0.55, 0.8, 2.2]; // scales of the widths
-  const NOTABLE_S = 3; // a smaller loss is not shown on a train
 
   // Each aspect has its own shape, so that none rests on colour.
   Player.drawAspect = (pen, aspect, x, y, heading = 1) => {
@@ -47,11 +46,12 @@
       });
     }
 
+    // The scale at which the whole width is in view.
     get #fitting() {
       return (this.view.clientWidth - 2 * MARGIN) / this.track.width;
     }
 
-    get scale() {
+    #chosenScale() {
       const usual = this.view.clientWidth < 600 ? NARROW : USUAL;
       const unasked = this.#fitting >= LEGIBLE ? this.#fitting : usual;
       return clamp(this.#zoom ?? unasked, Math.min(this.#fitting, usual), LARGEST);
@@ -66,6 +66,7 @@
     }
 
     #size() {
+      this.scale = this.#chosenScale();
       this.ground.style.width = `${Math.floor(this.track.width * this.scale + 2 * MARGIN)}px`;
       this.ground.style.height = `${this.track.height + 42}px`;
     }
@@ -120,7 +121,7 @@
       if (circuits && scale > 0.15) this.#drawJoints(pen, marks.circuit);
       if (circuits && scale > 0.3) this.#drawSignals(pen, state);
       if (circuits && state && scale > 0.3) this.#drawCodes(pen, state, day.logged_codes);
-      if (state) this.#drawTrains(pen, state, marks.run, circuits);
+      if (state) this.#tags = Player.drawTrains(pen, this, day, state, marks.run);
     }
 
     #drawTrack(pen, marked) {
@@ -160,17 +161,7 @@
           [x + 11 * outward, y + 4],
         ];
         if (!this.sees(x, x, y)) continue;
-        if (kind === "buffer")
-          pen.lines(
-            [
-              [
-                [x, y - 8],
-                [x, y + 8],
-              ],
-            ],
-            colours.soft,
-            3,
-          );
+        if (kind === "buffer") pen.segment([x, y - 8], [x, y + 8], colours.soft, 3);
         else pen.lines([arrow], colours.track, 2);
       }
       pen.font(10);
@@ -180,17 +171,7 @@
           [right, left, 0],
         ]) {
           const [x, y] = this.at(spans[own][side], heights[own]);
-          pen.lines(
-            [
-              [
-                [x, y],
-                [x + (side ? 14 : -14), y - 12],
-              ],
-            ],
-            colours.track,
-            3,
-            [3, 2],
-          );
+          pen.segment([x, y], [x + (side ? 14 : -14), y - 12], colours.track, 3, [3, 2]);
           pen.text(
             `joins ${names[other]}`,
             x + (side ? 22 : -22),
@@ -317,91 +298,5 @@
         );
       }
     }
-
-    #drawTrains(pen, { t, trains }, open, circuits) {
-      const [tags, tagged] = [[], this.scale > 0.25];
-      const { heights } = this.track;
-      const [top, bottom] = [
-        this.view.scrollTop - 60,
-        this.view.scrollTop + this.view.clientHeight + 60,
-      ];
-      for (const { run, waiting_s, own_s } of trains) {
-        const { route } = run;
-        if (
-          route.circuits.every((c) => heights[c] < top) ||
-          route.circuits.every((c) => heights[c] > bottom)
-        )
-          continue;
-        const { m } = run.motion.at(t);
-        const head = route.place(m);
-        const [x, y] = this.at(head.x, head.y);
-        if (!this.sees(x, x, y)) continue;
-        const body = route.between(m - (circuits ? run.length_m : 200), m);
-        pen.lines(
-          body.map((line) => line.map((p) => this.at(p.x, p.y))),
-          colours.ink,
-          5,
-        );
-        const angle = Math.atan2(head.dy, head.dx * this.scale);
-        const corner = (turn, far) => [
-          x + far * Math.cos(angle + turn),
-          y + far * Math.sin(angle + turn),
-        ];
-        pen.polygon([corner(0, 5), corner(2.2, 9), corner(-2.2, 9)], colours.ink, "white");
-        const lost_s = waiting_s + own_s;
-        const amount = lost_s < 600 ? `${Math.round(lost_s)} s` : `${Math.round(lost_s / 60)} min`;
-        const lost = lost_s < NOTABLE_S ? "" : `${own_s ? "◆ " : ""}+${amount}`;
-        const name = run.label.length > 9 ? `…${run.label.slice(-7)}` : run.label;
-        if (!tagged && run.id !== open?.id) continue;
-        pen.font(11, true);
-        const widths = [pen.width(name) + 8, lost ? pen.width(lost) + 8 : 0];
-        tags.push({ run, x, y, name, lost, widths, lane: Math.round(y / 16) });
-      }
-      this.#tags = spread(tags, this.view.clientWidth);
-      for (const { run, x, y, name, lost, widths, left, right } of this.#tags) {
-        const opened = run.id === open?.id;
-        pen.lines(
-          [
-            [
-              [clamp(x, left + 3, right - 3), y - 12],
-              [x, y - 5],
-            ],
-          ],
-          colours.ink,
-        );
-        pen.box(left, y - 28, right - left, 16, colours.late, null, 3);
-        pen.box(left, y - 28, widths[0], 16, opened ? colours.link : "white", null, 3);
-        pen.box(left, y - 28, right - left, 16, null, opened ? colours.link : colours.ink, 3);
-        pen.text(name, left + 4, y - 19.5, opened ? "white" : colours.ink, "left");
-        pen.text(lost, right - 4, y - 19.5, colours.ink, "right");
-      }
-    }
   };
-
-  // Tags of one lane that would overlap stand side by side, around the middle of their trains.
-  function spread(tags, width) {
-    const rows = [];
-    for (const tag of tags.sort((a, b) => a.lane - b.lane || a.x - b.x)) {
-      let row = { tags: [tag] };
-      for (;;) {
-        const middle = row.tags.reduce((sum, { x }) => sum + x, 0) / row.tags.length;
-        const own = row.tags.reduce((sum, { widths }) => sum + widths[0] + widths[1] + 3, 0);
-        const inView = middle >= 0 && middle <= width;
-        row.left = inView ? clamp(middle - own / 2, 1, width - own) : middle - own / 2;
-        row.right = row.left + own;
-        const before = rows.at(-1);
-        if (before?.tags[0].lane !== tag.lane || before.right <= row.left) break;
-        row = { tags: [...rows.pop().tags, ...row.tags] };
-      }
-      rows.push(row);
-    }
-    return rows.flatMap(({ tags: own, left }) =>
-      own.map((tag) => {
-        const right = left + tag.widths[0] + tag.widths[1];
-        const placed = { ...tag, left, right };
-        left = right + 3;
-        return placed;
-      }),
-    );
-  }
 }

@@ -8,7 +8,8 @@
     #drawn = null; // what the lower canvas shows
     #paths = [];
 
-    constructor(track, { seek, open, redraw }) {
+    // `chosen` is told when the reader chooses another route.
+    constructor(track, { seek, open }, chosen) {
       Object.assign(this, { track, route: track.routes[0], span_s: 1200 });
       const options = track.routes.map((route, n) => element("option", { value: n }, route.title));
       this.choice = element(
@@ -18,7 +19,7 @@
       );
       this.choice.addEventListener("change", () => {
         this.route = track.routes[this.choice.value];
-        redraw();
+        chosen(this.route);
       });
       this.lower = element("canvas", { role: "img", "aria-label": "Time-distance diagram" });
       this.upper = element("canvas", { "aria-hidden": "true" });
@@ -59,16 +60,7 @@
       }
       const pen = new Player.Pen(this.upper, width, HEIGHT);
       this.cursor = this.x(t);
-      pen.lines(
-        [
-          [
-            [this.cursor, TOP - 4],
-            [this.cursor, HEIGHT - BOTTOM],
-          ],
-        ],
-        colours.link,
-        1.5,
-      );
+      pen.segment([this.cursor, TOP - 4], [this.cursor, HEIGHT - BOTTOM], colours.link, 1.5);
       pen.font(11, true).text(day.clock.text(t), this.cursor, 8, colours.link);
       for (const { run } of this.#paths.filter(({ run }) => run.start <= t && t <= run.end)) {
         const m = this.#along(run.route, run.motion.at(t).m);
@@ -111,15 +103,7 @@
       pen.box(this.left, TOP, width - this.left - RIGHT, HEIGHT - TOP - BOTTOM, null, colours.rule);
       let free = -Infinity;
       for (const { station, m } of places) {
-        pen.lines(
-          [
-            [
-              [this.left, this.y(m)],
-              [width - RIGHT, this.y(m)],
-            ],
-          ],
-          colours.rule,
-        );
+        pen.segment([this.left, this.y(m)], [width - RIGHT, this.y(m)], colours.rule);
         if (this.y(m) < free) continue;
         pen.text(
           pen.shortened(station, this.left - 9),
@@ -132,15 +116,7 @@
       }
       const every_s = [120, 300, 600].find((s) => s * this.perSecond > 60) ?? 1200;
       for (const t of day.clock.ticks(from, until - 16 / this.perSecond, every_s)) {
-        pen.lines(
-          [
-            [
-              [this.x(t), TOP],
-              [this.x(t), HEIGHT - BOTTOM + 4],
-            ],
-          ],
-          colours.rule,
-        );
+        pen.segment([this.x(t), TOP], [this.x(t), HEIGHT - BOTTOM + 4], colours.rule);
         pen.text(day.clock.text(t, 5), this.x(t), HEIGHT - 10, colours.ink);
       }
       const sharing = new Set(

@@ -38,15 +38,7 @@
         pen.box(start, TOP, Math.max(end - start, 3), y(0) - TOP, "#fff1d1");
       }
       for (let kmh = 0; kmh <= this.most_kmh; kmh += this.every_kmh) {
-        pen.lines(
-          [
-            [
-              [LEFT, y(kmh)],
-              [width - RIGHT, y(kmh)],
-            ],
-          ],
-          kmh ? colours.rule : colours.track,
-        );
+        pen.segment([LEFT, y(kmh)], [width - RIGHT, y(kmh)], kmh ? colours.rule : colours.track);
         pen.text(String(kmh), LEFT - 5, y(kmh), colours.ink, "right");
       }
       pen.text("km/h", 0, 7, colours.ink, "left");
@@ -59,15 +51,7 @@
       }
       let free = LEFT;
       for (const { station, m } of run.route.calls.filter(within)) {
-        pen.lines(
-          [
-            [
-              [x(m), TOP - 6],
-              [x(m), y(0)],
-            ],
-          ],
-          colours.rule,
-        );
+        pen.segment([x(m), TOP - 6], [x(m), y(0)], colours.rule);
         const name = pen.shortened(station, 90);
         const start = Math.min(Math.max(x(m) - pen.width(name) / 2, LEFT), width - pen.width(name));
         if (start < free) continue;

@@ -70,7 +70,10 @@
     constructor({ title, prefix }, track, parts, actions) {
       Object.assign(this, { title, prefix, track, actions });
       this.diagram = new Player.Diagram(track, actions.open);
-      this.graph = new Player.Graph(track, actions);
+      this.graph = new Player.Graph(track, actions, (route) => {
+        this.diagram.reveal(route.place(0));
+        actions.redraw();
+      });
       this.legend = element("p", { class: "player-legend" });
       this.graphLegend = element("p", { class: "player-legend" });
       this.summary = element("span", { class: "player-note" });
@@ -116,6 +119,7 @@
     }
 
     async fetchDay(folder, name) {
+      if (name === this.day?.day) return this.day;
       const load = (part) => Player.load(folder, `${this.prefix}${name}/${part}`);
       return new Player.Day(this.track, await load("index"), load);
     }
@@ -166,12 +170,13 @@
       return circuit >= 0;
     }
 
-    // Brings the marked circuit into view, or else the opened train, or else `other`.
-    reveal(t, other) {
+    // Brings the marked circuit into view, or else the opened train, or else the latest.
+    reveal(t) {
+      const other = this.day.state(t).trains.sort((a, b) => b.lost_s - a.lost_s)[0]?.run;
       const { track, graph } = this;
       const circuit = this.#marked;
       if (!this.run && other) graph.follow(other);
-      if (circuit === null) return this.keepInView(t, this.run ?? other);
+      if (circuit === null) return this.#revealRun(t, this.run ?? other);
       if (!this.run && !graph.route.circuits.includes(circuit)) {
         graph.show(track.routes.find((route) => route.circuits.includes(circuit)));
       }
@@ -179,9 +184,12 @@
       return this.diagram.reveal({ x: (start + end) / 2, y: track.heights[circuit] });
     }
 
-    keepInView(t, run = this.run) {
-      if (run && run.start <= t && t <= run.end)
-        this.diagram.reveal(run.route.place(run.motion.at(t).m));
+    #revealRun(t, run) {
+      if (run) this.diagram.reveal(run.route.place(run.motion.at(t).m));
+    }
+
+    keepInView(t) {
+      if (this.run?.start <= t && t <= this.run.end) this.#revealRun(t, this.run);
     }
 
     draw(t) {
@@ -191,7 +199,7 @@
       this.graph.draw(this.day, this.state, this.run);
       this.#panel?.draw(t);
       const { trains } = this.state;
-      const lost_s = trains.reduce((sum, train) => sum + train.waiting_s + train.own_s, 0);
+      const lost_s = trains.reduce((sum, train) => sum + train.lost_s, 0);
       const lost = lost_s >= 1 ? `, with ${Player.duration(lost_s)} lost so far` : "";
       const outage = this.day.outages.some(([since, until]) => since < t && t < until);
       const note = outage ? " The recorder was not recording at this time." : "";

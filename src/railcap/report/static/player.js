@@ -12,6 +12,7 @@
     train = null;
     circuit = null;
     playing = false;
+    going = false;
     #journeys = 0; // counts the calls of `go`, so that only the last takes effect
     #pending = null; // the frame that has been asked for
     #changed = false;
@@ -89,14 +90,15 @@
       delete this.root.dataset.ready;
       this.going = true;
       try {
-        await this.#go(moment, focus, () => journey === this.#journeys);
+        await this.#go(moment, focus, () => journey !== this.#journeys);
       } catch (error) {
         this.fail(error);
       }
       if (journey === this.#journeys) this.going = false;
     }
 
-    async #go({ day: name, at, train = null, circuit = null }, focus, current) {
+    // `overtaken` says whether a later call has come meanwhile.
+    async #go({ day: name, at, train = null, circuit = null }, focus, overtaken) {
       const { settings, stages } = this;
       const notices = [];
       if (name && !settings.days.some(({ day }) => day === name)) {
@@ -104,42 +106,46 @@
         [name, at, train] = [null, undefined, null];
       }
       name ??= this.day?.day ?? settings.latest;
-      if (name !== this.day?.day) {
-        const days = await Promise.all(
-          stages.map((stage) => stage.fetchDay(settings.folder, name)),
-        );
-        if (!current()) return;
-        stages.forEach((stage, n) => stage.setDay(days[n]));
-        this.start = Math.floor(Math.min(...days.map((day) => day.start)) / 60 - 1) * 60;
-        this.end = Math.ceil(Math.max(...days.map((day) => day.end)) / 60 + 1) * 60;
-        this.controls.setDay();
-      }
-      const { opening } = stages.at(-1).day;
-      const opened = await Promise.all(stages.map((stage) => stage.fetchTrain(stage.day, train)));
-      const telling = await Promise.all(
-        stages.map(({ day }) => (train ? null : day.run(opening.run))),
-      );
-      if (!current()) return;
+      const days = await Promise.all(stages.map((stage) => stage.fetchDay(settings.folder, name)));
+      const opened = await Promise.all(stages.map((stage, n) => stage.fetchTrain(days[n], train)));
+      if (overtaken()) return;
+      if (days[0] !== this.day) this.#setDays(days);
+      if (!this.day.titles.size) notices.push("No train could be followed on this day.");
+
       const run = opened.find((each) => each.run)?.run;
       if (train && !run) notices.push(`No train ${train} ran on this day.`);
       this.train = run ? train : null;
       stages.forEach((stage, n) => stage.setTrain(run ? opened[n] : {}));
+
       const marked = stages.map((stage) => stage.mark(circuit)).includes(true);
       if (circuit && !marked) notices.push(`The track has no circuit ${circuit}.`);
       this.circuit = marked ? circuit : null;
 
       let t = typeof at === "string" ? this.day.clock.read(at) : at;
       if (Number.isNaN(t)) notices.push(`${at} is not a time, such as 08:15:30.`);
-      else if (t < this.start || t > this.end)
+      if (t < this.start || t > this.end)
         notices.push("Nothing is logged at that time, so the nearest is shown.");
-      if (!Number.isFinite(t)) t = run ? Math.ceil(run.start) : Math.round(opening.at);
-      if (!this.day.titles.size) notices.push("No train could be followed on this day.");
+      if (!Number.isFinite(t)) t = Math.ceil(run?.start ?? days.at(-1).opening);
       this.t = clamp(t, this.start, this.end);
       say(this.parts.notice, notices.join(" "));
-      if (typeof at !== "number" || run)
-        stages.forEach((stage, n) => stage.reveal(this.t, telling[n]));
+
+      await Promise.all(days.map((day) => day.require(this.t, this.t)));
+      if (overtaken()) return;
+      if (typeof at !== "number" || run) stages.forEach((stage) => stage.reveal(this.t));
       if (focus && run) stages[0].heading.focus();
       this.draw();
+    }
+
+    #setDays(days) {
+      this.stages.forEach((stage, n) => stage.setDay(days[n]));
+      this.start = Math.floor(Math.min(...days.map((day) => day.start)) / 60 - 1) * 60;
+      this.end = Math.ceil(Math.max(...days.map((day) => day.end)) / 60 + 1) * 60;
+      this.controls.setDay();
+    }
+
+    async toDay(day) {
+      await this.go({ day });
+      this.#remember();
     }
 
     // At the present moment if it is running then, and else at its start. Null closes it.
