@@ -10,7 +10,7 @@ import dagster as dg
 from railcap.errors import InputError
 from railcap.logs.ingest import file_stamp, is_in_step, unread
 from railcap.pipelines import alerts, jobs
-from railcap.pipelines.engine import Engine, Site, Span, log_source
+from railcap.pipelines.engine import DAY, Engine, Site, Span, log_source
 from railcap.pipelines.instance import close_abandoned_runs, is_running
 from railcap.pipelines.jobs import NIGHTLY, READ_LOGS, named
 from railcap.pipelines.publishing import is_published, reports_are_current
@@ -26,13 +26,11 @@ def _as_it_is_now(site: Site) -> Site:
     return Site(load_project(site.project.folder), site.folder, site.watcher)
 
 
-def _catching_up(last: date, days: dg.DailyPartitionsDefinition) -> dict[str, str]:
+def _catching_up(day: date, days: dg.DailyPartitionsDefinition) -> dict[str, str]:
     """The tags of a run that leaves no day stale, even one that the partitions do not reach."""
     ends = (days.get_first_partition_key(), days.get_last_partition_key())
-    known = Span(*(date.fromisoformat(str(key)) for key in ends))
-    last = min(max(last, known.first), known.last)
-    planned = jobs.span_tags(Span(max(last - jobs.PLANNED, known.first), last))
-    return jobs.reach_tags(Span(), last) | planned | {jobs.CHANGES_ONLY: "true"}
+    first, last = (date.fromisoformat(str(key)) for key in ends)
+    return jobs.reach_tags(Span(), min(max(day, first), last)) | {jobs.CHANGES_ONLY: "true"}
 
 
 def nightly_schedule(site: Site, days: dg.DailyPartitionsDefinition) -> dg.ScheduleDefinition:
@@ -48,7 +46,7 @@ def nightly_schedule(site: Site, days: dg.DailyPartitionsDefinition) -> dg.Sched
     def every_night(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
         """Computes all that is new or stale, so missed nights are caught up."""
         today = clock.service_date(context.scheduled_execution_time or datetime.now(UTC))
-        return dg.RunRequest(tags=_catching_up(today, days))
+        return dg.RunRequest(tags=_catching_up(today - DAY, days))
 
     return every_night
 

@@ -44,19 +44,19 @@ LATE_AFTER = timedelta(hours=3)  # from the nightly schedule until its tables ar
 Events = Iterator[Any]
 
 
-def service_days(site: Site, within: Span | None = None) -> dg.DailyPartitionsDefinition:
+def service_days(site: Site, only: date | None = None) -> dg.DailyPartitionsDefinition:
     """From the first day with a log up to today, or to the last if a log lies in the future."""
     clock = site.project.clock
     today = clock.service_date(datetime.now(UTC))
-    if within:
-        days = {within.first, within.last}
+    if only:
+        days = {only}
     else:  # a row that is stamped 1970 must not add twenty thousand partitions
         engine = site.engine()
         strays = engine.read(DAY_QUALITY).filter("stray").collect()["service_date"]
         days = {*engine.days} - {*strays} | {today}
     return dg.DailyPartitionsDefinition(
         start_date=min(days).isoformat(),
-        end_date=(within.last + 2 * DAY).isoformat() if within else None,
+        end_date=(only + 2 * DAY).isoformat() if only else None,
         timezone=clock.timezone,
         hour_offset=clock.turnover.hour,
         minute_offset=clock.turnover.minute,

@@ -16,7 +16,7 @@ from railcap.errors import InputError, choose_from
 from railcap.pipelines import graph, jobs
 from railcap.pipelines.automation import new_logs_sensor, nightly_schedule
 from railcap.pipelines.dagster_assets import LOCK, Assets, service_days
-from railcap.pipelines.engine import Site, Span
+from railcap.pipelines.engine import Site
 from railcap.pipelines.instance import run_by_dagster
 from railcap.pipelines.jobs import ARCHIVE, BACKFILL, NIGHTLY, READ_LOGS, SUMMARISE, named
 from railcap.pipelines.records import asset_key
@@ -67,14 +67,14 @@ def definitions(
     holds_lock: bool,
     ahead: Ahead | None = None,
     alone: bool = True,
-    within: Span | None = None,
+    only_day: date | None = None,
 ) -> dg.Definitions:
     """Unless the caller holds the output's lock, each run takes it, and reports its own failure.
 
     Where they are not `alone`, the executor for assets picked by hand is the team's to choose.
-    `within` narrows the partitions for one launch: many steps list them all, which takes long.
+    `only_day` narrows the partitions for one launch: many steps list them all, which takes long.
     """
-    days = service_days(site, within)
+    days = service_days(site, only_day)
     assets = Assets(site, days, ahead, on_its_own=not holds_lock)
     executor = _executor(site, holds_lock=holds_lock)
 

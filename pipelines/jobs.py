@@ -1,7 +1,7 @@
 """The jobs' names, and how a run is told its days."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 
 from railcap.pipelines.engine import Span
@@ -23,9 +23,6 @@ ALIVE = "railcap/alive"  # a file that its process keeps locked for as long as i
 
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
-# Dagster logs a plan for every table and partition of a run, so it is given only the last few.
-PLANNED = timedelta(days=2)
-
 
 def named(project: Project, name: str) -> str:
     """What Dagster calls a job, step, group or resource of this project."""
@@ -44,10 +41,9 @@ def span_tags(span: Span) -> dict[str, str]:
     }
 
 
-def reach_tags(reach: Span, last: date) -> dict[str, str]:
-    """Of a run that computes any number of days, and has a few up to `last` as its partitions."""
-    planned = Span(max(reach.first, last - PLANNED), last)
-    return span_tags(planned) | {REACH: f"{reach.first} {reach.last}"}
+def reach_tags(reach: Span, partition: date) -> dict[str, str]:
+    """A run over many days has just one partition, as Dagster logs dozens of plans for each."""
+    return span_tags(Span(partition, partition)) | {REACH: f"{reach.first} {reach.last}"}
 
 
 def equal_spans(days: Sequence[date], count: int) -> list[Span]:

@@ -11,7 +11,13 @@ from railcap.errors import InputError, RunFailed
 from railcap.logs.expectations import ruled_tables
 from railcap.logs.ingest import is_in_step, unread
 from railcap.pipelines import graph, jobs
-from railcap.pipelines.alerts import clear_failure, report_failure, report_killed, send_alerts
+from railcap.pipelines.alerts import (
+    clear_failure,
+    last_failure,
+    report_failure,
+    report_killed,
+    send_alerts,
+)
 from railcap.pipelines.engine import Engine, Site, Span, log_source
 from railcap.pipelines.instance import (
     close_abandoned_runs,
@@ -81,7 +87,9 @@ def _bring_up_to_date(site: Site, span: Span, reports: bool) -> Outcome:
     _require_days(site, span)
     days = engine.stale_days(span)
     to_report = reports and not reports_are_current(project, folder)
-    if read or days or to_report or not (engine.rolling_is_current() and is_published(engine)):
+    # After a failure Dagster runs in any case, to take back the days that it shows as failed.
+    due = read or days or to_report or last_failure(folder)
+    if due or not (engine.rolling_is_current() and is_published(engine)):
         if in_process and _may_validate(engine, days):
             VALIDATOR.start()
         pieces = sum(len(days) if stage.daily else 1 for stage in graph.stages())
@@ -149,9 +157,8 @@ def _dagster(site: Site, days: list[date]) -> Iterator[Callable[[str, list[dict[
             from railcap.pipelines.event_log import kept_open
 
             stack.enter_context(kept_open(instance))
-            last = days[-1] if days else date.today()
-            planned = Span(last - jobs.PLANNED, last)
-            defined = definitions(site, holds_lock=True, ahead=ahead, within=planned)
+            partition = days[-1] if days else date.today()
+            defined = definitions(site, holds_lock=True, ahead=ahead, only_day=partition)
 
         def execute(job: str, runs: list[dict[str, str]]) -> None:
             if celery:

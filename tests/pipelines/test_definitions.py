@@ -140,7 +140,7 @@ def test_the_sensor_reads_a_file_that_has_stopped_growing_and_leaves_one_that_ha
     assert max(Site.open(project, None).engine().days) == day(3)
     request = tick()
     assert request.job_name == "nightly"
-    assert request.tags.items() >= {**span_tags(Span(day(1), day(3))), SETTLED_ONLY: "true"}.items()
+    assert request.tags.items() >= {**span_tags(Span(day(3), day(3))), SETTLED_ONLY: "true"}.items()
 
 
 def test_the_sensor_sees_each_edit_once_and_tells_of_a_wrong_one(project, tick, webhook):
@@ -159,6 +159,7 @@ def test_the_sensor_sees_each_edit_once_and_tells_of_a_wrong_one(project, tick, 
     assert [alert["subject"] for alert in webhook.of_kind("failed_run")] == ["project"]
 
 
+@pytest.mark.filterwarnings("ignore:.*varying BackfillPolicies")
 def test_a_team_loads_two_lines_beside_its_own_assets_and_hangs_one_on_stops(project, tmp_path):
     other = shutil.copytree(project, tmp_path / "other")
     edit(project, "operations: {dagster_prefix: one}")

@@ -97,23 +97,22 @@ def test_reports_that_cannot_be_written_are_named_until_a_run_succeeds(project, 
     assert alerts.last_failure(site.folder) is None
 
 
-def test_days_that_a_failed_run_had_planned_show_as_they_are_after_a_success(project, monkeypatch):
+def test_a_day_shows_as_failed_only_until_a_run_succeeds(project, monkeypatch):
     def shown():
-        key = dg.AssetKey("stops")
-        days = service_days(Site.open(project, None))
+        key, days = dg.AssetKey("stops"), service_days(Site.open(project, None))
         with open_instance(OutputFolder.of(project)) as history:
-            states = history.get_status_by_partition(key, [str(day(n)) for n in (8, 9)], days)
-        return [state and state.value for state in states.values()]
+            [state] = history.get_status_by_partition(key, [str(day(2))], days).values()
+        return state and state.value
 
-    write_log(project, "day9.csv", log_rows(project, 9))
-    write_log(project, "day7.csv", log_rows(project, 7))
+    settings = (project / "railcap.yaml").read_text()
+    (project / "railcap.yaml").write_text(settings + "detection: {occupy_delay_s: 0.5}")
     with monkeypatch.context() as patch, pytest.raises(RunFailed):
-        FAULTS["day_quality"](patch)
+        FAULTS["followed_trains"](patch)
         api.run(project, reports=False)
-    assert shown()[0] == "FAILED"
-    write_log(project, "day12.csv", log_rows(project, 12))
+    assert shown() == "FAILED"
+    (project / "railcap.yaml").write_text(settings)
     api.run(project, reports=False)
-    assert shown() == [None, "MATERIALIZED"]
+    assert shown() != "FAILED"
 
 
 def test_a_run_that_dagster_started_alerts_too_and_frees_the_lock(project, webhook, monkeypatch):
