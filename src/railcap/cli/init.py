@@ -171,7 +171,10 @@ def _with_options(remedy: str) -> str:
     if "--" in remedy:
         return remedy
     keys = dict.fromkeys(re.findall(rf"logs\.({_KEYS_WITH_OPTIONS}|columns\.\w+)", remedy))
-    options = [re.sub(r"columns\.(\w+)", r"column \1=...", key).replace("_", "-") for key in keys]
+    options = [
+        f"column {key.removeprefix('columns.')}=..." if "." in key else key.replace("_", "-")
+        for key in keys
+    ]
     return f"{remedy} With init, pass --{', --'.join(options)}." if options else remedy
 
 

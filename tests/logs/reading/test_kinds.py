@@ -9,10 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from railcap.cli.init import init
 from railcap.errors import InputError
 from railcap.logs.feeds.berths import name_berths
 from railcap.logs.feeds.intervals import unfold_intervals
 from railcap.logs.reading import messages
+from railcap.logs.reading.columns import positions
 from railcap.logs.survey.layout import detect_layout
 from railcap.project.logs import LogSettings
 from railcap.railway.track import Circuit, Route, Track
@@ -157,12 +159,7 @@ def with_column(text, cell):
         (
             "Zug,Bahnhof,Ankunft Ist,Abfahrt Ist,Ankunft Soll\n" + with_column(STOPS, at),
             "stop_events",
-            {
-                "train": "Zug",
-                "station": "Bahnhof",
-                "arrived_at": "Ankunft Ist",
-                "departed_at": "Abfahrt Ist",
-            },
+            {"train": "Zug", "station": "Bahnhof"},
         ),
         (
             "Section,Start,End,direction\n"
@@ -192,6 +189,26 @@ def with_column(text, cell):
             "states",
             {"time": "when", "element": "name", "value": "occupied"},
         ),
+        (
+            "zone,t_on,t_off\n" + INTERVALS,
+            "intervals",
+            {"element": "zone", "occupied_at": "t_on", "cleared_at": "t_off"},
+        ),
+        (
+            "a,b,c,d\n" + STEPS,
+            "steps",
+            {"time": "a", "train": "b", "from": "c", "to": "d"},
+        ),
+        (  # a row for each arrival and each departure has two values, as states have
+            "trainNumber,stationCode,type,at\n"
+            + rows(
+                lambda n: (
+                    f"{n // 8},{'ABCD'[n // 2 % 4]},{['Ankomst', 'Avgang'][n % 2]},{at(31 * n)}"
+                )
+            ),
+            "stop_events",
+            {"time": "at", "value": "type", "station": "stationCode"},
+        ),
         (  # a second stamp does not make intervals of states
             "logged,received,object,status\n"
             + rows(lambda n: f"{at(9 * n)},{at(9 * n + 8)},T{n // 2 % 4},{['occ', 'free'][n % 2]}"),
@@ -204,6 +221,20 @@ def test_init_tells_the_kinds_apart(tmp_path, text, kind, columns):
     (tmp_path / "log").write_text(text)
     settings = detect_layout(tmp_path / "log", LogSettings())
     assert (settings.kind, settings.columns.model_dump(exclude_none=True)) == (kind, columns)
+
+
+@pytest.mark.parametrize("actual", ["actual_arr,actual_dep", "Arrival (real),Departure (real)"])
+def test_actual_times_are_taken_before_those_that_may_be_planned(actual):
+    headings = f"trip_id,stop_id,arrival_time,departure_time,{actual}".split(",")
+    found = positions(headings, LogSettings(kind="stop_events"))[0]
+    assert (found["arrived_at"], found["departed_at"]) == (4, 5)
+
+
+def test_init_refuses_a_log_whose_stamps_it_cannot_read(tmp_path):
+    text = rows(lambda n: f"day 61 tick {n},T{n // 2 % 4},{['occupied', 'clear'][n % 2]}")
+    (tmp_path / "log.csv").write_text("timestamp,circuit,state\n" + text)
+    with pytest.raises(InputError, match="unreadable time"):
+        init(tmp_path / "line", from_log=tmp_path / "log.csv")
 
 
 def test_arrivals_with_no_train_are_not_taken_for_states(tmp_path):

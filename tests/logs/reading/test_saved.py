@@ -119,6 +119,33 @@ def test_other_truncated_files_keep_their_beginning(heard, packed):
     assert "incomplete" in warnings
 
 
+class Pipe(io.BytesIO):
+    """A zip that is written to a pipe has each member's size after its data."""
+
+    def seek(self, *_):
+        raise OSError
+
+
+@pytest.mark.parametrize("medium", [io.BytesIO, Pipe])
+def test_a_truncated_zip_keeps_its_whole_members_and_the_beginning_of_the_last(heard, medium):
+    with zipfile.ZipFile(packed := medium(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("README.txt", "Hello")
+        archive.writestr("logs/a.csv", log(instants=INSTANTS[:50]))
+        archive.writestr("logs/b.csv", log(instants=INSTANTS[50:]))
+    whole = packed.getvalue()
+    cut = whole[: whole.index(b"PK\1\2") - 120]
+
+    instants, warnings = heard(cut)
+
+    assert 70 < len(instants) < 100
+    assert instants == INSTANTS[: len(instants)]
+    assert "incomplete" in warnings
+    assert heard(whole[:-10])[0] == INSTANTS
+    crc = archive.getinfo("logs/a.csv").CRC.to_bytes(4, "little")
+    with pytest.raises(InputError, match="damaged"):
+        heard(cut.replace(crc, b"1234"))
+
+
 def test_a_gzip_that_fails_its_checksum_is_refused(heard):
     with pytest.raises(InputError, match="damaged"):
         heard(gzip.compress(log().encode())[:-8] + bytes(8))

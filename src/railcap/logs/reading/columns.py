@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 
 from railcap.errors import InputError
@@ -28,6 +29,18 @@ _CLOCK = {
 }
 _TIME = {"time": "timestamp time"}
 _TRAIN = "train train_number train_id headcode"
+
+
+def _actual(*words: str) -> str:
+    """Such headings come before a plain `arrival_time`, which beside them is the planned one."""
+    marks = ("actual", "act", "real", "observed", "obs", "recorded", "ist")
+    return " ".join(
+        heading
+        for mark, word, unit in product(marks, words, ("", "_time", "_timestamp"))
+        for heading in (f"{mark}_{word}{unit}", f"{word}_{mark}{unit}", f"{word}{unit}_{mark}")
+    )
+
+
 _USUAL: dict[Kind, dict[str, str]] = {
     "states": {
         **_TIME,
@@ -60,9 +73,9 @@ _USUAL: dict[Kind, dict[str, str]] = {
     "stop_events": {
         "train": f"{_TRAIN} trip_id trip",
         "station": "station parent_station stop_name stop_id stop",
-        "arrived_at": "arrived_at actual_arrival actual_arrival_time arrival_time arrival "
-        "stop_timestamp",
-        "departed_at": "departed_at actual_departure actual_departure_time departure_time "
+        "arrived_at": f"arrived_at {_actual('arrival', 'arr', 'ankunft')} ata arrival_time "
+        "arrival stop_timestamp",
+        "departed_at": f"departed_at {_actual('departure', 'dep', 'abfahrt')} atd departure_time "
         "departure",
         "set_off_at": "set_off_at move_timestamp",
         "route": "route route_id line",

@@ -19,7 +19,7 @@ from railcap.logs.reading.chunks import Chunk, Fits, LogTable, Warn
 from railcap.logs.reading.delimited import delimited_table
 from railcap.logs.reading.json_lines import json_table
 from railcap.logs.reading.messages import holds_messages, message_table
-from railcap.logs.reading.packing import COMPRESSIONS, Member, is_tar, members
+from railcap.logs.reading.packing import COMPRESSIONS, Member, is_cut_zip, is_tar, members
 from railcap.logs.reading.stored import parquet_tables, sqlite_tables, workbook_tables
 from railcap.project.logs import LogSettings
 
@@ -72,7 +72,7 @@ class _Opener:
             yield from parquet_tables(path, place)
         elif head.startswith(_SQLITE_MARK):
             yield from sqlite_tables(path, place, self.settings)
-        elif is_workbook(path, head, place):
+        elif not is_cut_zip(path) and is_workbook(path, head, place):
             yield from workbook_tables(path, place, self.settings.sheet, self.fits)
         elif depth == MAX_PACKINGS:
             cause = f"it is packed more often than the limit of {MAX_PACKINGS} times"

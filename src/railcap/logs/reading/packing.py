@@ -3,17 +3,21 @@
 import bz2
 import gzip
 import io
+import itertools
 import lzma
+import re
+import struct
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from railcap.errors import InputError
 from railcap.files.names import listed, shown
 from railcap.files.text import MEGABYTE
+from railcap.files.workbooks import ZIP_MARK
 from railcap.logs.reading.chunks import Warn
 from railcap.logs.reading.finding import is_log_name, is_scratch
 
@@ -27,6 +31,8 @@ COMPRESSIONS: dict[bytes, tuple[str, Callable[[Path], Any]]] = {
     **{b"BZh%d1AY&SY" % level: ("bzip2", bz2.open) for level in range(1, 10)},
     b"\xfd7zXZ": ("xz", lzma.open),
 }
+_ZIP_HEADER = struct.Struct("<6xHH4xII4xHH")  # flags, method, CRC, packed size, and two lengths
+_OF_A_WORKBOOK = re.compile(rb"\[Content_Types]|_rels/|docProps/|xl/|mimetype")
 _ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -92,7 +98,17 @@ def members(path: Path, head: bytes, place: str, warn: Warn) -> Iterator[Member]
                 # `read` would lose what it had unpacked by the time that it met the break.
                 yield Member(packing, place, _Unpacked(stream.read1, room, place, warn))
             return
-    yield from (_tar_members if is_tar(head) else _zip_members)(path, place, room, warn)
+    read = _tar_members if is_tar(head) else _cut_members if is_cut_zip(path) else _zip_members
+    yield from read(path, place, room, warn)
+
+
+def is_cut_zip(path: Path) -> bool:
+    """Whether it is a zip file, and no workbook, that has lost the list of members at its end."""
+    with path.open("rb") as file:
+        head = file.read(200)
+    return head.startswith(ZIP_MARK) and not (
+        _OF_A_WORKBOOK.match(head, _ZIP_HEADER.size) or zipfile.is_zipfile(path)
+    )
 
 
 def _logs_among(names: Iterable[str], place: str, warn: Warn) -> set[str]:
@@ -124,6 +140,63 @@ def _zip_members(path: Path, place: str, room: int, warn: Warn) -> Iterator[Memb
                 raise _damaged(inner_place, error) from None
             with stream:
                 yield Member("zip", inner_place, _Unpacked(stream.read, room, inner_place, warn))
+
+
+class _Inflating:
+    """One deflated member, from where the file stands. The file is left at the member's end."""
+
+    def __init__(self, raw: BinaryIO) -> None:
+        self.raw, self.inflater, self.crc = raw, zlib.decompressobj(-zlib.MAX_WBITS), 0
+
+    def read(self, size: int) -> bytes:
+        data = b""
+        while not data and not self.inflater.eof:
+            packed = self.inflater.unconsumed_tail or self.raw.read(size)
+            data = self.inflater.decompress(packed, size)
+            self.raw.seek(-len(self.inflater.unused_data), io.SEEK_CUR)
+            if not packed:
+                break
+        self.crc = zlib.crc32(data, self.crc)
+        return data
+
+
+def _cut_members(path: Path, place: str, room: int, warn: Warn) -> Iterator[Member]:
+    """By the header before each. Only a deflated member shows where it ends."""
+    warn(_broken_off(place))
+    read_any = False
+    with path.open("rb") as raw:
+        for count in itertools.count(1):
+            _refuse_too_many(count, place)
+            header = raw.read(_ZIP_HEADER.size)
+            if len(header) < _ZIP_HEADER.size or not header.startswith(ZIP_MARK):
+                break
+            flags, method, crc, size, name_bytes, extra_bytes = _ZIP_HEADER.unpack(header)
+            name = PurePosixPath(raw.read(name_bytes).decode(errors="replace"))
+            raw.seek(extra_bytes, io.SEEK_CUR)
+            if method == zipfile.ZIP_STORED and not size and not flags & 8:
+                continue  # a folder
+            if method != zipfile.ZIP_DEFLATED or flags & 1:
+                break
+            inner_place, member = f"{place}, {shown(name)}", _Inflating(raw)
+            stream, rest = (_Unpacked(member.read, room, inner_place, warn) for _ in range(2))
+            if is_log_name(name) and not is_scratch(name):
+                read_any = True
+                yield Member("zip", inner_place, stream)
+            while rest.read(MEGABYTE):
+                pass
+            room -= stream.bytes_read + rest.bytes_read
+            if flags & 8:  # the checksum and the sizes follow the data
+                after = raw.read(_ZIP_HEADER.size)
+                raw.seek(after.find(ZIP_MARK) - len(after) if ZIP_MARK in after else 0, io.SEEK_CUR)
+                crc = (
+                    int.from_bytes(after.removeprefix(b"PK\7\x08")[:4], "little")
+                    if len(after) >= 8
+                    else member.crc
+                )
+            if member.inflater.eof and crc != member.crc:
+                raise _damaged(inner_place, ValueError("its checksum is wrong"))
+    if not read_any:
+        raise _damaged(place, EOFError("it breaks off before any log that can be read"))
 
 
 def _tar_members(path: Path, place: str, room: int, warn: Warn) -> Iterator[Member]:

@@ -30,9 +30,12 @@ AREA_MARK = ":"  # between a berth's area and its name
 ReadStamps = Callable[[Chunk, Columns], Stamps]
 
 _BLANKS = ["", "-", "--", "null", "none", "nan", "nat", "na", "n/a", "#n/a", "\\n"]
+# How the words begin, in Europe's languages.
+ARRIVAL = "arr|ankunft|ankomst|aankomst|llegada|chegada|przyjazd|p[řr][íi]jezd"
+DEPARTURE = "d[eé]p(?![oô]t)|abfahrt|a[vf]g[aå]ng|vertrek|salida|sortida|parti|partenza|odj[ae]zd"
 _STOP_EVENTS = {
-    "stop": re.compile(r"a|arr\w*|an|ankunft|llegada|arribada"),
-    "departure": re.compile(r"d|dep\w*|ab|abfahrt|salida|sortida"),
+    "stop": re.compile(rf"a|an|(?:{ARRIVAL})\w*|doors?.?open\w*"),
+    "departure": re.compile(rf"d|ab|(?:{DEPARTURE})\w*|doors?.?clos\w*"),
 }
 _GARBLED = '["\ufffd\x01-\x1f\x7f]'
 _STEPLESS_MESSAGE = "(?i)^(CT|S[FGH])(_MSG)?$"
@@ -129,12 +132,17 @@ def read_intervals(
     return Records(_meanings(frame), span.stamps, span.ends)
 
 
+def _berth(text: str) -> str:
+    """Dashes or stars stand for none."""
+    return tidy(text) if text.strip(" -*") else ""
+
+
 def read_steps(
     chunk: Chunk, columns: Columns, read: ReadStamps, pattern: NamePattern | None
 ) -> Records:
     area = _names(chunk, columns.area)
     left, entered = (
-        (area + AREA_MARK).fill_null("") + _names(chunk, position)
+        (area + AREA_MARK).fill_null("") + _names(chunk, position, _berth)
         for position in (columns.origin, columns.element)
     )
     rows = pl.DataFrame(
@@ -181,7 +189,7 @@ def _direction(text: str) -> str:
     return tidy(text) if number is None else f"direction {number}"
 
 
-def _stop_event(text: str) -> str:
+def stop_event(text: str) -> str:
     return next((value for value, words in _STOP_EVENTS.items() if words.fullmatch(fold(text))), "")
 
 
@@ -197,7 +205,7 @@ def read_stop_events(
         span = _span(chunk, columns, read, columns.time, columns.end)
         stamps, ends, value = span.stamps, span.ends, _either(span.end_only, "departure", "stop")
     else:
-        stamps, value = read(chunk, columns), pl.lit(_names(chunk, columns.value, _stop_event))
+        stamps, value = read(chunk, columns), pl.lit(_names(chunk, columns.value, stop_event))
     labels = _names(chunk, columns.route), _names(chunk, columns.direction, _direction)
     route = pl.concat_str(*map(pl.lit, labels), separator=" ", ignore_nulls=True)
     elements = _names(chunk, columns.element)

@@ -34,7 +34,7 @@ from railcap.logs.reading.words import (
     state_words,
     word,
 )
-from railcap.logs.survey.kinds import feed_roles
+from railcap.logs.survey.kinds import feed_roles, speaks_of_stops
 from railcap.logs.survey.relays import other_relays, track_relay_ending
 from railcap.project.code_file import parse_code
 from railcap.project.logs import Kind, LogSettings
@@ -45,6 +45,7 @@ _TRAIN_HINT = re.compile("train|tren|zug|headcode")
 _DIRECTION_HINT = re.compile("^dir|route|line")
 _SUREST_FIRST: tuple[Kind, ...] = ("stop_events", "steps", "intervals", "states")
 _IN_WORDS = {"stop_events": "arrivals and departures", "steps": "steps", "intervals": "intervals"}
+_OR_ANOTHER_KIND = "If this is no log of circuits' states, pass --kind."
 _TELLING = {  # the roles that no other kind has
     "stop_events": {"arrived_at"},
     "steps": {"from", "to", "train"},
@@ -107,10 +108,16 @@ def _kind_and_roles(
         if kind == "states":
             continue
         roles = feed_roles(sample.headings, top.cells, settings[kind], stamped)
-        if kind in usual or not (missing := [r for r in REQUIRED[kind] if r not in roles]):
+        # A row for each arrival and each departure stands for both their columns.
+        by_rows = kind == "stop_events" and {"time", "value"} <= roles.keys()
+        known = roles.keys() | ({"arrived_at", "departed_at"} if by_rows else set())
+        telling = known >= _TELLING[kind] or (
+            kind == "stop_events" and speaks_of_stops(sample.headings)
+        )
+        if kind in usual or not (missing := [r for r in REQUIRED[kind] if r not in known]):
             if kind in usual or len(kinds) == 1 or not _says_states(top):
                 return kind, roles
-        elif len(kinds) == 1 or (roles.keys() >= _TELLING[kind] and not _says_states(top)):
+        elif len(kinds) == 1 or (telling and not _says_states(top)):
             cause = (
                 f"this looks like a table of {_IN_WORDS[kind]}, but no column looks like "
                 f"{missing[0]}, among {listed(sample.headings)}"
@@ -197,7 +204,8 @@ def _roles(sample: _Sample, given: LogSettings) -> dict[str, int]:
             found |= detect(sample, given, found, free)
         if role not in found:
             cause = f"no column looks like the {role}, among {listed(sample.headings)}"
-            raise InputError(sample.place, cause, f"Name it with --column {role}=HEADING.")
+            remedy = f"Name it with --column {role}=HEADING. {_OR_ANOTHER_KIND}"
+            raise InputError(sample.place, cause, remedy)
     for n, heading in enumerate(sample.headings):
         cells = sample.cells.to_series(n)
         if n in found.values() or not (cells != "").any():
@@ -278,6 +286,8 @@ def _element(
 
 def _vocabulary(rows: pl.DataFrame, given: LogSettings, heading: str, place: str) -> dict[str, Any]:
     update: dict[str, Any] = {}
+    if rows.is_empty():  # the reader says why
+        return update
     names = [tidy(name) for name in rows["element"].unique().sort()]
     pattern = given.circuit_pattern or _relay_pattern(names, rows)
     if pattern:
@@ -338,7 +348,7 @@ def _relay_down(rows: pl.DataFrame, given: LogSettings, place: str) -> str:
     if given.occupied:
         raise InputError(place, f"no circuit has the value {listed(given.occupied)}", remedy)
     cause = f"it is ambiguous which of {' and '.join(map(shown, values))} means occupied"
-    raise InputError(place, cause, f"{remedy} That sets logs.occupied.")
+    raise InputError(place, cause, f"{remedy} That sets logs.occupied. {_OR_ANOTHER_KIND}")
 
 
 def _argument(value: str) -> str:
