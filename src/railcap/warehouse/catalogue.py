@@ -100,16 +100,28 @@ def _at_home(folder: OutputFolder, seal: str) -> str:
     home = folder.catalogue.resolve()
     message = (
         f"This is a copy of {home}, and its views would show that folder's tables. Use `railcap "
-        "run` on the copied folder, or `railcap export` for a file that stands alone. If you came "
-        "by a link, which DuckDB 1 takes for a copy, open that path instead."
+        "run` on the copied folder, or `railcap export` for a file that stands alone."
     )
     homes = ", ".join(literal(path.as_posix().lower()) for path in (folder.catalogue, home))
     return (
         f" WHERE (SELECT CASE WHEN count(*) = 0 THEN true ELSE error({literal(message)}) END "
         "FROM duckdb_databases() JOIN duckdb_sequences() USING (database_name) "
         f"WHERE sequence_name = {literal(seal)} "
-        f"AND lower(replace(path, chr(92), '/')) NOT IN ({homes}))"
+        f"AND lower(replace(path, chr(92), '/')) NOT IN ({homes}) "
+        f"AND (version() NOT LIKE 'v1.%' OR {_beside_another_stamp(folder)}))"
     )
+
+
+def _beside_another_stamp(folder: OutputFolder) -> str:
+    """For DuckDB 1, which gives a path as it was typed: perhaps relative, or through a link.
+
+    Only a constant can name a file to read, and one setting holds the opened file's path.
+    """
+    opened = "concat(current_setting('temp_directory'))"
+    beside = f"regexp_replace({opened}, '[^/\\\\]*$', {literal(folder.stamp_file.name)})"
+    stamps = f"read_text([{literal(glob.escape(str(folder.stamp_file)))}, {beside}])"
+    versions = f"SELECT count(DISTINCT (content, last_modified)) FROM {stamps}"
+    return f"({opened} = path || '.tmp' AND ({versions}) > 1)"
 
 
 def _names(connection: duckdb.DuckDBPyConnection, kind: str) -> set[str]:
