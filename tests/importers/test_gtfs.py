@@ -1,11 +1,12 @@
 from collections import Counter
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from itertools import pairwise
 from math import cos, dist, pi, sin
 
 import pytest
 import typer
 
+from railcap.capacity.uic406.planned import run_timetable
 from railcap.cli.init import init
 from railcap.errors import InputError
 from railcap.importers import gtfs
@@ -126,6 +127,53 @@ def test_a_line_alongside_with_platforms_of_its_own_is_left_out(project, capsys)
     assert stations(made) == {"ABCD", "BCF"}
     assert sorted(trip.name[0] for trip in made.timetable.trips) == ["1", "3"]
     assert "own tracks: 2." in capsys.readouterr().out
+
+
+def test_a_line_with_stop_ids_of_its_own_at_the_same_platforms_is_taken_in(project, capsys):
+    places = PLACES | {name.lower(): (x, y + 8) for name, (x, y) in PLACES.items()}
+    names = {name: name.upper() for name in places}
+    made = project("1: A B C D E", "2: a b c f", "3: g d e", places=places, names=names)
+    assert stations(made) == {"ABCDE", "ABCF"}
+    assert made.track.routes[0].circuits[:5] == made.track.routes[1].circuits[:5]
+    assert sorted(trip.name[0] for trip in made.timetable.trips) == ["1", "2"]
+    assert "seem to use the same platforms: 2." in capsys.readouterr().out
+
+
+def timed(*arrivals):
+    """A trip from A at 8:00 for each arrival at B."""
+    rows = (f"t{n},A,0,8:00:00,8:00:00\nt{n},B,1,{at},{at}" for n, at in enumerate(arrivals))
+    return ["trip_id,stop_id,stop_sequence,arrival_time,departure_time", *rows]
+
+
+def test_the_limits_let_the_quickest_trip_keep_its_time(project):
+    made = project(*["1: A B"] * 3, stop_times=timed("8:01:10", "8:02:00", "8:02:30"))
+    runs, _ = run_timetable(made.timetable, made.railway, datetime(2026, 3, 4, tzinfo=UTC))
+    assert runs["late_s"].to_list() == [0, 0, 0]
+
+
+def test_a_time_that_no_limit_would_keep_is_named(project, capsys):
+    project("1: A B", stop_times=timed("8:00:30"))
+    # Half the way at 1.1 m/s² and half at 1: the root of 2 x 1000 x (1 / 1.1 + 1) is 62.
+    assert "A to B (30 s for 62 s)" in capsys.readouterr().out
+
+
+def test_a_faulty_trip_of_another_line_does_not_matter(project):
+    stop_times = [*timed("8:02:00"), "t1,F,0,8:00:00,8:00:00", "t1,G,1,7:00:00,7:00:00"]
+    assert stations(project("1: A B", "2: F G", stop_times=stop_times)) == {"AB"}
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ['"route_id", "route_short_name", "route_long_name"', '"r1", "1", "Up, down"'],
+        ["route_id,route_short_name", "r1,1,"],
+        ["route_id,route_short_name,route_long_name", 'r0,0,The 12" gauge', "r1,1,Main"],
+        ["route_id,route_short_name", "r1,1", "r1,1"],
+    ],
+)
+def test_tables_are_read_as_they_are_published(project, rows):
+    made = project("1: A B", routes=rows)
+    assert (len(made.timetable.trips), made.timetable.notes) == (1, ())
 
 
 def test_a_tram_above_a_railway_is_not_on_it(project):

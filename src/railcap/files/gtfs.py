@@ -1,9 +1,12 @@
 """A GTFS schedule feed, zipped or as a folder: which trains call where on a date."""
 
+import csv
+import io
 import logging
 import zipfile
 import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
@@ -69,7 +72,8 @@ class Feed:
         services = pl.concat([self._calendar["service_id"], self._exceptions["service_id"]])
         self._warn_of_unknown(trips, "trips", "service_id", services)
         self._warn_of_unknown(trips, "trips", "route_id", routes["route_id"])
-        return trips.drop("row").join(lines, on="route_id", maintain_order="left")
+        trips = trips.drop("row").join(lines, on="route_id", maintain_order="left")
+        return trips.unique(maintain_order=True)
 
     @cached_property
     def modes(self) -> dict[str, int]:
@@ -135,10 +139,13 @@ class Feed:
         passes = closed & (arrival == departure).fill_null(True)
         return rows.filter(pl.col("trip_id").is_in(self.trips["trip_id"].implode()), ~passes)
 
-    def calls(self, trip_ids: pl.Series, at: Sequence[str] | None = None) -> pl.DataFrame:
+    def calls(
+        self, trip_ids: pl.Series, at: Sequence[str] | None = None, spare: Sequence[str] = ()
+    ) -> pl.DataFrame:
         """trip_id, stop_id, arrives_s and departs_s in running order, wherever a train stops.
 
-        With `at`, only of the trips that call at one of those stops.
+        With `at`, only of the trips that call at one of those stops. A trip whose times run
+        backwards is refused, or left out if it is `spare`.
         """
         rows = self._stop_times.filter(pl.col("trip_id").is_in(trip_ids.implode()))
         if at is not None:
@@ -154,7 +161,8 @@ class Feed:
             (pl.col("departs_s") < pl.col("arrives_s"))
             | (pl.min_horizontal("arrives_s", "departs_s") < latest_s.over("trip_id"))
         )
-        if not backwards.is_empty():
+        rows = rows.join(backwards, on="trip_id", how="anti", maintain_order="left")
+        if not (backwards := backwards.filter(~pl.col("trip_id").is_in(spare))).is_empty():
             cause = f"the times of trip {shown(backwards['trip_id'][0])} run backwards"
             remedy = "Write a time after midnight like 24:05:00."
             raise InputError(self._place("stop_times", backwards), cause, remedy)
@@ -235,9 +243,8 @@ class Feed:
         if not text and needed:
             raise InputError(place, "the file is missing or empty", _AGAIN)
         try:
-            rows = pl.read_csv((text or ",".join(columns)).encode() + b"\n", infer_schema=False)
-            rows = rows.rename(lambda name: name.strip().lower())
-        except pl.exceptions.PolarsError as error:
+            rows = _read_csv(text or ",".join(columns)).rename(lambda name: name.strip().lower())
+        except (pl.exceptions.PolarsError, csv.Error) as error:
             cause = f"it is not a table ({shown(str(error).partition(chr(10))[0])})"
             raise InputError(place, cause, _AGAIN) from None
         if missing := [column for column in required if column not in rows.columns]:
@@ -266,6 +273,21 @@ class Feed:
         except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError) as error:
             cause = f"it cannot be read as a zip file ({shown(error)})"
             raise InputError(self.path.name, cause, _AGAIN) from None
+
+
+def _read_csv(text: str) -> pl.DataFrame:
+    """Published feeds have spaces before quotes, quotes within names, and commas to spare."""
+    if ", " not in text[: text.find("\n")]:
+        with suppress(pl.exceptions.PolarsError):
+            return pl.read_csv(text.encode() + b"\n", infer_schema=False)
+    lines = csv.reader(io.StringIO(text, newline=None), skipinitialspace=True, strict=True)
+    sound = csv.writer(written := io.StringIO())
+    sound.writerow(header := next(lines))
+    for row in lines:
+        if any(row[len(header) :]):
+            raise csv.Error(f"line {lines.line_num} has more cells than the header")
+        sound.writerow(row[: len(header)])
+    return pl.read_csv(written.getvalue().encode(), infer_schema=False)
 
 
 def _in_space(degrees: pl.DataFrame) -> NDArray[np.float64]:

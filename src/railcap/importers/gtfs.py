@@ -14,7 +14,16 @@ from railcap.files.names import fold, listed, shown
 from railcap.importers.gtfs_blocks import Blocks, Way, is_ring, ways_of
 from railcap.importers.gtfs_distances import Distances
 from railcap.importers.gtfs_links import Links, stations_of
-from railcap.importers.gtfs_patterns import METRO, RAIL, Line, Mode, Pattern, Services, Station
+from railcap.importers.gtfs_patterns import (
+    METRO,
+    RAIL,
+    Line,
+    Mode,
+    Pattern,
+    Services,
+    Station,
+    Stop,
+)
 from railcap.importers.imported import Imported, Seen, counted, distinct
 from railcap.importers.matching import differences, match_names, nothing_matches
 from railcap.project.template import yaml_text
@@ -48,7 +57,7 @@ class FeedLayout:
         self.distances = Distances(self.feed)
         self.chosen = list(dict.fromkeys(n for name in routes for n in services.lines_called(name)))
         self.day = day or services.usual_day(self.chosen)
-        self.running = services.patterns(self.day)
+        self.running = services.patterns(self.day, self.chosen)
         self.scrambled: list[Pattern] = []
         if not any(pattern.line in self.chosen for pattern in self.running):
             cause = f"{listed(routes)} has no trip between two stations on {self.day}"
@@ -65,7 +74,12 @@ class FeedLayout:
     def _with_sharers(self, lines: set[Line]) -> set[Line]:
         taken = self._of(lines)
         stops = {stop for pattern in taken for stop in pattern.stops}
-        near = self._of({p.line for p in self.running if not stops.isdisjoint(p.stops)})
+        at: dict[Station, list[Stop]] = defaultdict(list)
+        for stop in stops:
+            at[stop.station].append(stop)
+        near = self._of(
+            {p.line for p in self.running for s in p.stops if any(map(s.may_be, at[s.station]))}
+        )
         return lines | Links(near, self.distances).sharing(taken, near)
 
     def _patterns(self) -> tuple[list[Pattern], Links, bool]:
@@ -188,6 +202,16 @@ class FeedLayout:
         if beside:
             lines = listed(dict.fromkeys(beside))
             yield f"Left out, as they seem to have their own tracks: {lines}. --route adds one."
+        users: dict[Stop, set[Line]] = defaultdict(set)
+        for pattern in patterns:
+            for stop in pattern.stops:
+                users[stop].add(pattern.line)
+        sharing = {line for lines in users.values() if len(lines) > 1 for line in lines}
+        if unsure := {p.line.name: 1 for p in patterns if p.line not in (*sharing, *self.chosen)}:
+            yield (
+                f"Taken in under stop ids of their own, as they seem to use the same platforms: "
+                f"{listed(unsure)}. To leave one out, give it [] in timetable.gtfs.lines."
+            )
         if self.scrambled:
             trips = listed(pattern.trip for pattern in self.scrambled)
             yield f"No track is laid for trips whose stops are out of order: {trips}."
@@ -195,6 +219,15 @@ class FeedLayout:
         if close := sorted(link for link in laid if blocks.is_too_short(link)):
             pairs = listed(f"{one.name} to {other.name}" for one, other in close)
             yield f"Moved apart, as a platform would not fit between them: {pairs}."
+        if hasty := sorted(blocks.too_quick.items(), key=lambda each: each[1][0] - each[1][1]):
+            hops = listed(
+                f"{one.name} to {other.name} ({given_s:.0f} s for {least_s:.0f} s)"
+                for (one, other), (given_s, least_s) in hasty
+            )
+            yield (
+                "The feed allows less time than the assumed train needs at any limit, so trains "
+                f"will be late there even alone. Its times may be rounded: {hops}."
+            )
         bases = Counter(blocks.links.hops[link].distance.basis for link in laid)
         counts = (f"{count:,} by {basis}" for basis, count in bases.most_common())
         yield f"Distances between stations: {', '.join(counts)}."

@@ -14,7 +14,7 @@ from itertools import count
 from math import ceil, sqrt
 from typing import NamedTuple
 
-from railcap.importers.gtfs_links import Ends, Hop, Links, stations_of
+from railcap.importers.gtfs_links import Ends, Links, stations_of
 from railcap.importers.gtfs_patterns import Mode, Pattern, Station, Stop
 from railcap.railway.track import Circuit
 from railcap.railway.train import KMH
@@ -24,6 +24,7 @@ Way = tuple[Ends, ...]
 PLATFORM_MARGIN_M = 10  # at each end of a standing train
 SUPPLEMENT = 0.07  # of running time, as timetables usually allow
 MEAN_ACCELERATION_SHARE = 0.7  # of the starting acceleration, as effort falls with speed
+ROUNDING_S = 5  # less than this is not worth a word
 SHORTEST_LINK_M = 10.0
 
 
@@ -72,21 +73,31 @@ class Blocks:
         self.limits_kmh: dict[Ends, int] = defaultdict(lambda: mode.least_kmh)
         self.notes: dict[str, str] = {}
         self._platforms: dict[Station, list[_Platform]] = defaultdict(list)
-        for hop in links.hops.values():
-            limit_kmh = self._limit_kmh(hop)
+        self.too_quick: dict[Ends, tuple[float, float]] = {}  # the time given, and the least
+        for ends, hop in links.hops.items():
+            # No train starts quicker than at its starting acceleration.
+            ramps = 1 / mode.acceleration_ms2 + 1 / mode.braking_ms2
+            length_m, top_ms = links.length_m(hop.over), mode.most_kmh * KMH
+            top_ms = min(top_ms, sqrt(2 * length_m / ramps))
+            least_s = length_m / top_ms + top_ms * ramps / 2 if top_ms else 0
+            if min(hop.timed, default=least_s) < least_s - ROUNDING_S:
+                self.too_quick[ends] = min(hop.timed), least_s
+            limit_kmh = mode.least_kmh
+            if hop.running_s is not None:
+                limit_kmh = self._limit_kmh(
+                    length_m, min(hop.running_s / (1 + SUPPLEMENT), *hop.timed)
+                )
             for link in hop.over:
                 self.limits_kmh[link] = max(self.limits_kmh[link], limit_kmh)
 
-    def _limit_kmh(self, hop: Hop) -> int:
+    def _limit_kmh(self, length_m: float, running_s: float) -> int:
         """The lowest round limit that keeps the time, or else the most that a train can reach.
 
         From rest to rest, t = s / v + k v, where k = 1 / 2a + 1 / 2b.
         """
-        mode, length_m = self.mode, self.links.length_m(hop.over)
-        if hop.running_s is None:
-            return mode.least_kmh
+        mode = self.mode
         k = (1 / (MEAN_ACCELERATION_SHARE * mode.acceleration_ms2) + 1 / mode.braking_ms2) / 2
-        time_s = max(hop.running_s / (1 + SUPPLEMENT), sqrt(4 * k * length_m))
+        time_s = max(running_s, sqrt(4 * k * length_m))
         speed_ms = (time_s - sqrt(max(time_s**2 - 4 * k * length_m, 0))) / (2 * k)
         return min(10 * ceil(speed_ms / KMH / 10), mode.most_kmh)
 
@@ -116,7 +127,7 @@ class Blocks:
         known = self._platforms[station]
         for platform in known:
             same_link = any(link and link == platform[n] for n, link in enumerate(wanted[2:], 2))
-            same_stop = platform.stop == wanted.stop or None in (platform.stop, wanted.stop)
+            same_stop = not (platform.stop and wanted.stop) or platform.stop.may_be(wanted.stop)
             if platform.name not in passed and (
                 platform[2:] == wanted[2:] or (same_link and same_stop)
             ):

@@ -6,7 +6,7 @@ A feed has only hops from call to call. A hop is a link, unless shorter links le
     express    A --------- C --- D        its A-C runs over A-B and B-C
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
@@ -18,7 +18,7 @@ from railcap.importers.gtfs_distances import (
     Distances,
     offsets_and_places_m,
 )
-from railcap.importers.gtfs_patterns import Line, Pattern, Point, Station
+from railcap.importers.gtfs_patterns import Line, Mode, Pattern, Point, Station, Stop
 from railcap.importers.search import Search
 
 Ends = tuple[Station, Station]
@@ -34,13 +34,13 @@ IN_ONE_LINE = 1.03  # for stations that alternate trains serve
 @dataclass
 class Hop:
     distance: Distance
-    timed: list[tuple[int, float]] = field(default_factory=list)  # trains, and their running time
+    timed: Counter[float] = field(default_factory=Counter)  # the trains with each running time
     over: list[Ends] = field(default_factory=list)
 
     @property
     def running_s(self) -> float | None:
-        trains = sum(count for count, _ in self.timed)
-        return sum(count * time_s for count, time_s in self.timed) / trains if trains else None
+        total_s = sum(trains * time_s for time_s, trains in self.timed.items())
+        return total_s / self.timed.total() if self.timed else None
 
 
 class Links:
@@ -55,7 +55,7 @@ class Links:
                 hop = self.hops.setdefault(ends, Hop(distance))
                 if hop.distance.basis == "straight line":
                     hop.distance = distance
-                hop.timed += [] if running_s is None else [(pattern.trains, running_s)]
+                hop.timed.update(running_s)
         self._find_links()
         if alternating := dict(self._between_alternating_stops(patterns)):
             self.hops |= alternating
@@ -110,7 +110,7 @@ class Links:
                     if ends not in self.hops:
                         yield ends, Hop(Distance(length_m, "straight line"))
 
-    def sharing(self, taken: Collection[Pattern], others: Iterable[Pattern]) -> set[Line]:
+    def sharing(self, taken: Collection[Pattern], others: Collection[Pattern]) -> set[Line]:
         """The lines that run over a link of those taken, to or from a stop that they use too.
 
         Lines side by side have platforms of their own. Where a feed names no platforms, a line of
@@ -120,7 +120,7 @@ class Links:
         hops = {ends for pattern in taken for ends in pairwise(pattern.stations)}
         stops = {stop for pattern in taken for stop in pattern.stops}
         modes = {pattern.line.mode for pattern in taken}
-        return {
+        return self._under_other_ids(taken, others, links) | {
             pattern.line
             for pattern in others
             for pair, ends in zip(pairwise(pattern.stops), pairwise(pattern.stations), strict=True)
@@ -128,6 +128,28 @@ class Links:
             if links.intersection(self.hops[ends].over)
             and (stop.is_platform or pattern.line.mode in modes or ends in hops)
         }
+
+    def _under_other_ids(
+        self, taken: Collection[Pattern], others: Iterable[Pattern], links: set[Ends]
+    ) -> set[Line]:
+        """Those of one kind that make three calls in a row at what seem the same platforms.
+
+        Two are too few, as lines with tunnels of their own often share two stations in a row.
+        """
+        stops: dict[tuple[Station, Mode], set[Stop]] = defaultdict(set)
+        for pattern in taken:
+            for stop in pattern.stops:
+                stops[stop.station, pattern.line.mode].add(stop)
+        lines = set()
+        for p in others:
+            alike = (any(map(stop.may_be, stops[stop.station, p.line.mode])) for stop in p.stops)
+            shared = (
+                all(ends) and links.issuperset(self.hops[hop].over)
+                for ends, hop in zip(pairwise(alike), pairwise(p.stations), strict=True)
+            )
+            if any(map(all, pairwise(shared))):
+                lines.add(p.line)
+        return lines
 
 
 def stations_of(links: tuple[Ends, ...]) -> tuple[Station, ...]:

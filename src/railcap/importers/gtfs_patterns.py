@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import product
 from math import cos, dist, radians, sin
 from operator import attrgetter
 from statistics import median_low
@@ -18,6 +19,7 @@ from railcap.files.names import fold, listed, shown, tidy
 
 EARTH_M = 6_371_000
 SAME_STATION_M = 300  # between stops of one name that have no parent station
+SAME_PLATFORM_M = 50
 DAYS_SEARCHED = 370
 
 Point = tuple[float, float, float]  # metres from the Earth's centre, so that no map distorts it
@@ -75,13 +77,23 @@ class Stop(NamedTuple):
     is_platform: bool  # of a parent station
     code: str
 
+    def may_be(self, other: "Stop") -> bool:
+        """Some feeds give each line stop ids of its own at one platform."""
+        if self.key == other.key or self.station != other.station:
+            return self.key == other.key
+        if self.code and other.code:
+            return self.code == other.code
+        if self.is_platform or other.is_platform or not (self.point and other.point):
+            return False
+        return dist(self.point, other.point) <= SAME_PLATFORM_M
+
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
     line: Line
     stops: tuple[Stop, ...]
     trains: int
-    running_s: tuple[float | None, ...]  # from each stop to the next, on average
+    running_s: tuple[Counter[float], ...]  # from each stop to the next: the trains with each time
     shape: str | None
     trip: str  # one of its trips
 
@@ -168,11 +180,13 @@ class Services:
             stops[key] = Stop(key, name, station, point, has_parent, code)
         return stops
 
-    def patterns(self, day: date) -> list[Pattern]:
-        """Of every line, the busiest first."""
+    def patterns(self, day: date, chosen: Collection[Line]) -> list[Pattern]:
+        """Of every line, the busiest first. A faulty trip elsewhere does not stop the chosen."""
         shapes = self.feed.table("trips", ["trip_id"], ["shape_id"]).select("trip_id", "shape_id")
         trips = self.feed.trips_on(day).select("trip_id", "route_id").join(shapes, on="trip_id")
-        calls = self.feed.calls(trips["trip_id"]).filter(pl.col("stop_id").is_in(list(self.stops)))
+        others = trips.filter(~pl.col("route_id").is_in([line.key for line in chosen]))
+        calls = self.feed.calls(trips["trip_id"], spare=others["trip_id"].to_list())
+        calls = calls.filter(pl.col("stop_id").is_in(list(self.stops)))
         by_trip = calls.group_by("trip_id").agg("stop_id", "arrives_s", "departs_s")
         alike: dict[tuple[str, str | None, tuple[str, ...]], list[_Trip]] = defaultdict(list)
         rows = by_trip.join(trips, on="trip_id").sort("trip_id")
@@ -189,10 +203,10 @@ class Services:
         line, stops = self.lines[key], [self.stops[stop] for stop in stop_keys]
         # A train may be listed at two platforms of one station in turn.
         moves = [n for n in range(1, len(stops)) if stops[n].station != stops[n - 1].station]
-        running_s = []
-        for n in moves:
-            times_s = [t for trip in trips if (t := trip.running_s(n, line.mode)) is not None]
-            running_s.append(sum(times_s) / len(times_s) if times_s else None)
+        running_s = [Counter[float]() for _ in moves]
+        for (n, times_s), trip in product(zip(moves, running_s, strict=True), trips):
+            if trip.trains and (time_s := trip.running_s(n, line.mode)) is not None:
+                times_s[time_s] += trip.trains
         kept = tuple(stops[n] for n in (0, *moves))
         trains = sum(trip.trains for trip in trips)
         return Pattern(line, kept, trains, tuple(running_s), shape, trips[0].key)
