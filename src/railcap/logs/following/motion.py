@@ -35,7 +35,8 @@ class Legs:
 def time_from_rest_s(distance_m: Floats, rate_ms2: Floats | float, top_ms: Floats) -> Floats:
     """To cover a distance at a constant rate, up to a top speed that may be NaN or infinite."""
     reached_ms = np.fmin(np.sqrt(2 * rate_ms2 * distance_m), top_ms)
-    return np.asarray(distance_m / reached_ms + reached_ms / (2 * rate_ms2))
+    with np.errstate(invalid="ignore"):  # two passings at one place tell nothing
+        return np.asarray(distance_m / reached_ms + reached_ms / (2 * rate_ms2))
 
 
 def _joining_rate(legs: Legs, top_ms: Floats) -> tuple[Floats, Flags]:
