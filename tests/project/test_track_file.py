@@ -67,6 +67,12 @@ def test_a_train_reverses_where_the_route_turns_back_or_says_so(track, names, ma
         (("length_m", *(f"r,C{n},200000" for n in range(16))), "3,200 km long.*limit of 3,000"),
         (("note", *(f"r,C{n}," for n in range(5001))), "line 5002: .* limit of 5,000"),
         (("note", *(f"r{n},A," for n in range(1001))), "line 1002: .* limit of 1,000"),
+        (("length_m,speed_limit_kmh", "r,A,90000,1", "r,B,90000,1"), "180 hours.*limit of 100"),
+        (("length_m,station", *(f"r,C{n},150,S{n}" for n in range(800))), "640,000 for route r"),
+        (
+            ("length_m,station", *(f"r{n // 700},C{n},150,S{n}" for n in range(7700))),
+            "line 7002: .* limit of 5,000,000",
+        ),
         (("note", *["r,A,"] * 50_001), "line 50002: .* limit of 50,000"),
         (("station", "r,A," + "x" * 201), "station is longer than the limit of 200"),
         (("curve_radius_m", "r,A,0.3"), "radius 0.3 m"),

@@ -74,6 +74,15 @@ def test_a_correction_counts_and_can_be_undone_and_done_again(recorder, correcte
     assert recorder.run() == Counter(corrected + NEXT)
 
 
+def test_a_log_that_has_been_garbled_corrects_nothing(recorder):
+    recorder.run(log=DAY)
+    lines = as_csv(DAY).splitlines(keepends=True)
+    lines[50:200:9] = [f"?{line[4:]}" for line in lines[50:200:9]]
+    (recorder.logs / "log.csv").write_text("".join(lines))
+    assert recorder.run() == Counter(DAY)
+    assert recorder.run(log=NEXT) == Counter(DAY + NEXT)
+
+
 def test_a_file_that_is_overwritten_every_few_minutes_keeps_every_row(recorder):
     for start in range(0, 45, 9):
         recorder.run(log=DAY[start : start + 9])

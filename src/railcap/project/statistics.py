@@ -49,7 +49,7 @@ class StatisticsSettings(Settings):
     fuzzy_quantiles: tuple[Share, Share, Share] = (0.05, 0.5, 0.95)
     """The dwell quantiles that become the low end, core and high end of the fuzzy dwell."""
     bootstrap_samples: int = Field(1000, ge=100, le=100_000)
-    """Resamples behind each 95% interval."""
+    """Resamples behind each 95% interval; at most 40 million over the window's quarter hours."""
     seed: int = Field(1, ge=0)
     """Seeds every random draw, so that a rerun gives the same figures."""
 

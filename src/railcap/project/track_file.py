@@ -34,6 +34,9 @@ MAX_ROWS = 50_000
 MAX_ROUTES = 1000
 MAX_ROUTE_CIRCUITS = 5000
 MAX_ROUTE_M = 3_000_000
+MAX_ROUTE_H = 100  # at its speed limits
+# A route is simulated whole for each of its platforms, so the work goes with their product.
+MAX_ROUTE_SIZE, MAX_TRACK_SIZE = 500_000, 5_000_000
 MAX_CIRCUIT_M = 200_000
 MAX_NAME_LETTERS = 200
 MAX_DISTANT_M = 10_000
@@ -165,7 +168,9 @@ class _Reader:
                 remedy = f"Add its others, or correct its name. {choice}"
                 self.mistakes.add(first.place, f"route {name} has only one circuit", remedy)
         lengths_m = self._lengths_m(by_route)
-        return tuple(self._route(name, rows, lengths_m[name]) for name, rows in by_route.items())
+        routes = tuple(self._route(name, rows, lengths_m[name]) for name, rows in by_route.items())
+        _require_size(routes, [circuits[0][0] for circuits in by_route.values()])
+        return routes
 
     def _number(self, row: Row, column: str) -> float | None:
         value, figure = self.mistakes.attempt(row.number, column), _FIGURES.get(column)
@@ -242,6 +247,11 @@ class _Reader:
         if (total_m := sum(filter(isfinite, (c.length_m for c in route.circuits)))) > MAX_ROUTE_M:
             cause = f"route {route.name} is {total_m / 1000:,.0f} km long"
             remedy = f"Give lengths in metres, up to the limit of {MAX_ROUTE_M // 1000:,} km."
+            self.mistakes.add(rows[-1].place, cause, remedy)
+        running_s = (c.length_m / c.speed_limit_ms for c in route.circuits)
+        if (hours := sum(filter(isfinite, running_s)) / 3600) > MAX_ROUTE_H:
+            cause = f"route {route.name} takes {hours:,.0f} hours at its speed limits"
+            remedy = f"Give metres and km/h, up to the limit of {MAX_ROUTE_H} hours."
             self.mistakes.add(rows[-1].place, cause, remedy)
         signals = [
             (joint_m - circuit.signal_setback_m, circuit, row)
@@ -339,3 +349,18 @@ def _stop_m(row: Row, length_m: float, reverses: bool) -> float | None:
         cause = f"circuit {name} has a stop_m but no station"
         raise InputError(row.place, cause, "Name the station, or leave stop_m empty.")
     return stop_m
+
+
+def _require_size(routes: tuple[Route, ...], firsts: list[Row]) -> None:
+    total = 0
+    for route, row in zip(routes, firsts, strict=True):
+        size = len(route.platforms) * len(route.circuits) * route.measured
+        total += size
+        for whose, found, limit in (
+            (f"route {route.name}", size, MAX_ROUTE_SIZE),
+            ("the routes up to here", total, MAX_TRACK_SIZE),
+        ):
+            if found > limit:
+                cause = f"platforms times circuits make {found:,} for {whose}"
+                remedy = f"Study the line in parts, up to the limit of {limit:,}."
+                raise InputError(row.place, cause, remedy)

@@ -53,6 +53,7 @@ class Approach:
 
 def find_approaches(railway: Railway) -> list[Approach]:
     found: list[Approach] = []
+    by_platform: dict[str, list[Approach]] = {}
     for route in railway.track.routes:
         for step in route.platforms:
             if (from_step := station_before(route, step)) is None:
@@ -60,15 +61,17 @@ def find_approaches(railway: Railway) -> list[Approach]:
             own = Approach(
                 route.name, route, step, from_step, disturbance_curve(railway, route, step)
             )
-            twin = next((other for other in found if _alike(own, other)), None)
-            if twin is None and any(other.key == own.key for other in found):
+            others = by_platform.setdefault(route.circuits[step].name, [])
+            twin = next((other for other in others if _alike(own, other)), None)
+            if twin is None and any(other.key == own.key for other in others):
                 own = replace(own, name=f"{route.name}, returning")
             found.append(replace(own, name=twin.name, curve=twin.curve) if twin else own)
+            others.append(found[-1])
     return found
 
 
 def _alike(one: Approach, other: Approach) -> bool:
-    if (one.key["platform"], one.from_station) != (other.key["platform"], other.from_station):
+    if one.from_station != other.from_station:
         return False
     if one.curve is None or other.curve is None:
         return one.curve is other.curve

@@ -29,6 +29,8 @@ from railcap.railway.calendar import ALL
 # A late train disturbs those behind it too, so pairs are resampled in blocks of time, not singly.
 BLOCK = "15m"
 AS_MODELLED, READINGS = 0, 4
+# Resamples times blocks. It bounds time and memory, and leaves a year's window its 1,000 resamples.
+MOST_DRAWS = 40_000_000
 
 # No log shows for how long a follower is restricted before it loses time. These are assumed: a
 # simulated T_BTp has that lead in it, to within this much, and an estimated one lacks it.
@@ -115,7 +117,9 @@ def _readings(pairs: pl.DataFrame, curve: pl.DataFrame) -> Iterator[pl.DataFrame
 
 
 def _draws(blocks: int, statistics: StatisticsSettings) -> Floats:
-    rng, count = np.random.default_rng(statistics.seed), statistics.bootstrap_samples
-    picks = rng.integers(0, max(blocks, 1), (count, blocks)) + blocks * np.arange(count)[:, None]
-    times = np.bincount(picks.ravel(), minlength=count * blocks)
-    return times.reshape(count, blocks).astype(np.float64)
+    rng = np.random.default_rng(statistics.seed)
+    draws = np.empty((min(statistics.bootstrap_samples, MOST_DRAWS // max(blocks, 1)), blocks))
+    for part in np.array_split(draws, 1 + draws.size // 2**20):
+        picks = rng.integers(0, max(blocks, 1), part.shape) + blocks * np.arange(len(part))[:, None]
+        part[:] = np.bincount(picks.ravel(), minlength=part.size).reshape(part.shape)
+    return draws

@@ -1,5 +1,6 @@
 """Planned trains that need the same track at the same time."""
 
+import logging
 from itertools import count
 
 import numpy as np
@@ -9,8 +10,11 @@ from railcap.capacity.uic406.cycle_time import Floats, Integers
 from railcap.capacity.uic406.traffic import Traffic
 from railcap.warehouse.tables.occupancy import TIMETABLE_CONFLICTS
 
+log = logging.getLogger(__name__)
+
 # Shorter overlaps lie within the simulator's own error.
 LEAST_OVERLAP_S = 0.05
+MOST_OVERLAPS = 1_000_000  # trains that are all on one spot overlap by the square of their number
 
 
 def overlapping(cell: Integers, from_s: Floats, until_s: Floats) -> Integers:
@@ -24,6 +28,9 @@ def overlapping(cell: Integers, from_s: Floats, until_s: Floats) -> Integers:
             cell[first] == cell[second]
         )
         if not overlap.any():
+            break
+        if sum(pairs.shape[1] for pairs in found) > MOST_OVERLAPS:
+            log.warning("Of so many conflicts, only those with the next %d trains count.", lag - 1)
             break
         found.append(np.stack((first[overlap], second[overlap])))
         places = places[overlap]

@@ -7,7 +7,7 @@ either count or are superseded.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from railcap.logs.archiving.covering import Comparison
+from railcap.logs.archiving.covering import Comparison, Cover
 from railcap.logs.archiving.cutting import divide, without
 from railcap.warehouse.archive import Archive
 from railcap.warehouse.versions import Reading, Reason, Rows, Stretch, Superseded, intersects
@@ -97,6 +97,7 @@ def _give_way(archive: Archive, old: Reading, new: Reading) -> Reading:
         cover
         for cover in Comparison(archive, old, new).covered()
         if not any(intersects(cover.stretch, undone.stretch) for undone in new.superseded)
+        and not _is_spoilt(old, new, cover)
     ]
     if not any(cover.tally.lost for cover in covers):
         return old.holding(without(archive, old, [cover.stretch for cover in covers]))
@@ -104,6 +105,15 @@ def _give_way(archive: Archive, old: Reading, new: Reading) -> Reading:
     for cover in covers:
         old = _set_aside(archive, old, cover.stretch, new, "corrected")
     return old
+
+
+def _is_spoilt(old: Reading, new: Reading, cover: Cover) -> bool:
+    """Rows that have become unreadable have not been taken out, as by a correction."""
+    before, after = (
+        sum(f.rejects for f in rows.fragments if intersects((f.first, f.last), cover.stretch))
+        for rows in (old, new)
+    )
+    return after > before and cover.tally.lost > cover.tally.gained
 
 
 def _set_aside(
