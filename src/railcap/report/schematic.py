@@ -101,7 +101,8 @@ def _labelled(spots: list[Spot], lowest_y: int) -> list[Spot]:
         half = LETTER * len(text) / 2 + 3
         x = min(max(spot.x, half), WIDTH + 2 * LEFT - half)
         busy = {y for y, low, high in taken if low < x + half and x - half < high}
-        rows = ABOVE if spot.link and spot.y == LINE_Y else [lowest_y + y for y in BELOW]
+        above = ABOVE if spot.link and spot.y == LINE_Y else ()
+        rows = [*above, *(lowest_y + y for y in BELOW)]
         y = next((y for y in rows if y not in busy), 0)
         taken.append((y, x - half, x + half))
         placed.append(replace(spot, label=text, label_x=x, label_y=y) if y else spot)

@@ -40,18 +40,19 @@ def _main_pages(results: Results) -> list[Page]:
         delays_page: bool(results.on("replay_checks", results.window)["runs"].sum()),
         remedies_page: bool(results["remedies"].height),
         punctuality_page: bool(results.on("trip_matches", results.window).height),
-        sections_page: True,
+        sections_page: results.project.has_track_file,
         stations_page: True,
         designs_page: results["designs"].height > 1 or bool(results["code_findings"].height),
         terminals_page: bool(results["terminal_plans"].height),
         formulas_page: bool(results["analytic_capacity"].height),
-        trends_page: bool(results.days),
+        trends_page: len(results.passed) > 1,
     }
     return [page(results) for page, applies in wanted.items() if applies]
 
 
 def _other_pages(results: Results) -> Iterator[Page]:
-    yield from (section_page(results, section) for section in results.project.sections)
+    if results.project.has_track_file:  # a line learnt from stop events has no occupancy
+        yield from (section_page(results, section) for section in results.project.sections)
     yield from (station_page(results, station) for station in results.project.track.stations)
     yield from (terminal_page(results, plan) for plan in results["terminal_plans"].to_dicts())
 

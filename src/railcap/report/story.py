@@ -56,7 +56,7 @@ def _against_uic(results: Results, answer: Row) -> Iterator[Text]:
     place, other = verdict.station_of(results, circuit) or circuit, fullest(results, section)
     if place in (answer["station"], answer["circuit"]):
         yield Text("UIC 406 finds the same place.")
-    elif section != answer["section"] and other:
+    elif other and (other["station"], other["circuit"]) != (answer["station"], answer["circuit"]):
         yield Text(
             f"UIC 406 rates {results.section(section).text} tighter, as it lets no train be "
             f"slowed. With slowing, that section has more room: it runs {other['today_tph']:.0f} "
@@ -124,9 +124,33 @@ def answers(results: Results) -> list[Answer]:
     found = [
         what_sets_it(results, answer) if answer else verdict.bottleneck(results),
         went_wrong(results, results.latest, limit) if results.days else None,
-        (what_would_help(results, answer) if answer else None) or changes.estimated_help(results),
+        (what_would_help(results, answer) if answer else None)
+        or changes.estimated_help(results)
+        or _no_remedy(results, answer),
     ]
     return [each for each in found if each]
+
+
+def _no_remedy(results: Results, answer: Row | None) -> Answer | None:
+    if answer:
+        detail = "No change that was tried adds trains to this section, or saves it delay."
+        return Answer("What would help", "Nothing was found", detail)
+    detail = "Remedies are found by replaying a day's log on a track with all its lengths."
+    return Answer("What would help", "It cannot be told yet", detail) if results.days else None
+
+
+def _busiest_service(results: Results) -> Verdict | None:
+    """What a log tells of how full the line is, when nothing tells its capacity."""
+    if not results.days or results.latest not in results.passed:
+        return None
+    hours = results.on("runs", [results.latest]).group_by(
+        "route", hour=pl.col("started_at").dt.truncate("1h")
+    )
+    busiest = hours.len().sort("len", "hour", "route", descending=[True, False, False])
+    for route, hour, trains in busiest.head(1).rows():
+        detail = f"That many set out from {hour:%H:%M}, {results.route(route)}."
+        return Verdict(f"The busiest hour had {words.count(trains, 'train')}", "plain", detail)
+    return None
 
 
 def with_curve(results: Results, answer: Row, uic: Verdict | None) -> Verdict:
@@ -145,7 +169,6 @@ def first_screen(results: Results) -> Verdict:
         room = verdict.room(results)
         why = tightest_answer(results["capacity_answers"]) if room and results.days else None
         detail = f"{uic.detail} The capacity curve: {why['answer']}" if why else uic.detail
-        opening = replace(
-            uic, detail=detail, beside=room and Verdict(room.value, room.tone, room.detail)
-        )
+        beside = Verdict(room.value, room.tone, room.detail) if room else _busiest_service(results)
+        opening = replace(uic, detail=detail, beside=beside)
     return replace(opening, subject="How full the line is", answers=answers(results))

@@ -201,7 +201,7 @@ def section_verdict(results: Results, section: str) -> Verdict | None:
     if hour["practical_tph"] is not None:
         detail += f" Within the margin it takes {words.number(hour['practical_tph'])} an hour."
     detail += f" In doubt: {hour['doubt']}." if hour["doubt"] else ""
-    return Verdict(f"At its busiest it is {state} its UIC 406 margin{unsure}", tone, detail)
+    return Verdict(f"The section is {state} its UIC 406 margin{unsure}", tone, detail)
 
 
 def _busiest_in_words(hour: Row) -> str:
@@ -280,5 +280,6 @@ def queueing(results: Results) -> Answer | None:
     if row is None or not queues(results, row):
         return None
     detail = queue_in_words(results, row) or ""
+    detail += " That is estimated from the running times alone." * (row["basis"] == "estimated")
     link = link_to("stations", row["station"])
     return Answer("Where trains queue most", row["station"], detail, link=link)

@@ -55,7 +55,7 @@ def _failed_checks(results: Results) -> Text | None:
     first = failed.row(0, named=True)
     more = f", as did {failed.height - 1} more" if failed.height > 1 else ""
     link = day_link(first["service_date"]) if first["service_date"] else Link("Days", "days.html")
-    text = f"A check failed{more}: {(first['finding'] or first['measure']).rstrip('.')}."
+    text = f"A check on {first['table_name']} failed{more}. It measures {first['measure']}."
     return Text(text, "near", [link] if results.days else [])
 
 

@@ -226,7 +226,7 @@ def _planned_part(results: Results, section: Section) -> Part:
 def _finding(results: Results, section: Section, answer: Row | None) -> Verdict:
     uic, name = section_verdict(results, section.name), results.section(section.name).text
     if answer:
-        return replace(story.with_curve(results, answer, uic), subject=f"Section {name}")
+        return replace(story.with_curve(results, answer, uic), subject="Section")
     why = "It needs the circuits' lengths, and a day that passed its checks or a timetable."
     found = uic or Verdict(f"{name} has no occupancy", "plain", why)
     return replace(found, subject=f"Section {name}")
