@@ -65,28 +65,20 @@ def _page_file(given: Path) -> Path:
     return given
 
 
-def _title(found: "Replay", scenario: Path | None) -> str:
-    title = found.description or (scenario.name if scenario else "The trains as they ran")
-    return title.rstrip(".")
-
-
 def _write_page(page: Path, found: "Replay", project: Path, scenario: Path | None) -> None:
-    from railcap.files.text import decode
     from railcap.project.project import load_project
     from railcap.report.pages.replay import replay_html
     from railcap.warehouse.disk import replace_file
 
-    text = decode(scenario.read_bytes(), scenario.name) if scenario else None
-    html = replay_html(found, load_project(project), _title(found, scenario), text)
-    replace_file(page, html.encode())
+    replace_file(page, replay_html(found, load_project(project), scenario).encode())
 
 
 def _print(found: "Replay", scenario: Path | None) -> None:
-    from railcap.report.pages.replay import FIGURES
+    from railcap.report.pages.replay import FIGURES, title_of
 
     days = found.days
     span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    typer.echo(f"{_title(found, scenario)}: simulated for {span}.\n")
+    typer.echo(f"{title_of(found, scenario)}: simulated for {span}.\n")
     width = 4 if scenario else 2
     rows = []
     for name, (label, digits) in FIGURES.items():

@@ -7,7 +7,13 @@ import polars as pl
 from railcap.report import words
 from railcap.report.blocks import Answer, Link, Tone
 from railcap.report.results import Results
-from railcap.report.verdict import UNBUILDABLE, busiest_hours, busiest_period, tightest_platform
+from railcap.report.verdict import (
+    UNBUILDABLE,
+    busiest_hours,
+    busiest_period,
+    station_of,
+    tightest_platform,
+)
 
 WEEKS = 4
 # Each figure of a day, its unit, and the least change that is worth a reader's notice.
@@ -159,8 +165,16 @@ def _best_dwell(results: Results) -> tuple[str, str, Link] | None:
     row = ranking.sort("rank").row(0, named=True)
     detail = (
         f"Each second less dwell at {row['station']} adds {words.number(row['gain_tph'], 2)} "
-        f"trains an hour to {results.route(row['section'])}."
+        "trains an hour on that section."
     )
+    if (tightest := station_of(results, hours["critical_circuit"][0])) not in (
+        None,
+        row["station"],
+    ):
+        detail += (
+            f" The one busiest hour is tightest at {tightest}, but with the period's usual mix "
+            f"and dwells, a second gains most at {row['station']}."
+        )
     return f"Shorter dwells at {row['station']}", detail, results.section(row["section"])
 
 

@@ -123,12 +123,31 @@ def answers(results: Results) -> list[Answer]:
     limit = answer["station"] or answer["circuit"] if answer else None
     found = [
         what_sets_it(results, answer) if answer else verdict.bottleneck(results),
-        went_wrong(results, results.latest, limit) if results.days else None,
+        went_wrong(results, results.latest, limit) if results.days else _conflicts(results),
         (what_would_help(results, answer) if answer else None)
         or changes.estimated_help(results)
         or _no_remedy(results, answer),
     ]
     return [each for each in found if each]
+
+
+def _conflicts(results: Results) -> Answer | None:
+    """With no day to speak of, what the timetable has wrong."""
+    question, pairs = "What would go wrong", results["timetable_conflicts"]
+    if results["planned_runs"].is_empty():
+        return None
+    if pairs.is_empty():
+        return Answer(question, "No two planned trains conflict", "", "good")
+    points = [
+        Text(
+            f"At {row['conflict_at']:%H:%M}, {row['follower_run_id']} needs circuit "
+            f"{row['circuit']} {words.duration(max(row['overlap_s'], 1))} before "
+            f"{row['leader_run_id']} releases it."
+        )
+        for row in pairs.sort("overlap_s", descending=True, maintain_order=True).head(2).to_dicts()
+    ]
+    value = f"{words.count(pairs.height, 'pair')} of planned trains would hinder each other"
+    return Answer(question, value, "", points=points)
 
 
 def _no_remedy(results: Results, answer: Row | None) -> Answer | None:

@@ -1,5 +1,7 @@
 """The pictures of a line section: occupancy, stairways and fuzzy capacity."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from railcap.report.blocks import Chart, Figure, Row
@@ -70,7 +72,9 @@ def heat_map(figure: Figure, hours: pl.DataFrame, row: str) -> Chart:
     return Chart(figure, spec, {"cells": cells}, wide=True)
 
 
-def stairway_chart(figure: Figure, treads: pl.DataFrame, *, compressed: bool) -> Chart:
+def stairway_chart(
+    figure: Figure, treads: pl.DataFrame, circuits: Sequence[str], *, compressed: bool
+) -> Chart:
     """Time runs to the right, and the trains down through the circuits."""
     start = pl.col("blocked_from").min()
     if compressed:
@@ -88,10 +92,17 @@ def stairway_chart(figure: Figure, treads: pl.DataFrame, *, compressed: bool) ->
         end=span[1] / 60,
         blocked_s=(span[1] - span[0]).round(1),
     )
-    order = treads.sort("position", "step")["circuit"].unique(maintain_order=True).to_list()
-    scale = {"domain": [0, min(FIRST_MINUTES, rows["end"].to_numpy().max())], "nice": False}
+    used = set(treads["circuit"])
+    order = [name for name in dict.fromkeys(circuits) if name in used]
+    journey = rows.group_by("run_id").agg(pl.col("end").max() - pl.col("start").min())["end"]
+    until = min(max(FIRST_MINUTES, 1.5 * max(journey)), max(rows["end"]))
+    scale = {"domain": [0, until], "nice": False}
     x = axis("start", "Minutes from the first blocking time", scale=scale)
-    y = names("circuit", sort=order, axis={"labelFontSize": 10, "labelOverlap": True})
+    y = names(
+        "circuit",
+        sort=order,
+        axis={"labelFontSize": 10, "labelOverlap": True, "ticks": False, "labelPadding": 4},
+    )
     bars = layer(
         "treads",
         "rect",

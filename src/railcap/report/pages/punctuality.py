@@ -165,7 +165,7 @@ def punctuality_page(results: Results) -> Page:
     kept, odd = in_brief(results, results.window) or ("", "")
     days = words.count(results.on("trip_matches", results.window)["service_date"].n_unique(), "day")
     sample = f"{words.count(calls.height, 'call')} in {days}"
-    detail = f"Of the trains of {days}: {odd}."
+    detail = f"Trains in {days}: {odd}."
     whole = results["station_punctuality"].filter(period="all").drop_nulls("p90_late_s")
     for row in whole.sort("p90_late_s").tail(1).to_dicts():
         detail += (

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
+from railcap.files.text import decode
 from railcap.project.project import Project
+from railcap.project.scenario import read_scenario
 from railcap.replaying.results import Figures, Replay
 from railcap.report import words
 from railcap.report.blocks import (
@@ -13,17 +16,20 @@ from railcap.report.blocks import (
     Code,
     Figure,
     Fold,
+    Grid,
     Page,
     Part,
     Source,
     Text,
     Verdict,
     bar,
+    beside_a_chart,
     grid,
 )
 from railcap.report.charts.section import line_chart
 from railcap.report.html import Renderer
 from railcap.report.player.page import replay_player
+from railcap.report.scenarios import changes_in_words
 
 ORIGIN = "simulated, with each train fitted to the log"
 FIGURES = {
@@ -33,6 +39,7 @@ FIGURES = {
     "trains_per_hour": ("Trains an hour", 2),
     "energy_kwh": ("Traction energy, kWh", 0),
 }
+MOST_CHANGES = 12
 RULES = {
     "observed": "in the order that the log shows",
     "as_they_come": "as they come",
@@ -71,18 +78,18 @@ def _finding(replay: Replay, title: str, *, changed: bool) -> Verdict:
     basis = f"That is simulated for the {words.count(replay.trains, 'train')} of {_span(replay)}."
     if not changed:
         return Verdict(f"Each train lost {lost} behind others", "plain", basis, subject=title)
-    headline = words.listed(_changes(replay)) or "journeys and trains an hour stay as they are"
+    headline = ", and ".join(_changes(replay)) or "journeys and trains an hour stay as they are"
     detail = f"Each train loses {loses} behind others, against {lost} as run. {basis}"
     return Verdict(words.sentence(headline)[:-1], "plain", detail, subject=title)
 
 
-def _figures(replay: Replay, figure: Figure, *, changed: bool) -> Block | None:
+def _figures(replay: Replay, figure: Figure, *, changed: bool) -> Grid | None:
     rows = [
         (
             label,
             words.number(was, digits),
             words.number(now, digits),
-            words.number(now - was, digits, signed=True),
+            words.number(now - was, digits, signed=now != was),
         )
         for name, (label, digits) in FIGURES.items()
         if (was := getattr(replay.as_run, name)) is not None
@@ -116,7 +123,7 @@ def _through_the_day(
     return line_chart(figure, pl.concat(lines), "Due at", "Delay to each, s", zero=True, clock=True)
 
 
-def _queues(replay: Replay, figure: Figure, *, changed: bool) -> Block | None:
+def _queues(replay: Replay, figure: Figure, *, changed: bool) -> Grid | None:
     places = (
         replay.queues()
         .group_by(place=pl.coalesce("station", pl.format("circuit {}", "circuit")))
@@ -131,7 +138,7 @@ def _queues(replay: Replay, figure: Figure, *, changed: bool) -> Block | None:
     if changed:
         columns["Scenario, s"] = bar("lost_s", longest)
     figure = replace(figure, title="Where trains wait", reading="The time lost by all the trains.")
-    return grid(figure, places, columns, most=10)
+    return grid(figure, places, columns, most=6)
 
 
 def _punctuality(replay: Replay, figure: Figure) -> Block | None:
@@ -147,7 +154,7 @@ def _punctuality(replay: Replay, figure: Figure) -> Block | None:
     return grid(replace(figure, title=title, reading=reading), replay.punctuality(), columns)
 
 
-def _trust_part(replay: Replay, scenario: str | None) -> Part:
+def _trust_part(replay: Replay, scenario: Path | None) -> Part:
     blocks: list[Block | None] = [
         Text(f"No prediction for {words.short_day(day)}. {reason}", "near")
         for day, reason in replay.left_out.items()
@@ -166,22 +173,33 @@ def _trust_part(replay: Replay, scenario: str | None) -> Part:
         )
         blocks.insert(0, method)
     if scenario:
-        blocks.append(Fold("The scenario, as it was given", [Code(scenario)]))
+        text = decode(scenario.read_bytes(), scenario.name)
+        blocks.append(Fold("The scenario, as it was given", [Code(text)]))
     return Part("How far to trust it", blocks)
 
 
-def replay_html(replay: Replay, project: Project, title: str, scenario: str | None) -> str:
-    """`scenario` is the text of its file, or None for the days as they ran."""
-    changed, parts = scenario is not None, []
+def title_of(replay: Replay, scenario: Path | None) -> str:
+    title = replay.description or (scenario.name if scenario else "The trains as they ran")
+    return title.rstrip(".")
+
+
+def replay_html(replay: Replay, project: Project, scenario: Path | None) -> str:
+    """With no `scenario`, of the days as they ran."""
+    title, changed = title_of(replay, scenario), scenario is not None
+    changes = changes_in_words(read_scenario(scenario, project.folder)[0])
+    shown = " ".join(changes[:MOST_CHANGES]) + " There is more below." * bool(
+        changes[MOST_CHANGES:]
+    )
+    parts = [Part("", [Text(shown, lead="What changes")] if changes else [])]
     if replay.days:
         figure = Figure("", "", ORIGIN, words.count(replay.trains, "train"))
         blocks = [
-            _figures(replay, figure, changed=changed),
+            beside_a_chart(_figures(replay, figure, changed=changed)),
+            beside_a_chart(_queues(replay, figure, changed=changed)),
             _through_the_day(replay, project.clock.timezone, figure, changed=changed),
-            _queues(replay, figure, changed=changed),
             _punctuality(replay, figure),
         ]
-        parts = [Part("", blocks), Part("The trains", [replay_player(replay, project)])]
+        parts += [Part("What comes of it", blocks), Part("", [replay_player(replay, project)])]
     parts.append(_trust_part(replay, scenario))
     page = Page("replay.html", title, parts, _finding(replay, title, changed=changed))
     return Renderer(project.settings.name, project.settings.synthetic, menu=()).html(page)

@@ -87,9 +87,10 @@ def stairway_blocks(results: Results, section: str, basis: str) -> list[Block | 
         origin,
         sample,
     )
+    circuits = next(s.circuits for s in results.project.sections if s.name == section)
     return [
-        charts.stairway_chart(spread, treads, compressed=False),
-        charts.stairway_chart(pushed, treads, compressed=True),
+        charts.stairway_chart(spread, treads, circuits, compressed=False),
+        charts.stairway_chart(pushed, treads, circuits, compressed=True),
     ]
 
 
