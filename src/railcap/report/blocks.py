@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from math import isfinite
 from typing import Any, Literal
 
 import polars as pl
@@ -83,6 +84,12 @@ class Figure:
     link: Link | None = None
 
 
+def _values(column: pl.Series, digits: int) -> list[object]:
+    if not column.dtype.is_float():
+        return column.to_list()
+    return [v if isfinite(v) else None for v in column.to_numpy().round(digits).tolist()]
+
+
 @dataclass(frozen=True)
 class Chart:
     figure: Figure
@@ -94,9 +101,8 @@ class Chart:
     @property
     def payload(self) -> Spec:
         """By column, which is a third of the size; the page's script makes rows again."""
-        rounded = pl.selectors.float().fill_nan(None).round(self.digits)
         columns = {
-            name: frame.with_columns(rounded).to_dict(as_series=False)
+            name: {column.name: _values(column, self.digits) for column in frame}
             for name, frame in self.data.items()
         }
         layers = [each for each in self.spec["layer"] if self.data[each["data"]["name"]].height]
@@ -172,8 +178,12 @@ def _cell(row: Row, source: Source) -> Cell:
 
 def period_order(frame: pl.DataFrame, names: Sequence[str], *before: str) -> pl.DataFrame:
     """Sorted with the peaks first and the whole day last."""
-    rank = pl.col("period").replace_strict(list(names), list(range(len(names))), default=0)
-    return frame.sort(*before, rank, maintain_order=True)
+    ranks = {name: rank for rank, name in enumerate(names)}
+    keys = [
+        (*row[1:], ranks.get(row[0], 0))
+        for row in zip(*(frame[c] for c in ("period", *before)), strict=True)
+    ]
+    return frame[sorted(range(len(keys)), key=keys.__getitem__)] if keys else frame
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Results:
         self.folder = folder
         self._tables: dict[str, pl.DataFrame] = {}
         self._last_read: dict[str, tuple[list[date], pl.DataFrame]] = {}
-        self._groups: dict[tuple[str, str], dict[tuple[object, ...], pl.DataFrame]] = {}
+        self._groups: dict[tuple[str, ...], dict[tuple[object, ...], pl.DataFrame]] = {}
         self._trains: dict[date, dict[str, str]] = {}
 
     def __getitem__(self, name: str) -> pl.DataFrame:
@@ -45,11 +45,11 @@ class Results:
             self._tables[name] = self.scan(name).collect()
         return self._tables[name]
 
-    def of(self, name: str, column: str, value: str) -> pl.DataFrame:
+    def of(self, name: str, **keys: str) -> pl.DataFrame:
         """The rows of one platform or station. The table is split once for all of them."""
-        if (name, column) not in self._groups:
-            self._groups[name, column] = self[name].partition_by(column, as_dict=True)
-        rows = self._groups[name, column].get((value,))
+        if (split := (name, *keys)) not in self._groups:
+            self._groups[split] = self[name].partition_by(list(keys), as_dict=True)
+        rows = self._groups[split].get(tuple(keys.values()))
         return self[name].clear() if rows is None else rows
 
     def scan(self, name: str, days: Iterable[date] | None = None) -> pl.LazyFrame:

@@ -102,7 +102,7 @@ def worth(remedy: Row) -> str:
 
 
 def what_would_help(results: Results, answer: Row) -> Answer | None:
-    best = results.of("remedies", "section", answer["section"]).sort("rank").head(BEST).to_dicts()
+    best = results.of("remedies", section=answer["section"]).sort("rank").head(BEST).to_dicts()
     if not best:
         return None
     gain_tph = max(row["gain_tph"] or 0 for row in best)

@@ -36,7 +36,7 @@ def _figure(results: Results, answer: Row, title: str, reading: str) -> Figure:
 
 
 def _of(results: Results, table: str, answer: Row) -> pl.DataFrame:
-    return results.of(table, "section", answer["section"]).filter(period=answer["period"])
+    return results.of(table, section=answer["section"], period=answer["period"])
 
 
 def _label(mark: Row) -> str:
@@ -73,7 +73,7 @@ def marks_table(results: Results, answer: Row) -> Block | None:
 
 
 def other_periods(results: Results, answer: Row) -> Fold:
-    answers = results.of("capacity_answers", "section", answer["section"])
+    answers = results.of("capacity_answers", section=answer["section"])
     others = period_order(answers.filter(pl.col("period") != answer["period"]), results.periods)
     columns: dict[str, Source] = {"Period": "period", "Answer": "answer"}
     blocks = [

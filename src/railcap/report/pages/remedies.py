@@ -64,8 +64,8 @@ def _scenarios(rows: list[Row]) -> Fold:
 
 
 def _section_part(results: Results, section: str) -> Part:
-    single = results.of("remedies", "section", section).sort("rank")
-    several = results.of("remedy_combinations", "section", section)
+    single = results.of("remedies", section=section).sort("rank")
+    several = results.of("remedy_combinations", section=section)
     longest = pl.concat([single["gain_tph"], several["gain_tph"]])
     answer = story.fullest(results, section)
     lead = None
@@ -88,7 +88,7 @@ def remedies_page(results: Results) -> Page:
     answer, sections = story.fullest(results), results["remedies"]["section"]
     first = answer["section"] if answer else None
     order = sorted(sections.unique(maintain_order=True), key=lambda name: name != first)
-    best = results.of("remedies", "section", order[0]).sort("rank").row(0, named=True)
+    best = results.of("remedies", section=order[0]).sort("rank").row(0, named=True)
     finding = Verdict(
         f"The best remedy on {results.section(order[0]).text} gives {story.worth(best)}",
         "plain",

@@ -235,7 +235,7 @@ def _finding(results: Results, section: Section, answer: Row | None) -> Verdict:
 
 def section_page(results: Results, section: Section) -> Page:
     answer, own = story.fullest(results, section.name), section.name
-    best = remedies_table(results, "What would help", results.of("remedies", "section", own), 3)
+    best = remedies_table(results, "What would help", results.of("remedies", section=own), 3)
     evidence = [
         _about(results, section),
         marks_table(results, answer) if answer else None,

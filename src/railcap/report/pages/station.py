@@ -28,7 +28,6 @@ from railcap.report.results import Results
 from railcap.report.verdict import queue_in_words, queues
 
 FROM_THE_RISE = "estimated from where running times start to rise"
-LINES = ["simulated", "estimated"]
 SPREADS = ("dwell", "stops"), ("headway", "headways")
 
 SPREAD: dict[str, Source] = {
@@ -54,28 +53,31 @@ def _way(results: Results, approach: str, from_station: str | None, several: boo
 
 def _ways(results: Results, platform: str) -> dict[str, str]:
     """Each approach to a platform, in words."""
-    tables = (
-        results.of(name, "platform", platform) for name in ("approaches", "through_approaches")
-    )
-    before = {
-        a: station for rows in tables for a, station in rows["approach", "from_station"].rows()
-    }
-    several = results.of("approaches", "platform", platform)["approach"].n_unique() > 1
+    tables = (results.of(name, platform=platform) for name in ("approaches", "through_approaches"))
+    before = {way["approach"]: way["from_station"] for rows in tables for way in rows.to_dicts()}
+    several = results.of("approaches", platform=platform)["approach"].n_unique() > 1
     return {name: _way(results, name, station, several) for name, station in before.items()}
 
 
 def _curve_blocks(results: Results, platform: str, until_s: float) -> list[Block | None]:
-    curves = results.of("disturbance_curves", "platform", platform).filter(design="base")
     blocks: list[Block | None] = []
     drawn = set()
     for approach, way in _ways(results, platform).items():
-        own = curves.filter(approach=approach)
-        line, dots = (own.filter(pl.col("source").is_in(kinds)) for kinds in (LINES, ["observed"]))
+        simulated, estimated, dots = (
+            results.of(
+                "disturbance_curves",
+                platform=platform,
+                design="base",
+                approach=approach,
+                source=source,
+            )
+            for source in ("simulated", "estimated", "observed")
+        )
+        line, fitted = (estimated, True) if estimated.height else (simulated, False)
         shape = tuple(line["t_r_s"].round(1))
         if dots.is_empty() and (not shape or shape in drawn):
             continue
         drawn.add(shape)
-        fitted = "estimated" in line["source"]
         reading = f"The line is {FROM_THE_RISE if fitted else 'simulated'}. " * bool(shape) + (
             "Each dot is the median of the observed pairs in 2 s."
             if dots.height
@@ -98,7 +100,7 @@ def _curve_blocks(results: Results, platform: str, until_s: float) -> list[Block
 
 
 def _closeness_block(results: Results, platform: str, until_s: float) -> Block | None:
-    bins = results.of("t_bt_distribution", "platform", platform).filter(period="all")
+    bins = results.of("t_bt_distribution", platform=platform, period="all")
     near = bins.filter(pl.col("t_bt_s").is_between(charts.T_BT_FROM_S, until_s, closed="right"))
     if near.is_empty():
         return None
@@ -113,10 +115,10 @@ def _closeness_block(results: Results, platform: str, until_s: float) -> Block |
 
 
 def _dwell_block(results: Results, platform: str) -> Block:
-    bins = results.of("dwell_distribution", "platform", platform).filter(period="all")
+    bins = results.of("dwell_distribution", platform=platform, period="all")
     if bins.is_empty():
         return Text("No sound stop was observed at this platform, so it has no dwells to show.")
-    fuzzy = results.of("fuzzy_dwell", "platform", platform).filter(period="all").row(0, named=True)
+    fuzzy = results.of("fuzzy_dwell", platform=platform, period="all").row(0, named=True)
     corners = [fuzzy[corner] for corner in ("low_s", "core_s", "high_s")]
     reading = "There are too few stops for a fuzzy dwell."
     if corners[0] is not None:
@@ -190,10 +192,11 @@ def _capacity_blocks(results: Results, rows: pl.DataFrame) -> list[Block | None]
 
 
 def _speed_blocks(results: Results, platform: str) -> list[Block | None]:
-    profiles = results.of("approach_profiles", "platform", platform)
     blocks: list[Block | None] = []
-    ways = _ways(results, platform)
-    for (approach,), rows in profiles.group_by("approach", maintain_order=True):
+    for approach, way in _ways(results, platform).items():
+        rows = results.of("approach_profiles", platform=platform, approach=approach)
+        if rows.is_empty():
+            continue
         reading = "The follower's speed at several values of T_BT, with the circuits above."
         if rows["code"].is_not_null().any():
             reading += (
@@ -201,13 +204,13 @@ def _speed_blocks(results: Results, platform: str) -> list[Block | None]:
                 "target in km/h; the shading is that run's ceiling."
             )
         sample = words.count(rows["t_bt_s"].n_unique(), "run")
-        figure = Figure(f"Speed {ways[approach]}", reading, "simulated", sample)
+        figure = Figure(f"Speed {way}", reading, "simulated", sample)
         blocks.append(charts.speed_chart(figure, rows))
     return blocks
 
 
 def _spread(results: Results, platform: str, thing: str, counted: str) -> Block | None:
-    rows = results.of(f"{thing}_statistics", "platform", platform)
+    rows = results.of(f"{thing}_statistics", platform=platform)
     sample = results.over_window(int(rows.filter(period="all")[counted].sum()), counted[:-1])
     origin = results.stop_origin if thing == "dwell" else f"observed in {results.log}"
     figure = Figure(f"{thing.capitalize()}s by period", "", origin, sample)
@@ -216,8 +219,8 @@ def _spread(results: Results, platform: str, thing: str, counted: str) -> Block 
 
 
 def _platform_part(results: Results, platform: str, routes: list[str]) -> Part:
-    rows = results.of("disturbed_capacity", "platform", platform).filter(design="base")
-    curves = results.of("disturbance_curves", "platform", platform).filter(design="base")
+    rows = results.of("disturbed_capacity", platform=platform, design="base")
+    curves = results.of("disturbance_curves", platform=platform, design="base")
     until_s = max([30.0, *curves["t_bt_s"].drop_nulls()]) + 2
     why = _no_capacity(results, rows)
     text = why or queue_in_words(results, rows.filter(period="all").row(0, named=True))
@@ -242,7 +245,7 @@ def _platform_part(results: Results, platform: str, routes: list[str]) -> Part:
 
 def _findings(results: Results, station: str) -> Iterator[tuple[str, str]]:
     """Each as a headline and as a sentence, the weightiest first."""
-    limits = results.of("capacity_answers", "station", station).drop_nulls("saturation_tph")
+    limits = results.of("capacity_answers", station=station).drop_nulls("saturation_tph")
     for row in limits.sort("saturation_tph", "section").head(1).to_dicts():
         section, most = results.route(row["section"]), floor(row["saturation_tph"])
         terminal = f" The terminal at {row['terminal']} allows fewer still." * bool(row["terminal"])
@@ -250,7 +253,7 @@ def _findings(results: Results, station: str) -> Iterator[tuple[str, str]]:
             f"{station} limits {section} to {most} trains an hour",
             f"{row['today_tph']:.0f} run now ({words.period(row['period'])}).{terminal}",
         )
-    for row in results.of("delay_causes", "place", station).to_dicts():
+    for row in results.of("delay_causes", place=station).to_dicts():
         share = f"{row['share_pct']:.0f}%" if row["share_pct"] >= 1 else "Under 1%"
         detail = (
             f"Delay that began here cost {words.count(row['trains_delayed'], 'train')} "
@@ -258,13 +261,13 @@ def _findings(results: Results, station: str) -> Iterator[tuple[str, str]]:
             f"which is {share.lower()} of the line's."
         )
         yield f"{share} of the line's delay begins at {station}", detail
-    rows = results.of("disturbed_capacity", "station", station).filter(design="base", period="all")
+    rows = results.of("disturbed_capacity", station=station, design="base", period="all")
     known = rows.filter(pl.col("pairs") > 0).drop_nulls("disturbed_pairs")
     if known.height:
         worst = known.sort("disturbed_pairs").row(-1, named=True)
         state = "queue" if queues(results, worst) else "seldom queue"
         yield f"Trains {state if worst['disturbed_pairs'] else 'do not queue'} for {station}", ""
-    dwells = results.of("dwell_statistics", "station", station).filter(period="all")
+    dwells = results.of("dwell_statistics", station=station, period="all")
     if medians := sorted({round(s) for s in dwells["median_s"].drop_nulls()}):
         span = f"{medians[0]} to {medians[-1]}" if medians[1:] else str(medians[0])
         yield f"Trains usually stand {span} s at {station}", f"The median dwell is {span} s."
@@ -280,7 +283,7 @@ def station_page(results: Results, station: str) -> Page:
                 platforms.setdefault(route.circuits[step].name, []).append(route.name)
     found = list(_findings(results, station)) or [(f"There is no figure for {station}", "")]
     detail = " ".join(sentence for _, sentence in found if sentence)
-    remedies = results.of("remedies", "station", station)
+    remedies = results.of("remedies", station=station)
     parts = [
         Part("", [remedies_table(results, "What would help here", remedies, most=5)]),
         *(_platform_part(results, *each) for each in platforms.items()),
