@@ -6,14 +6,15 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
+from railcap.cli.replay import replay
 from tests.small_line import make_project, refresh, report
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 
-UNDRAWN = "!document.querySelector('.chart:not(.drawn)')"
+DRAWN = "!document.querySelector('.chart:not(.drawn), .player:not([data-ready])')"
 MARKS = """[...document.querySelectorAll('.chart')].map(
     chart => chart.querySelectorAll('.role-mark:not(.mark-rule, .mark-text) path').length)"""
 
@@ -40,13 +41,14 @@ def visit_all(browser, reports):
         assert file.is_file() and file.is_relative_to(reports)
         assert file.stat().st_size < 5e6
         page.goto(file.as_uri())
-        page.wait_for_function(UNDRAWN)
+        page.wait_for_function(DRAWN)
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         assert all(page.evaluate(MARKS)), f"{file} has an empty chart"
         assert page.evaluate("document.documentElement.scrollWidth") <= 390, file
         texts[file] = page.text_content("main")
         assert not {"NaN", "undefined", "None"} & set(page.inner_text("main").split()), file
         links = page.evaluate(
-            "[...document.querySelectorAll('a')].map(a => new URL(a.getAttribute('href'), "
+            "[...document.querySelectorAll('a[href]')].map(a => new URL(a.getAttribute('href'), "
             "location).href)"
         )
         waiting += [Path(url2pathname(urlparse(link).path)) for link in links]
@@ -61,6 +63,43 @@ def test_the_samples_report(browser, demo):
     texts = visit_all(browser, demo.folder / "output/reports")
     kinds = {file.parent.name for file in texts} | {file.stem for file in texts}
     assert kinds >= {"days", "sections", "stations", "terminals", "designs", "formulas", "trends"}
+    assert kinds >= {"player", "delays", "remedies", "punctuality"}
+
+
+def test_a_day_can_be_read_by_keyboard_down_to_an_incident_in_the_player(browser, demo):
+    page = browser.new_page()
+    page.goto((demo.folder / "output/reports/days/2026-03-03.html").as_uri())
+    page.wait_for_function(DRAWN)
+    for key in ("Tab", "Enter", "Tab"):
+        page.keyboard.press(key)
+    assert page.evaluate("document.querySelector('main').contains(document.activeElement)")
+    diagram = page.locator("figure:has(.moves)").first
+    hours = diagram.locator(".role-axis-label").first
+    before = hours.text_content()
+    diagram.get_by_role("button", name="Later").press("Enter")
+    expect(hours).not_to_have_text(before)
+    clock = page.locator("td a").first
+    time = clock.inner_text()
+    clock.press("Enter")
+    expect(page.locator(".player[data-ready]")).to_contain_text(time)
+    page.close()
+
+
+def test_a_scenarios_page_works_with_nothing_beside_it(browser, small_results, tmp_path):
+    (tmp_path / "s.yaml").write_text("description: </script><script>alert(1)//\nheadways: 0.8")
+    replay(small_results, tmp_path / "s.yaml", report=tmp_path / "sent/index.html")
+    [text] = visit_all(browser, tmp_path / "sent").values()
+    assert "</script><script>alert(1)" in text and "Under the scenario" in text
+
+
+def test_the_report_of_stop_events_says_what_they_cannot_tell(browser, shared, tmp_path):
+    log = shared / "data/mbta_stop_events/blue_line.parquet"
+    settings = f"timezone: America/New_York\nlogs: {{files: '{log}', kind: stop_events}}"
+    (tmp_path / "railcap.yaml").write_text(settings)
+    refresh(tmp_path)
+    reports = report(tmp_path)
+    first = visit_all(browser, reports)[reports / "index.html"]
+    assert "What this log cannot tell" in first and "Who delayed whom is unknown" in first
 
 
 def test_the_report_of_a_real_relay_log(browser, shared, tmp_path):

@@ -1,4 +1,3 @@
-import html
 import re
 import shutil
 from pathlib import Path
@@ -8,32 +7,25 @@ import pytest
 
 from railcap import sample_data
 from railcap.report.blocks import page_path
+from tests.report.reading import text_of
 from tests.small_line import day, log_rows, make_project, refresh, report, table, write_log
 
 
-def text_of(file):
-    body = re.sub(r"<script.*?</script>|</?sub>", "", file.read_text(encoding="utf-8"), flags=re.S)
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
-
-
-def test_the_first_screens_figures_are_the_warehouses(small_results, project):
+def test_the_pages_figures_are_the_warehouses(small_results, project):
     text = text_of(report(project) / "index.html")
-    windows = table(small_results, "occupancy").filter(
-        pl.col("doubt").is_null(), service_date=day(2)
-    )
+    windows = table(small_results, "occupancy").filter(service_date=day(2))
     worst = windows.sort("consumption_pct", nulls_last=False).row(-1, named=True)
     assert f"was {worst['occupancy_rate_pct']:.1f}% occupied" in text
     assert "On Wednesday 4 March 2026 the line was within its UIC 406 margin" in text
     hour = table(small_results, "section_capacity").row(0, named=True)
-    assert f"{hour['occupancy_rate_pct']:.1f}% occupied in its busiest observed hour" in text
-    assert f"{int(hour['available_tph'])} more trains an hour" in text
-    assert (
-        f"it takes {hour['practical_tph']:.1f}, and {hour['theoretical_tph']:.1f} with none" in text
-    )
+    section = text_of(project / "output/reports" / page_path("sections", "up"))
+    assert f"{hour['occupancy_rate_pct']:.1f}% occupied in its busiest observed hour" in section
+    assert f"Within the margin it takes {hour['practical_tph']:.1f}" in section
     platforms = table(small_results, "disturbed_capacity").filter(period="all")
     row = platforms.sort("disturbed_pairs").row(-1, named=True)
-    assert f"{row['disturbed_pairs']} of {row['pairs']} trains came too close" in text
-    assert f"passes {row['c_d_tph']:.1f} trains an hour" in text
+    station = text_of(project / "output/reports" / page_path("stations", row["station"]))
+    assert f"{row['disturbed_pairs']} of {row['pairs']} trains came too close" in station
+    assert f"passes {row['c_d_tph']:.1f} trains an hour" in station
     assert "Against 2 earlier weekdays" in text and "3 of 3 days passed" in text
 
 
@@ -41,7 +33,7 @@ def test_an_hour_over_the_limit_is_the_headline_and_a_quiet_day_does_not_hide_it
     project = make_project(tmp_path / "line", days=[0], traffic={"07:00": 50, "08:30": 0})
     refresh(project)
     text = text_of(report(project) / "index.html")
-    assert "the line was over its UIC 406 margin" in text and "an hour too many" in text
+    assert "the line was over its UIC 406 margin" in text
     write_log(project, "quiet.csv", log_rows(project, 7, traffic={"07:00": 6, "10:00": 0}))
     refresh(project)
     text = text_of(report(project) / "index.html")
@@ -71,7 +63,7 @@ def test_without_lengths_the_report_has_dwells_and_says_what_it_lacks(project):
     track.with_columns(length_m=None, stop_m=None).write_csv(project / "track.csv")
     refresh(project)
     text = text_of(report(project) / "index.html")
-    assert "It needs the circuits' lengths" in text and "These dwells are rough" in text
+    assert "It needs the circuits' lengths" in text and "Dwells are rough" in text
 
 
 @pytest.mark.parametrize(
@@ -123,11 +115,12 @@ def test_names_that_look_alike_get_pages_of_their_own():
     assert all(re.fullmatch(r"stations/[a-z0-9-]+\.html", path) for path in paths)
 
 
-def test_a_few_disturbed_trains_give_no_figure_on_the_first_screen(project):
+def test_a_few_disturbed_trains_give_no_figure(project):
     with (project / "railcap.yaml").open("a") as file:
         file.write("statistics: {min_samples: 500}\n")
     refresh(project)
-    assert "too few to say what queueing costs" in text_of(report(project) / "index.html")
+    text = text_of(report(project) / page_path("stations", "B"))
+    assert "too few to say what queueing costs" in text and "Queueing so" not in text
 
 
 def test_a_log_that_ends_at_dawn_is_judged_on_the_day_before(project):

@@ -37,7 +37,10 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
         lines.append(f"{spare.question}: {spare.value}.")
     for answer in story.answers(results):
         lines += ["", f"{answer.question}: {answer.value}."]
-        texts = [answer.detail, *(f"- {point.text}" for point in answer.points)]
+        texts = [
+            answer.detail,
+            *(f"- {f'{p.lead}: ' * bool(p.lead)}{p.text}" for p in answer.points),
+        ]
         lines += [_indented(text) for text in texts if text]
     lines.append("")
     lines += timetable_lines(results)

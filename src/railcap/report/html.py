@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -20,10 +21,11 @@ SIGNS = {"good": "✓", "near": "●", "bad": "!", "plain": ""}
 _SYMBOL = re.compile(r"\b(" + "|".join(term for term in GLOSSARY if "_" in term) + r")\b")
 
 
+@lru_cache(maxsize=1024)  # most texts come again on every station's page
 def prose(text: str) -> Markup:
     """Escapes text, then lowers the symbols' subscripts and sets `keys` as code."""
     marked = _SYMBOL.sub(lambda found: found[0].replace("_", "<sub>") + "</sub>", str(escape(text)))
-    return Markup(re.sub(r"`([A-Za-z_. ]+)`", r"<code>\1</code>", marked))
+    return Markup(re.sub(r"`([A-Za-z_. -]+)`", r"<code>\1</code>", marked))
 
 
 def terms_in(texts: Iterable[str]) -> list[tuple[str, str]]:

@@ -81,6 +81,21 @@ def in_words(incident: Row) -> Text:
     return Text(f"{text}{its_cost(incident)}.", links=[watch(incident)])
 
 
+def _worst_wait(results: Results, day: date) -> list[Text]:
+    """Of those that no incident explains."""
+    waits = results.on("waits", [day]).filter(
+        pl.col("incident_at").is_null(), pl.col("lost_s") >= 1
+    )
+    return [
+        Text(
+            f"At {wait['needed_at']:%H:%M} a train lost {words.duration(wait['lost_s'])} close "
+            f"behind another, waiting for {wait['station'] or 'circuit ' + wait['circuit']}.",
+            links=[watch(wait | {"started_at": wait["needed_at"]})],
+        )
+        for wait in waits.sort("lost_s", maintain_order=True).tail(1).to_dicts()
+    ]
+
+
 def _delay_in_words(results: Results, day: date, check: Row, limit: str | None) -> tuple[str, str]:
     waits = results.on("waits", [day])
     if not check["hindered_runs"] or waits.is_empty():
@@ -94,7 +109,9 @@ def _delay_in_words(results: Results, day: date, check: Row, limit: str | None) 
         detail += ", which also limits the section"
     elif limit:
         there = places.filter(cause_place=limit)["share"].sum()
-        detail += f", and {f'{there:.0%}' if there else 'none'} at {limit}"
+        detail += (
+            f", and {f'{there:.0%}' if there else 'none'} at {limit}, which limits the section"
+        )
     detail += (
         f". Incidents caused {from_incidents:.0%}, and trains that ran close the rest."
         if 0.005 < from_incidents < 0.995
@@ -115,6 +132,8 @@ def went_wrong(results: Results, day: date, limit: str | None = None, most: int 
     points = [in_words(row) for row in incidents.head(most).to_dicts()]
     if check and check["sound"]:
         value, detail = _delay_in_words(results, day, check, limit)
+        spread = incidents.filter(pl.col("trains_delayed") > 0).height
+        points = [*points[:spread], *_worst_wait(results, day), *points[spread:]][:most]
     elif check:
         value = f"{words.count(incidents.height, 'incident')}, at an unknown cost"
         detail = f"The day's replay is not sound, so it predicts nothing. {check['doubt']}"

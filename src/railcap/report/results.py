@@ -13,7 +13,6 @@ from railcap.report.corridors import Corridor, corridors
 from railcap.report.names import ends_of, route_names
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.reading import scan
-from railcap.warehouse.registry import offered
 
 ROUGH = ["distant passings", "no lengths"]  # the bases of stops that may be far off
 
@@ -31,16 +30,6 @@ class Results:
 
     def __getitem__(self, name: str) -> pl.DataFrame:
         """A whole table, read once."""
-        if name == "remedies" and name not in offered():  # until its stage exists
-            return pl.DataFrame(
-                schema={
-                    "section": str,
-                    "station": str,
-                    "rank": int,
-                    "gain_tph": float,
-                    "judged_on": date,
-                }
-            )
         if name not in self._tables:
             self._tables[name] = self.scan(name).collect()
         return self._tables[name]

@@ -19,6 +19,8 @@ from railcap.report.results import Results
 
 REMEDIES = Link("Remedies", "remedies.html")
 BEST = 3
+LEAST = 0.05  # of a gain or a saving that is worth a figure
+NEEDS_THE_TERMINAL = "The gains are the section's own, and need a terminal that turns more."
 
 
 def fullest(results: Results, section: str | None = None) -> Row | None:
@@ -87,34 +89,37 @@ def what_sets_it(results: Results, answer: Row) -> Answer:
     return Answer("What sets that", value, detail, link=link, points=points)
 
 
-def worth(remedy: Row) -> str:
-    """What a remedy gives, as "+1.2 trains an hour, 3 s less delay a train"."""
-    gain_tph, saved_s = remedy["gain_tph"] or 0, remedy["saved_per_train_s"] or 0
-    gains = [
-        f"{words.number(gain_tph, signed=True)} trains an hour"
-        if abs(gain_tph) >= 0.05
-        else "no more trains"
-    ]
-    if abs(saved_s) >= 0.05:
-        change = "less" if saved_s > 0 else "more"
-        gains.append(f"{words.number(abs(saved_s), 1, 's')} {change} delay a train")
-    return ", ".join(gains)
+def gain(remedy: Row) -> str:
+    gain_tph = remedy["gain_tph"] or 0
+    more = f"{words.number(gain_tph, signed=True)} trains an hour"
+    return more if abs(gain_tph) >= LEAST else "No more trains"
 
 
-def what_would_help(results: Results, answer: Row) -> Answer | None:
-    best = results.of("remedies", section=answer["section"]).sort("rank").head(BEST).to_dicts()
-    if not best:
-        return None
+def saving(remedy: Row) -> str:
+    saved_s = remedy["saved_per_train_s"] or 0
+    amount = f"{words.number(abs(saved_s), 1, 's')} {'less' if saved_s > 0 else 'more'}"
+    return f" Each train loses {amount}." if abs(saved_s) >= LEAST else ""
+
+
+def what_would_help(results: Results, answer: Row) -> Answer:
+    question, own = "What would help", _own_limit(answer)
+    ranked = results.of("remedies", section=answer["section"]).sort("rank").to_dicts()
+    if not (best := ranked[:BEST]):
+        detail = "`railcap remedies` searches this section again, and says what it finds."
+        return Answer(question, "No remedy was found", detail)
     gain_tph = max(row["gain_tph"] or 0 for row in best)
-    value = f"Up to {words.number(gain_tph)} more trains an hour"
-    detail = ""
-    if gain_tph < 0.05:
+    value, detail = f"Up to {words.number(gain_tph)} more trains an hour past {own}", ""
+    if gain_tph < LEAST:
         value = "Less delay, but no more trains"
     elif answer["terminal"]:
-        value = f"Ease the terminal, then {_own_limit(answer)}"
-        detail = "These cut delay at once, and add trains once the terminal can turn them."
-    points = [Text(f"{row['description'].rstrip('.')}: {worth(row)}.") for row in best]
-    return Answer("What would help", value, detail, link=REMEDIES, points=points)
+        value, detail = f"Ease the terminal, then {own}", NEEDS_THE_TERMINAL
+    modest = next((row for row in ranked if row["kind"] not in ("signalling", "order")), None)
+    if modest and modest not in best and (modest["gain_tph"] or 0) >= LEAST:
+        detail += f" With today's signalling and stops, the best gives {gain(modest)}."
+    points = [
+        Text(words.sentence(row["description"]) + saving(row), lead=gain(row)) for row in best
+    ]
+    return Answer(question, value, detail.strip(), link=REMEDIES, points=points)
 
 
 def answers(results: Results) -> list[Answer]:
@@ -124,9 +129,7 @@ def answers(results: Results) -> list[Answer]:
     found = [
         what_sets_it(results, answer) if answer else verdict.bottleneck(results),
         went_wrong(results, results.latest, limit) if results.days else _conflicts(results),
-        (what_would_help(results, answer) if answer else None)
-        or changes.estimated_help(results)
-        or _no_remedy(results, answer),
+        what_would_help(results, answer) if answer else _without_remedies(results),
     ]
     return [each for each in found if each]
 
@@ -150,12 +153,10 @@ def _conflicts(results: Results) -> Answer | None:
     return Answer(question, value, "", points=points)
 
 
-def _no_remedy(results: Results, answer: Row | None) -> Answer | None:
-    if answer:
-        detail = "No change that was tried adds trains to this section, or saves it delay."
-        return Answer("What would help", "Nothing was found", detail)
-    detail = "Remedies are found by replaying a day's log on a track with all its lengths."
-    return Answer("What would help", "It cannot be told yet", detail) if results.days else None
+def _without_remedies(results: Results) -> Answer | None:
+    detail = "Remedies need a day that can be replayed, on a track with all its lengths."
+    unknown = Answer("What would help", "It cannot be told yet", detail) if results.days else None
+    return changes.estimated_help(results) or unknown
 
 
 def _busiest_service(results: Results) -> Verdict | None:

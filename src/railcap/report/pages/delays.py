@@ -58,7 +58,7 @@ def moment_cell(column: str) -> Callable[[Row], Link | None]:
     return cell
 
 
-def _picture(results: Results, incident: Row) -> Block | None:
+def _picture(results: Results, incident: Row, prefix: str = "") -> Block | None:
     day, start, run_id = incident["service_date"], incident["started_at"], incident["run_id"]
     runs = results.on("runs", [day])
     corridor = results.corridor_of(runs.filter(run_id=run_id)["route"].item())
@@ -79,7 +79,7 @@ def _picture(results: Results, incident: Row) -> Block | None:
     if paths.is_empty():
         return None
     figure = Figure(
-        incidents.in_words(incident).text.rstrip("."),
+        prefix + incidents.in_words(incident).text.rstrip("."),
         f"The first is {results.trains(day)[run_id]}. Each line is a train, and is flat where it "
         "stands."
         + " A dot gives a train's wait, some of which may have come anyway."
@@ -91,7 +91,18 @@ def _picture(results: Results, incident: Row) -> Block | None:
     return incident_chart(figure, corridor, incident, paths, waits, span)
 
 
-def incident_pictures(results: Results, day: date, most: int, skip: int = 0) -> list[Block]:
+def telling_picture(results: Results) -> Block | None:
+    """The latest day's worst incident; if that delayed nobody, the worst of the rolling window."""
+    rows = incidents.incidents_on(results, results.latest).head(1)
+    if rows.is_empty() or rows["trains_delayed"][0] == 0:
+        rows = incidents.worst_first(results.on("incidents", results.window))
+        rows = rows.filter(pl.col("trains_delayed") > 0).head(1)
+    for row in rows.to_dicts():
+        return _picture(results, row, f"{words.short_day(row['service_date'])}. ")
+    return None
+
+
+def _pictures(results: Results, day: date, most: int, skip: int = 0) -> list[Block]:
     rows = incidents.incidents_on(results, day)[skip:most].to_dicts()
     return [picture for row in rows if (picture := _picture(results, row))]
 
@@ -137,10 +148,10 @@ def day_delays_part(results: Results, day: date) -> Part:
     first = {"At": moment_cell("started_at"), "Train": train_cell(results, day, "run_id")}
     every = _incidents_table(results, "Incidents, the worst first", rows, first, MOST_INCIDENTS)
     spread = rows.filter(pl.col("trains_delayed") > 0).height
-    more = incident_pictures(results, day, min(spread, MOST_PICTURES), OPEN_PICTURES)
+    more = _pictures(results, day, min(spread, MOST_PICTURES), OPEN_PICTURES)
     blocks = [
         Text(f"{answer.value}. {answer.detail}", links=[moment_link("Watch the day", day)]),
-        *incident_pictures(results, day, min(max(spread, 1), OPEN_PICTURES)),
+        *_pictures(results, day, min(max(spread, 1), OPEN_PICTURES)),
         Fold("Pictures of the other incidents that spread", more),
         every if rows.height <= 10 else Fold(f"All {rows.height:,} incidents", [every]),
         trains,

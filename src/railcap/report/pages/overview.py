@@ -6,7 +6,7 @@ from railcap.report import changes, story, verdict
 from railcap.report.blocks import Answer, Link, Page, Part, Text, day_link
 from railcap.report.pages.capacity import answers_table, marks_table
 from railcap.report.pages.day import day_heat_map
-from railcap.report.pages.delays import DELAYS, causes_table, incident_pictures
+from railcap.report.pages.delays import DELAYS, causes_table, telling_picture
 from railcap.report.pages.formulas import capacity_by_formula
 from railcap.report.pages.log import blind_spots
 from railcap.report.pages.section import stairway_blocks
@@ -40,7 +40,7 @@ def _delay_part(results: Results) -> Part:
     if not results.days or results.latest not in results.passed:
         return Part("", [])
     causes = causes_table(results, most=5)
-    blocks = [*incident_pictures(results, results.latest, most=1), causes]
+    blocks = [telling_picture(results), causes]
     more = Text("More on", links=[day_link(results.latest), *[DELAYS] * bool(causes)])
     return Part("Delays", [*blocks, more] if any(blocks) else [])
 

@@ -39,7 +39,7 @@ def _table(
     columns: dict[str, Source] = {
         "Change": "description",
         "Gain, trains/h": bar("gain_tph", longest, 1),
-        "Delay saved, s a train": "saved_per_train_s",
+        "Each train saves, s": "saved_per_train_s",
         "Then limited at": "next_limit",
         "Cost": _cost("cost", ",.10g"),
         "Gain per cost": _cost("gain_tph_per_cost", ".3g"),
@@ -70,9 +70,8 @@ def _section_part(results: Results, section: str) -> Part:
     answer = story.fullest(results, section)
     lead = None
     if answer:
-        capped = " Until the terminal can turn more, a remedy only cuts delay."
-        text = f"{words.period(answer['period'])}: {answer['answer']}"
-        text = words.sentence(text) + capped * bool(answer["terminal"])
+        text = words.sentence(f"{words.period(answer['period'])}: {answer['answer']}")
+        text += f" {story.NEEDS_THE_TERMINAL}" * bool(answer["terminal"])
         lead = Text(f"{text} More on", links=[results.section(section)])
     blocks = [
         lead,
@@ -89,10 +88,18 @@ def remedies_page(results: Results) -> Page:
     first = answer["section"] if answer else None
     order = sorted(sections.unique(maintain_order=True), key=lambda name: name != first)
     best = results.of("remedies", section=order[0]).sort("rank").row(0, named=True)
+    capped = f" {story.NEEDS_THE_TERMINAL}" * bool(
+        answer and answer["terminal"] and first == order[0]
+    )
     finding = Verdict(
-        f"The best remedy on {results.section(order[0]).text} gives {story.worth(best)}",
+        f"The best remedy on {results.route(order[0])} gives {story.gain(best).lower()}",
         "plain",
-        words.sentence(best["description"]),
+        words.sentence(best["description"]) + story.saving(best) + capped,
     )
     parts = [_section_part(results, section) for section in order]
+    if others := [results.section(s.name) for s in results.project.sections if s.name not in order]:
+        text = (
+            "The nightly run searches only the fullest. Run `railcap remedies --section NAME` for"
+        )
+        parts.append(Part("Sections with no remedy listed", [Text(text, links=others)]))
     return Page(story.REMEDIES.path, story.REMEDIES.text, parts, finding)

@@ -1,6 +1,6 @@
 """A page for each station, and their list."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from math import floor
 
 import polars as pl
@@ -40,7 +40,7 @@ SPREAD: dict[str, Source] = {
 }
 
 
-def with_interval(name: str, unit: str, digits: int = 1) -> Source:
+def with_interval(name: str, unit: str, digits: int = 1) -> Callable[[Row], str]:
     columns = (f"{name}_{unit}", f"{name}_low_{unit}", f"{name}_high_{unit}")
     return lambda row: words.interval(row[columns[0]], row[columns[1]], row[columns[2]], digits)
 
@@ -108,7 +108,7 @@ def _closeness_block(results: Results, platform: str, until_s: float) -> Block |
     figure = Figure(
         "How close the trains ran",
         f"Pairs of trains by T_BT. {total - near['pairs'].sum():,} more lie outside the axis.",
-        f"estimated from {results.log} and the simulated T_BTp",
+        f"estimated from {results.log} and T_BTp",
         results.over_window(total, "pair"),
     )
     return charts.t_bt_chart(figure, bins, until_s)
@@ -137,12 +137,8 @@ def _dwell_block(results: Results, platform: str) -> Block:
     return charts.dwell_chart(figure, bins, fuzzy)
 
 
-def _unless_too_few(source: Source) -> Source:
-    def cell(row: Row) -> object:
-        few = row["disturbed_pairs"] and row["i_dap_s"] is None
-        return "too few" if few else source(row) if callable(source) else row[str(source)]
-
-    return cell
+def _unless_too_few(cell: Callable[[Row], object]) -> Source:
+    return lambda row: "too few" if row["disturbed_pairs"] and row["i_dap_s"] is None else cell(row)
 
 
 def _no_capacity(results: Results, rows: pl.DataFrame) -> str | None:
@@ -331,7 +327,7 @@ def stations_page(results: Results) -> Page:
         "Pairs": "pairs",
         "Disturbed": "disturbed_pairs",
         "Theoretical, trains/h": "c_tph",
-        "C_D, trains/h": _unless_too_few("c_d_tph"),
+        "C_D, trains/h": _unless_too_few(lambda row: row["c_d_tph"]),
     }
     table = grid(figure, rows, columns, most=rows.height)
     return Page(
