@@ -20,7 +20,7 @@ def moment_link(
 
     Without `at`, it leads to the train's start, or else to the day's most telling moment.
     """
-    moment = at and at.isoformat(timespec="seconds")
+    moment = at and at.isoformat(timespec="milliseconds" if at.microsecond else "seconds")
     parts = {"day": day.isoformat(), "at": moment, "train": run_id, "circuit": circuit}
     given = {key: value for key, value in parts.items() if value is not None}
     return Link(text, f"{PAGE}#{urlencode(given, safe=':+', quote_via=quote)}")

@@ -23,6 +23,13 @@ STYLE = "player.css"
 _PARTS = "base track motion day signals address markers diagram graph speed train stage controls"
 SCRIPTS = (*(f"player-{part}.js" for part in _PARTS.split()), "player.js")
 MOST_INLINE = 3_000_000  # bytes of data in a page that is sent on its own
+_READING = (
+    "The track is not to scale, and a train's place between two joints or stops is estimated. "
+    "Over the slider, the bars show the time lost to other trains, and ◆ marks an incident."
+)
+_TWO_STAGES = (
+    " The left bar of each pair is the day as run. A train is named by its start on that day."
+)
 
 
 @dataclass(frozen=True)
@@ -52,8 +59,7 @@ def player_page(results: Results) -> Page:
     }
     figure = Figure(
         "",
-        "The diagram is not to scale."
-        + " Between two joints or stops, a train's place is estimated." * bool(days),
+        _READING if days else "The track is not to scale.",
         f"observed in {results.log}; stops estimated; time lost fitted" if days else "the track",
         words.count(len(days), "day") if days else "no log yet",
     )
@@ -77,7 +83,8 @@ def replay_player(replay: Replay, project: Project) -> Drawing | None:
     day, every = as_run.day.service_date, len(as_run.day.trains)
     figure = Figure(
         f"Watch {words.day(day)}, {words.listed(title.lower() for title in played)}",
-        "The track is not to scale."
+        _READING
+        + _TWO_STAGES * (len(played) > 1)
         + " Only the trains around the day's longest wait fit on this page." * (shown < every),
         "simulated, with each train fitted to the log",
         f"{shown:,} of " * (shown < every) + words.count(every, "train"),

@@ -131,13 +131,13 @@ def _numbered(rows: pl.DataFrame, scene: Scene) -> pl.DataFrame:
 
 
 def _loose(scene: Scene, runs: pl.DataFrame) -> pl.DataFrame:
-    """One that the log breaks off in lasts until the next outage, or the last train."""
+    """One that the log breaks off in lasts to the next outage or the last train, or a minute."""
     if scene.loose.is_empty():
         return scene.loose
     breaks = [*sorted(round(10 * since) for since, _ in scene.outages), runs["end"].max() or 0]
     loose, ends = _numbered(scene.loose, scene), pl.Series(breaks, dtype=pl.Int64).sort()
     until = ends.gather(ends.search_sorted(loose["on"]).clip(0, len(ends) - 1))
-    end = pl.max_horizontal("on", pl.col("off").fill_null(until))
+    end = pl.col("off").fill_null(pl.max_horizontal(pl.col("on") + 600, until))
     return loose.select("circuit", start="on", end=end, rows=2).sort("start", "circuit")
 
 

@@ -37,7 +37,9 @@
     // A stamp, or a time of day as a person would type it. NaN for anything else.
     read(text) {
       const typed = /^([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?$/.exec(text);
-      if (!typed) return /^\d{4}-.*T/.test(text) ? (Date.parse(text) - this.zero_ms) / 1000 : NaN;
+      // The data is in tenths, so a stamp is rounded up: what began at that instant is shown.
+      const tenths = /^\d{4}-.*T/.test(text) ? (Date.parse(text) - this.zero_ms) / 100 : NaN;
+      if (!typed) return Math.ceil(tenths) / 10;
       const local_s = 3600 * typed[1] + 60 * typed[2] + Number(typed[3] ?? 0);
       const within = (seconds) => ((seconds % 86400) + 86400) % 86400;
       const wall_s = within(local_s - this.zero_ms / 1000 - this.offsets[0][1]);

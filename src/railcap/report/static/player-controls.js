@@ -133,16 +133,16 @@
     #search() {
       const words = this.parts.search.value.toLowerCase().split(/\s+/).filter(Boolean);
       if (!words.length) return this.player.stages[0].state && this.#listRunning();
-      const every = new Map(this.player.stages.flatMap((stage) => [...stage.day.titles]).reverse());
-      const found = [...every]
-        .reverse()
-        .filter(([id, title]) =>
-          words.every((word) => `${title} ${id}`.toLowerCase().includes(word)),
-        );
+      const every = new Map(this.player.stages.flatMap((stage) => [...stage.day.names]));
+      const found = [...every].filter(([id, { title }]) =>
+        words.every((word) => `${title} ${id}`.toLowerCase().includes(word)),
+      );
       const more =
         found.length > MOST_LISTED ? `, of which these are the first ${MOST_LISTED}` : "";
       say(this.parts.found, `Found ${Player.count(found.length, "train")} in the day${more}.`);
-      return this.#list(found.slice(0, MOST_LISTED).map(([id, text]) => ({ id, text })));
+      return this.#list(
+        found.slice(0, MOST_LISTED).map(([id, { title }]) => ({ id, text: title })),
+      );
     }
 
     // An item stays in place while its train is listed, so that it keeps the keyboard's focus.

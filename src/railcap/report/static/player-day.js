@@ -35,8 +35,7 @@
       [this.start, this.end] = [seconds(given.start), seconds(given.end)];
       this.route = day.track.routes[given.route];
       this.length_m = given.length_m ?? day.track.train_m;
-      this.label = given.number ?? day.clock.text(this.start, 5);
-      this.title = day.titles.get(this.id);
+      Object.assign(this, day.names.get(this.id));
       this.waits = (given.waits ?? []).map((wait) => {
         const until = seconds(wait.until);
         return { ...wait, since: Math.min(seconds(wait.since) ?? until, until - 0.1), until };
@@ -85,7 +84,7 @@
     #load;
     #reels;
     #homes = new Map(); // run_id -> the number of its reel
-    titles = new Map();
+    names = new Map(); // run_id -> its short `label` and its `title`
 
     // `load` gives the reel of a number.
     constructor(track, index, load) {
@@ -94,8 +93,9 @@
       this.#reels = index.reels.map(({ span }, n) => ({ n, span: span.map(seconds) }));
       index.reels.forEach(({ runs }, n) => {
         for (const [id, start, route, number] of runs) {
-          const title = `${this.clock.text(seconds(start), 5)} ${track.routes[route].title}`;
-          this.titles.set(id, number === null ? title : `Train ${number}, ${title}`);
+          const time = this.clock.text(seconds(start), 5);
+          const title = `${number === null ? "" : `Train ${number}, `}${time} ${track.routes[route].title}`;
+          this.names.set(id, { label: number ?? time, title });
           this.#homes.set(id, n);
         }
       });
@@ -105,6 +105,11 @@
       this.start = Math.min(...spans.map(([start]) => start));
       this.end = Math.max(...spans.map(([, end]) => end));
       this.loads = 0; // counts up whenever more is known
+    }
+
+    // A train keeps its name under a scenario, though that moves it to another time.
+    nameAfter(other) {
+      for (const [id, name] of this.names) this.names.set(id, other.names.get(id) ?? name);
     }
 
     #within(from, until) {

@@ -11,7 +11,9 @@
     // `chosen` is told when the reader chooses another route.
     constructor(track, { seek, open }, chosen) {
       Object.assign(this, { track, route: track.routes[0], span_s: 1200 });
-      const options = track.routes.map((route, n) => element("option", { value: n }, route.title));
+      const options = track.routes.map((route, n) =>
+        element("option", { value: n }, route.title, !route.measured && " (not to scale)"),
+      );
       this.choice = element(
         "select",
         { "aria-label": "Route of the time-distance diagram" },

@@ -152,13 +152,8 @@
         { type: "button", onclick: () => this.actions.open(null) },
         "Close",
       );
-      const row = element(
-        "div",
-        { class: "player-row" },
-        this.heading,
-        element("span", { class: "player-note" }, id),
-        close,
-      );
+      const named = element("div", {}, this.heading, element("span", { class: "player-note" }, id));
+      const row = element("div", { class: "player-head" }, named, close);
       this.panels.replaceChildren(...(id ? [row, panel?.view ?? ""] : []));
       if (run) this.graph.follow(run);
     }

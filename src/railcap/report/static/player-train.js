@@ -67,7 +67,7 @@
         });
     }
     const named = (id, at) =>
-      day.titles.has(id) ? link(day.titles.get(id), id, at) : (id ?? "not known");
+      day.names.has(id) ? link(day.names.get(id).title, id, at) : (id ?? "not known");
     return table(
       caption,
       ["Train", "From", "Mostly for", "Lost"],

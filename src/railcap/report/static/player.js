@@ -46,14 +46,18 @@
       });
       if (!settings.days.length) {
         say(parts.notice, "There is no log to play yet, so this is the track alone.");
-        return this.draw();
+        this.draw();
+        return;
       }
       this.controls = new Player.Controls(this, this.root, parts);
       addEventListener("hashchange", () => {
         const moment = Player.address.read(location.hash);
         if (moment) this.go(moment);
       });
-      return this.go(Player.address.read(location.hash) ?? {});
+      const moment = Player.address.read(location.hash);
+      await this.go(moment ?? {});
+      if (moment && this.root.getBoundingClientRect().top > innerHeight / 2)
+        this.root.scrollIntoView();
     }
 
     fail(error) {
@@ -107,10 +111,11 @@
       }
       name ??= this.day?.day ?? settings.latest;
       const days = await Promise.all(stages.map((stage) => stage.fetchDay(settings.folder, name)));
+      days.slice(1).forEach((day) => day.nameAfter(days[0]));
       const opened = await Promise.all(stages.map((stage, n) => stage.fetchTrain(days[n], train)));
       if (overtaken()) return;
       if (days[0] !== this.day) this.#setDays(days);
-      if (!this.day.titles.size) notices.push("No train could be followed on this day.");
+      if (!this.day.names.size) notices.push("No train could be followed on this day.");
 
       const run = opened.find((each) => each.run)?.run;
       if (train && !run) notices.push(`No train ${train} ran on this day.`);
