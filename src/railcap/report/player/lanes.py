@@ -35,11 +35,11 @@ class _Band:
 
         def cost(lane: float) -> float:
             crossed = sum(low < lane < high for low, high in slants)
-            distance = 0
-            for x, other in ties or [(None, near)]:
+            distance = 0 if ties else len(self._between(lane, near)) + (lane != near)
+            for x, other in ties:
                 passed = self._between(lane, other)
                 distance += len(passed) + (lane != other)
-                crossed += sum(not self._free(each, x, x) for each in passed if x is not None)
+                crossed += sum(not self._free(each, x, x) for each in passed)
             extras = _NEW_LANE * (lane not in self.taken) + _WRONG_SIDE * ((lane < near) != up)
             return _CROSSING * crossed + distance + extras
 

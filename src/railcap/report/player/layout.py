@@ -10,7 +10,7 @@ from itertools import accumulate
 from math import isfinite, sqrt
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, milp
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
@@ -114,7 +114,8 @@ def _spans(
         cells = [(n, *cell) for n, (factors, _) in enumerate(rows) for cell in factors.items()]
         row, column, factor = np.transpose(cells)
         matrix = coo_array((factor, (row, column)), (len(rows), len(costs)))
-        middles = np.asarray(linprog(costs, matrix, [most for _, most in rows]).x)[:count]
+        within = LinearConstraint(matrix.tocsr(), ub=np.array([most for _, most in rows]))
+        middles = np.asarray(milp(costs, constraints=within).x)[:count]
     starts = middles - np.divide(widths, 2)
     edges = np.full(max(bands) + 1, np.inf)
     np.minimum.at(edges, bands, starts)

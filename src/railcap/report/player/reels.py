@@ -32,11 +32,12 @@ def cut(scene: Scene, timezone: str) -> tuple[dict[str, Any], list[str]]:
     waits, incidents = tenths(scene.waits), tenths(scene.incidents).drop_nulls("at")
     runs = _runs(scene, waits)
     kinds = {"runs": runs, "loose": _loose(scene, runs), "codes": _codes(scene, runs)}
-    spans, reels, homes = [], [], {}
+    listed: list[dict[str, Any]] = []
+    reels: list[str] = []
     for kind, rows in kinds.items():
         for own in _by_hour(rows):
-            spans.append([own["start"].min(), own["end"].max()])
-            homes[len(reels)] = own.select(_LISTED).rows() if kind == "runs" else []
+            held = own.select(_LISTED).rows() if kind == "runs" else []
+            listed.append({"span": (own["start"].min(), own["end"].max()), "runs": held})
             reels.append(f'{{"{kind}":{own.drop("rows").write_json()}}}')
     lost = waits.group_by(bin=pl.col("until") // BIN).agg(pl.col("lost_s").sort().sum().round())
     shown = incidents.select(
@@ -46,7 +47,7 @@ def cut(scene: Scene, timezone: str) -> tuple[dict[str, Any], list[str]]:
         "day": scene.day.isoformat(),
         "zero_ms": round(scene.zero.timestamp() * 1000),
         "offsets": clock_offsets(scene.zero, timezone),
-        "reels": [{"span": span, "runs": homes[n]} for n, span in enumerate(spans)],
+        "reels": listed,
         "opening": _opening(runs, waits, incidents),
         "bin_s": BIN // 10,
         "lost": lost.sort("bin").rows(),

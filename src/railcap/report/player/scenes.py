@@ -29,7 +29,7 @@ class Movements:
 
 @dataclass(frozen=True)
 class Scene:
-    """Times are seconds from `zero`."""
+    """Times are seconds from `zero`. A frame has at least the columns that are listed."""
 
     day: date
     zero: datetime
@@ -69,7 +69,7 @@ def logged_scene(results: Results, day: date) -> Scene:
     if strays.len():
         doubt = "The track file has changed since this day was computed. Run `railcap run` again."
     fitted = None if doubt else (table("fitted_runs"), table("fitted_stops"))
-    waited = times(since="needed_at", until="released_at")
+    waits = table("waits").rename({"behind_run_id": "behind", "cause_run_id": "cause"})
     codes = logged_codes(scan(results.folder, "events", [day]))
     return Scene(
         day,
@@ -78,15 +78,8 @@ def logged_scene(results: Results, day: date) -> Scene:
         runs.join(table("delays").select("run_id", "knock_on_s"), "run_id", how="left"),
         Movements(passes.sort("step"), stops.sort("step")),
         fitted and _alone(results, *fitted),
-        table("waits").select(
-            *("run_id", "circuit", "station", *waited, "lost_s"),
-            behind="behind_run_id",
-            cause="cause_run_id",
-        ),
-        table("incidents").select(
-            *("run_id", "kind", "station", "circuit", *times(at="started_at")),
-            *("primary_s", "knock_on_s"),
-        ),
+        waits.with_columns(times(since="needed_at", until="released_at")),
+        table("incidents").with_columns(times(at="started_at")),
         occupations.filter(~followed).select("circuit", *held),
         codes.select(*times(at="logged_at"), circuit="element", code="value").collect(),
         table("outages").select(times(since="silent_from", until="silent_until")).rows(),

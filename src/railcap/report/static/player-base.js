@@ -139,9 +139,10 @@ const Player = {};
       return `${letters.join("")}…`;
     }
 
-    text(text, x, y, colour, align = "center") {
+    // Text wider than `most` is squeezed.
+    text(text, x, y, colour, align = "center", most = undefined) {
       Object.assign(this.context, { fillStyle: colour, textAlign: align, textBaseline: "middle" });
-      this.context.fillText(text, x, y);
+      this.context.fillText(text, x, y, most);
     }
   };
 

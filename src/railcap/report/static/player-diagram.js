@@ -211,15 +211,11 @@
       pen.lines(ticks(4), colours.soft, 1);
       for (const { circuit, start, end, y } of this.shown) {
         const name = this.track.names[circuit];
-        pen.font(end - start < 34 ? 9 : 10, circuit === marked);
-        if (circuit === marked || pen.width(name) < end - start - 1) {
-          pen.text(
-            name,
-            (start + end) / 2,
-            y + 28,
-            circuit === marked ? colours.link : colours.soft,
-          );
-        }
+        const [room, x] = [end - start - 3, (start + end) / 2];
+        pen.font(room < 36 ? 9 : 10, circuit === marked);
+        if (circuit === marked) pen.text(name, x, y + 29, colours.link);
+        else if (pen.width(name) < 1.25 * room)
+          pen.text(name, x, y + 29, colours.soft, "center", room);
       }
     }
 
@@ -251,24 +247,13 @@
       for (const { circuit, start, end, y } of this.shown) {
         const { code, restrictive } = codeOf(circuit);
         if (!code) continue;
-        const [x, width] = [
-          (start + end) / 2,
-          pen.font(end - start < 38 ? 9 : 11, restrictive).width(code),
-        ];
-        const halts = code.startsWith("0");
-        if (restrictive)
-          pen.box(
-            x - width / 2 - 1.5,
-            y + 10,
-            width + 3,
-            13,
-            halts ? colours.ink : colours.late,
-            null,
-            2,
-          );
-        if (restrictive || width < end - start - 4) {
-          pen.text(code, x, y + 17, !restrictive ? colours.soft : halts ? "white" : colours.ink);
-        }
+        const [x, room] = [(start + end) / 2, Math.max(end - start - 5, 18)];
+        const width = Math.min(pen.font(room < 36 ? 9 : 11, restrictive).width(code), room);
+        const [fill, ink] = code.startsWith("0")
+          ? [colours.ink, "white"]
+          : [colours.late, colours.ink];
+        if (restrictive) pen.box(x - width / 2 - 1.5, y + 9, width + 3, 13, fill, null, 2);
+        pen.text(code, x, y + 16, restrictive ? ink : colours.soft, "center", room);
       }
     }
 

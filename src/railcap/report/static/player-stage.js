@@ -139,7 +139,8 @@
     // What `setTrain` shows, fetched beforehand so that a later choice can overtake this one.
     async fetchTrain(day, id) {
       const run = id ? await day.run(id) : null;
-      return { id, run, panel: run && (await Player.trainPanel(day, run, this.actions.link)) };
+      const link = (...given) => this.actions.link(day, ...given);
+      return { id, run, panel: run && (await Player.trainPanel(day, run, link)) };
     }
 
     setTrain({ id, run, panel }) {

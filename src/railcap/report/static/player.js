@@ -65,27 +65,23 @@
       say(this.parts.notice, error.message);
     }
 
-    address(train = this.train, t = this.t) {
-      const at = t === null ? null : this.day.clock.stamp(t);
-      return Player.address.write({
-        day: this.day.day,
-        at,
-        train,
-        circuit: train === this.train && this.circuit,
-      });
+    address() {
+      const { day, t, train, circuit } = this;
+      return Player.address.write({ day: day.day, at: day.clock.stamp(t), train, circuit });
     }
 
     // Following it is a step in the browser's history, so that Back returns to this train.
-    #link(text, train, t = null) {
-      const href = () => this.address(train, t === null ? null : Math.ceil(t));
+    #link({ day, clock }, text, train, t) {
+      const at = t === undefined ? undefined : clock.stamp(Math.ceil(t));
+      const href = Player.address.write({ day, at, train });
       const onclick = (event) => {
         if (event.ctrlKey || event.metaKey || event.shiftKey) return;
         event.preventDefault();
         history.replaceState(null, "", this.address());
-        history.pushState(null, "", href());
-        this.go(Player.address.read(href()), true);
+        history.pushState(null, "", href);
+        this.go({ day, at, train }, true);
       };
-      return element("a", { href: href(), onclick }, text);
+      return element("a", { href, onclick }, text);
     }
 
     // Shows a moment as an address gives it. `at` may also be seconds.
