@@ -5,6 +5,7 @@ Run it as `python -m benchmarks.matching` for the share of trains that are match
 
 from dataclasses import dataclass, replace
 from datetime import date, time, timedelta
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -55,6 +56,7 @@ class Day:
     swapped: float = 0.03  # the share that let the next train go first
     extra: float = 0.0
     numbered: bool = False
+    passed: bool = False  # a late train waits aside, and holds no other
 
     def timetable(self) -> Timetable:
         trips = []
@@ -76,9 +78,13 @@ class Day:
         for n in np.flatnonzero(random.random(len(order) - 1) < self.swapped):
             order[n], order[n + 1] = order[n + 1], order[n]
         runs, stops, truth, free_s = [], [], {}, 0.0
-        for trip in order:
+
+        def ready(trip: Trip) -> tuple[float, Trip]:
             ready_s = trip.starts_s + random.exponential(self.mean_late_s) + self.least_late_s
-            ready_s += random.uniform(120, 600) * (random.random() < self.incidents)
+            return ready_s + random.uniform(120, 600) * (random.random() < self.incidents), trip
+
+        in_turn = map(ready, order)
+        for ready_s, trip in sorted(in_turn, key=itemgetter(0)) if self.passed else in_turn:
             for name in (trip.name, None)[: 1 + (random.random() < self.extra)]:
                 left_s = max(ready_s, free_s)
                 run_id, late_s, free_s = f"r{len(runs)}", left_s - trip.starts_s, left_s + CLOSEST_S
@@ -132,6 +138,7 @@ DAYS = {
         MIXED, headway_s=300, trains=200, mean_late_s=90
     ),
     "Three services, with extra trains": replace(MIXED, extra=0.02),
+    "Three services, late trains are passed": replace(MIXED, passed=True, swapped=0),
     "All alike, every 5 min": replace(ALIKE, headway_s=300, trains=200),
     "All alike, every 3 min": ALIKE,
     "All alike, every 2 min": replace(ALIKE, headway_s=120),

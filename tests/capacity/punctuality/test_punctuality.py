@@ -40,6 +40,10 @@ def test_late_cancelled_and_swapped_trains_are_matched(title):
     assert DAYS[title].right_pct(range(100, 104)) >= 99
 
 
+def test_trains_of_other_kinds_show_who_is_who_in_a_long_queue():
+    assert DAYS["The same, every 2 min"].right_pct(range(4)) >= 99.3
+
+
 def test_numbers_that_the_timetable_does_not_use_are_ignored():
     runs, stops, truth = CALM.log(1)
     units = runs.with_columns(train_number=pl.format("unit {}", pl.int_range(pl.len()) % 4))

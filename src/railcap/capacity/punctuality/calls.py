@@ -122,9 +122,13 @@ def observed_trains(runs: pl.DataFrame, stops: pl.DataFrame, day_start: datetime
         )
     )
     extent = calls.group_by("run").agg(
-        pl.col("queued", "queue").first(),
+        pl.col("queued", "queue", "station", "platform").first(),
         stops=pl.len().cast(pl.Int64),
         first_s=pl.col("seen_s").min(),
+    )
+    ahead = pl.col("run").shift().over("station", "platform")
+    extent = extent.sort("first_s", "run").select(
+        pl.exclude("station", "platform"), behind=pl.when("queued").then(ahead)
     )
     number = pl.Series([n and loose(n) for n in runs["train_number"]], dtype=pl.String)
     trains = runs.select("run", "run_id", "route", number=number)

@@ -39,6 +39,9 @@ OTHER_PLATFORM = 5.0
 OTHER_ROUTE = 1.5
 QUEUED = 4.5  # in place of its lateness
 OUT_OF_ORDER = 1.5  # between trains that nothing else tells apart
+JUMPS_THE_QUEUE = 2.0  # for each neighbour of another kind
+QUEUED_EXTRA = 10.0  # in place of UNMATCHED, on a day that has extra trains
+FEWEST_EXTRAS = 2
 
 
 @dataclass(frozen=True)
@@ -154,6 +157,13 @@ def _in_rounds(
                     1
                 ]
             chosen = _most_likely(pairs, lateness)
+            if piece == 0:
+                if pairs.filter(due)["run"].n_unique() - len(chosen.filter(due)) >= FEWEST_EXTRAS:
+                    # A queue explains an extra train's time as well as a planned one's.
+                    most = pl.when("queued").then(QUEUED_EXTRA)
+                    pairs = pairs.with_columns(pl.min_horizontal("unmatched", most))
+                for _ in range(2):
+                    chosen = _most_likely(_among_neighbours(pairs, chosen), lateness)
         if chosen.is_empty():
             break
         found = pl.concat([found, near.join(chosen, on=["run", "trip"], how="semi")])
@@ -165,6 +175,21 @@ def _most_likely(pairs: pl.DataFrame, lateness: Lateness) -> pl.DataFrame:
     costs = lateness.cost(pairs["late_s"].to_numpy(), pairs["queued"].to_numpy())
     pairs = pairs.with_columns(cost=pl.col("differences") + costs)
     return _keep_order(_assign(pairs), pairs)
+
+
+def _among_neighbours(pairs: pl.DataFrame, chosen: pl.DataFrame) -> pl.DataFrame:
+    """A queue mostly keeps its planned order, so trains of other kinds in it show which this is."""
+    for own, theirs, sign in (("behind", "run", 1), ("run", "behind", -1)):
+        others = chosen.select(pl.col(theirs).alias(own), kind="pattern", other_s="due_s")
+        jumps = (pl.col("kind") != pl.col("pattern")) & (
+            sign * (pl.col("other_s") - pl.col("due_s")) > 0
+        )
+        pairs = (
+            pairs.join(others, on=own, how="left", maintain_order="left")
+            .with_columns(pl.col("differences") + JUMPS_THE_QUEUE * jumps.fill_null(False))
+            .drop("kind", "other_s")
+        )
+    return pairs
 
 
 def _fit(pairs: pl.DataFrame, lateness: Lateness) -> tuple[float, Lateness]:
@@ -205,7 +230,7 @@ def _pairs(near: pl.DataFrame, planned: Trains, observed: Trains) -> pl.DataFram
             last_call=call.last(),
         )
         .join(
-            observed.trains.select("run", "route", "stops", "queued", "queue"),
+            observed.trains.select("run", "route", "stops", "queued", "queue", "behind", "first_s"),
             on="run",
             maintain_order="left",
         )
@@ -227,7 +252,9 @@ def _pairs(near: pl.DataFrame, planned: Trains, observed: Trains) -> pl.DataFram
         "pattern",
         "queued",
         "queue",
+        "behind",
         "starts_s",
+        due_s=pl.col("first_s") - late_s,
         differences=OTHER_STOP * other_stops.clip(0, 3).sqrt()
         + OTHER_END * other_ends
         + OTHER_PLATFORM * ~pl.col("same_platform")
