@@ -11,7 +11,7 @@ from typing import get_args
 
 import polars as pl
 
-from railcap.logs.quality import THIN
+from railcap.logs.quality import SURELY_DATED, THIN
 from railcap.pipelines.webhook import NotTaken, post
 from railcap.project.project import Project
 from railcap.project.statistics import Weekday
@@ -62,7 +62,8 @@ def open_alerts(project: Project, folder: OutputFolder) -> list[Alert]:
     days = set(archive.by_day(project.clock))
     # Misdated rows must not push the real days out of the week.
     strays = set(results["day_quality"].filter("stray")["service_date"])
-    latest = max((day for day in days - strays if day <= today), default=max(days, default=today))
+    unsure = set(results["day_quality"].filter(~SURELY_DATED)["service_date"])
+    latest = max((day for day in days - unsure if day <= today), default=max(days, default=today))
     recent = sorted(day for day in days if day > latest - RECENT)
     return [
         *filter(None, [last_failure(folder)]),

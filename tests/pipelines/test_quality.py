@@ -73,6 +73,16 @@ def test_a_few_rows_far_from_any_full_day_move_no_window(few):
     assert verdicts["in_rolling_figures"].to_list() == [False, True, True, True, False]
 
 
+def test_a_failed_day_moves_the_window_only_if_the_day_before_has_a_log():
+    bad = BAD["trains_ran"]
+    assert checked({0: {}, 1: {}, 42: bad})[1]["in_rolling_figures"].to_list() == [
+        True,
+        True,
+        False,
+    ]
+    assert checked({0: {}, 1: {}, 2: bad}, window_days=2)[1]["in_rolling_figures"].sum() == 1
+
+
 def test_a_station_without_stops_excludes_the_day_unless_trains_never_stop_there():
     stops = {0: (40, 40), 1: (40, 0), 2: (0, 0)}
     stations = [(n, name, 40, at[i]) for n, at in stops.items() for i, name in enumerate("AB")]

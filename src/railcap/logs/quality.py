@@ -195,15 +195,20 @@ def validate_days(
     )
 
 
+# Over `day_quality`. A day that fails, with no log on the day before, may have the wrong date.
+_DAY_BEFORE_HAS_A_LOG = (pl.col("service_date") - DAY).is_in(pl.col("service_date").implode())
+SURELY_DATED = pl.col("stray").ne_missing(True) & (pl.col("passed") | _DAY_BEFORE_HAS_A_LOG)
+
+
 def judge_days(results: pl.DataFrame, window_days: int) -> pl.DataFrame:
-    """Each day's verdict. The rolling window ends on the latest day that is no stray."""
+    """Each day's verdict. The rolling window ends on the latest day that is surely dated."""
     day, fails = pl.col("service_date"), ~pl.col("passed") & pl.col("excludes_day")
     verdicts = results.group_by(day).agg(
         passed=~fails.any(),
         failures=pl.when(fails.any()).then(pl.col("finding").filter(fails).str.join("; ")),
         stray=(fails & (pl.col("expectation") == STRAY)).any(),
     )
-    recent = day > day.filter(~pl.col("stray")).max() - window_days * DAY
+    recent = (day > day.filter(SURELY_DATED).max() - window_days * DAY).fill_null(False)
     return verdicts.with_columns(in_rolling_figures=pl.col("passed") & recent)
 
 

@@ -53,7 +53,8 @@ class OperationsSettings(Settings):
     webhook_url: str | None = Field(None, pattern=r"^https?://[^\s/]+\S*$")
     """Gets each alert once, as a JSON POST. The variable RAILCAP_WEBHOOK_URL overrides it."""
     alert_occupancy_pct: PositiveFloat | None = None
-    """An hour, peak or day above this occupancy raises an alert; by default, above its limit."""
+    """A peak or day above this occupancy raises an alert, and so does an hour above both this and
+    its limit. By default, above its limit."""
     keep_runs_days: PositiveInt = 90
     """Dagster's runs are deleted after this long. Each day's latest materialisation is kept."""
     dagster_prefix: str | None = Field(None, pattern=r"^[A-Za-z][A-Za-z0-9_]{0,39}$")
