@@ -5,12 +5,13 @@ from datetime import date
 import polars as pl
 
 from railcap.assets.stage import stage
-from railcap.capacity.uic406.busiest import study_busiest_hours, worst_sections
+from railcap.capacity.uic406.busiest import rolling_hours, study_busiest_hours, worst_sections
 from railcap.capacity.uic406.conflicts import conflicts
 from railcap.capacity.uic406.observed import blind_spells, observed_day, skipped_platforms
 from railcap.capacity.uic406.occupancy import planned_rows
 from railcap.capacity.uic406.planned import account_for_trips, run_timetable
 from railcap.capacity.uic406.traffic import Traffic
+from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import Periods
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
@@ -73,17 +74,21 @@ def planned_occupancy(
     tables.SECTION_CAPACITY,
     tables.COMPRESSED_STAIRWAYS,
     tables.LINE_CAPACITY,
+    every_day=("observed_occupancy", "blocking_times"),
     headline={"least available, trains/h": pl.col("available_tph").min()},
 )
 def section_capacity(
-    observed_occupancy: pl.DataFrame,
+    observed_occupancy: pl.LazyFrame,
     blocking_times: pl.LazyFrame,
+    day_quality: pl.DataFrame,
     planned_occupancy: pl.DataFrame,
     planned_blocking_times: pl.LazyFrame,
     sections: tuple[Section, ...],
+    statistics: StatisticsSettings,
 ) -> tuple[pl.DataFrame, ...]:
     """How many more trains fit into each section's busiest hour."""
-    observed = study_busiest_hours(observed_occupancy, blocking_times, sections)
+    hours = rolling_hours(observed_occupancy, day_quality, statistics.window_days)
+    observed = study_busiest_hours(hours, blocking_times, sections)
     planned = study_busiest_hours(planned_occupancy, planned_blocking_times, sections)
     capacity, stairways = (pl.concat(both) for both in zip(observed, planned, strict=True))
     return capacity, stairways, worst_sections(capacity, sections)

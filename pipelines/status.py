@@ -1,5 +1,6 @@
 """Where each service day stands, and whether the output is sound."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -26,11 +27,11 @@ class DayState:
     failures: str | None
 
 
-def day_states(site: Site) -> list[DayState]:
+def day_states(site: Site, damaged: Collection[Path] = ()) -> list[DayState]:
     """Every day from the first with a log to the last that has one or should."""
     engine = site.engine()
     known = {}
-    if not Ledger.of_tables(site.folder).damaged(("coverage", "day_quality")):
+    if {"coverage", "day_quality"}.isdisjoint(file.parent.name for file in damaged):
         counts = scan(site.folder, "coverage").select("service_date", "events", "runs")
         results = scan(site.folder, "day_quality").join(counts, "service_date").collect()
         known = {row["service_date"]: row for row in results.iter_rows(named=True)}

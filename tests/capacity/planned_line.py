@@ -51,6 +51,8 @@ def run_stage(stage, project, tables, **given):
 def rolling_tables(project, **observed):
     unlogged = OBSERVED_OCCUPANCY, SECTION_TRAINS, BLOCKING_TIMES, FUZZY_DWELL, DWELL_DISTRIBUTION
     tables = {table.name: table.empty() for table in unlogged} | observed
+    days = tables["observed_occupancy"].select("service_date").unique()
+    tables.setdefault("day_quality", days.with_columns(passed=True, in_rolling_figures=True))
     for stage in (occupancy.planned_occupancy, occupancy.section_capacity, fuzzy.fuzzy_capacity):
         run_stage(stage, project, tables)
     return tables

@@ -143,6 +143,26 @@ def test_a_damaged_page_has_all_pages_written_again(project, monkeypatch):
     assert len(codes) == len(set(codes)) == 2 and page.read_text() == "<p>Monday"
 
 
+def test_status_names_a_damaged_table_though_its_digest_has_gone_too(project):
+    shutil.rmtree(project / "output/state")
+    zero(file := project / "output/tables/day_quality/all.parquet")
+    done = invoke("status", project, "--json")
+    assert done.exit_code == 3 and json.loads(done.stdout)["damaged"] == [str(file)]
+
+
+def test_duckdb_1_takes_only_a_file_beside_another_stamp_for_a_copy(small_results, tmp_path):
+    home = small_results / "output"
+    (tmp_path / "link").symlink_to(home)
+    (tmp_path / "copy").mkdir()
+    (tmp_path / "copy/warehouse.json").write_text("{}")
+    condition = catalogue._beside_another_stamp(OutputFolder(home))
+    for name, is_copy in (("link", False), ("link to the file", False), ("copy", True)):
+        path = f"{tmp_path / name}/railcap.duckdb"  # as DuckDB 1 has it: unresolved
+        with duckdb.connect(config={"temp_directory": f"{path}.tmp"}) as connection:
+            found = connection.sql(f"SELECT {condition} FROM (SELECT '{path}' AS path)")
+            assert found.fetchall() == [(is_copy,)]
+
+
 def test_a_copied_catalogue_says_so_until_its_folder_is_run(project, small_results):
     def stops():
         with duckdb.connect(project / "output/railcap.duckdb", read_only=True) as connection:

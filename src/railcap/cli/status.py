@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, astuple, fields
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -21,6 +22,15 @@ def status(
     ] = False,
 ) -> None:
     """Show each day's state. Exits with 3 if a run is due, or a log or result is missing or bad."""
+    from polars.exceptions import PolarsError
+
+    try:
+        _print_status(project, output, as_json, verify)
+    except PolarsError:  # damage that no file's times gave away
+        _print_status(project, output, as_json, verify=True)
+
+
+def _print_status(project: Path, output: Path | None, as_json: bool, verify: bool) -> None:
     from railcap.pipelines.alerts import open_alerts
     from railcap.pipelines.engine import Site
     from railcap.pipelines.status import DayState, archive_notes, damaged_files, day_states, due
@@ -29,7 +39,7 @@ def status(
 
     site = Site.open(project, output)
     damaged = damaged_files(site.folder, thorough=verify)
-    days, notes = day_states(site), archive_notes(site)
+    days, notes = day_states(site, damaged), archive_notes(site)
     reason = "A run is due: it mends the damaged files." if damaged else due(site)
     readable = not any(file.is_relative_to(site.folder.tables) for file in damaged)
     alerts = open_alerts(site.project, site.folder) if readable else []

@@ -64,6 +64,9 @@ class Ledger:
     ) -> list[Path]:
         """The files that are missing or changed, in these folders or in all."""
         digests, checker = self.read(), self.checker(thorough=thorough)
+        if thorough and not digests:  # all that can be told then is whether a table's file opens
+            files = sorted(self.root.glob("*/*.parquet"))
+            return [f for f in files if (folders is None or f.parent.name in folders) and _fails(f)]
         names = (name for name in digests if folders is None or name.partition("/")[0] in folders)
         found = [self.root / n for n in names if not checker.is_sound(self.root / n, digests[n])]
         if not found or self.read() != digests:  # a run has replaced them meanwhile
@@ -76,18 +79,13 @@ class Ledger:
 def require_sound(folder: OutputFolder, names: Iterable[str], *, thorough: bool = False) -> None:
     """Refuses to read tables that have a damaged file, which could give wrong rows unnoticed."""
     stored = {part.name for name in names for part in parts(offered()[name])}
-    ledger = Ledger.of_tables(folder)
-    damaged = ledger.damaged(stored, thorough=thorough)
-    if thorough and not ledger.read():
-        files = (file for name in sorted(stored) for file in (ledger.root / name).glob("*.parquet"))
-        damaged = [file for file in files if not _opens(file)]
-    if damaged:
+    if damaged := Ledger.of_tables(folder).damaged(stored, thorough=thorough):
         raise InputError(str(damaged[0]), "this file is damaged or missing", MEND)
 
 
-def _opens(file: Path) -> bool:
+def _fails(file: Path) -> bool:
     try:
         pl.read_parquet(file, glob=False)
     except (OSError, pl.exceptions.PolarsError):
-        return False
-    return True
+        return True
+    return False

@@ -9,7 +9,7 @@ from railcap.capacity.uic406.busiest import busiest_hours
 from railcap.capacity.uic406.judgement import Level, excesses, judge
 from railcap.report.results import Results
 from railcap.report.verdict import line_verdict, occupancy_warnings, room
-from tests.capacity.planned_line import UP, project, rolling_tables, route
+from tests.capacity.planned_line import DOWN, UP, project, rolling_tables, route
 from tests.capacity.uic406.test_observed import DAY, at, observe, train
 
 # Each is an entry in seconds after 06:00, and how long the train blocks every circuit.
@@ -36,7 +36,7 @@ def results_of(line, tables, failures=None):
     )
     logged = [DAY] * bool(tables["observed_occupancy"].height)
     quality = pl.DataFrame({"service_date": logged}, {"service_date": pl.Date}).with_columns(
-        passed=not failures, failures=pl.lit(failures), in_rolling_figures=not failures
+        passed=not failures, failures=pl.lit(failures), in_rolling_figures=not failures, stray=False
     )
     tables = tables | {"occupancy": occupancy, "day_quality": quality}
     results = Results(line, SimpleNamespace())
@@ -71,6 +71,28 @@ def test_hour_too_full_to_measure_decides_the_verdict_the_room_and_the_alert(lin
     assert [subject for _, subject, _ in occupancy_warnings(results, [DAY])] == ["up, am_peak"]
     failed = line_verdict(results_of(line, tables, failures="too many rejects"))
     assert "was over" in failed.headline and "too many rejects" in failed.detail
+
+
+@pytest.mark.parametrize(("trains", "rows"), [(13, 1), (4, 0)])
+def test_a_failed_day_gives_the_capacity_tables_its_full_hours_alone(line, trains, rows):
+    failed = pl.DataFrame([{"service_date": DAY, "passed": False, "in_rolling_figures": False}])
+    logged = observed(line, [(3600 + 275 * n, 270) for n in range(trains)])
+    capacity = rolling_tables(line, **logged, day_quality=failed)["section_capacity"]
+    assert capacity["doubt"].to_list() == ["the day failed its checks"] * rows
+    assert (capacity["available_tph"] < 0).all()
+
+
+def test_a_direction_of_which_the_log_shows_nothing_weakens_an_all_clear(tmp_path):
+    judged = judge(observed(project(tmp_path, UP + DOWN), [(0, 80)])["observed_occupancy"])
+    assert judged.level == Level.UNSURE
+    assert judged.doubts == ("no train was seen on any circuit of down",)
+
+
+def test_a_lower_limit_for_alerts_is_one_for_peaks_and_days(line):
+    windows = observed(line, [(3600 + 300 * n, 200) for n in range(12)])["observed_occupancy"]
+    assert judge(windows).tightest["occupancy_rate_pct"] == pytest.approx(200 / 3)
+    assert excesses(windows, 60).is_empty()
+    assert excesses(windows, 20)["window_kind"].to_list() == ["peak"]
 
 
 def test_outage_weakens_an_all_clear(line):

@@ -25,6 +25,18 @@ REACH = timedelta(hours=4)
 PATHS_TRIED = 6
 
 
+def rolling_hours(occupancy: pl.LazyFrame, days: pl.DataFrame, window_days: int) -> pl.DataFrame:
+    """Those of the rolling window. Of a day that failed its checks, those over the limit stay."""
+    day = pl.col("service_date")
+    end = pl.coalesce(day.filter("in_rolling_figures").max(), day.max())
+    failed = days.filter(~pl.col("passed"), day > end - timedelta(days=window_days))
+    sound = day.is_in(days.filter("in_rolling_figures")["service_date"].implode())
+    full = day.is_in(failed["service_date"].implode()) & (pl.col("consumption_pct") > 100)
+    why = pl.when(full).then(pl.lit("the day failed its checks"))
+    doubt = pl.concat_str("doubt", why, separator="; ", ignore_nulls=True).replace("", None)
+    return occupancy.filter(sound | full, window_kind="hour").with_columns(doubt=doubt).collect()
+
+
 def busiest_hours(occupancy: pl.DataFrame) -> pl.DataFrame:
     """Each section's tightest, as the verdict ranks them."""
     rate = pl.col("occupancy_rate_pct")
@@ -45,7 +57,14 @@ def study_busiest_hours(
     """The rows of `section_capacity` and of `compressed_stairways`, for one basis."""
     by_name = {section.name: section for section in sections}
     rows, stairways = [], [COMPRESSED_STAIRWAYS.empty()]
-    for hour in busiest_hours(occupancy).iter_rows(named=True):
+    hours = busiest_hours(occupancy)
+    # One pass over the years of files, for all sections.
+    reaches = (
+        pl.col("occupied_at").is_between(start - REACH, end + REACH)
+        for start, end in hours.select("window_start", "window_end").unique().iter_rows()
+    )
+    blocking = blocking.filter(pl.any_horizontal(False, *reaches)).collect().lazy()
+    for hour in hours.iter_rows(named=True):
         section = by_name[hour["section"]]
         window = Window("", hour["window_start"], hour["window_end"])
         near = blocking.filter(

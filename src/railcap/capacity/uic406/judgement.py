@@ -57,10 +57,13 @@ def judge(windows: pl.DataFrame) -> Judgement:
 def excesses(windows: pl.DataFrame, limit_pct: float | None = None) -> pl.DataFrame:
     """The tightest window of each day, section and period that is over its limit.
 
-    There is one exactly if `judge` says `OVER`, unless `limit_pct` replaces UIC 406's limits.
+    There is one exactly if `judge` says `OVER`, unless `limit_pct` replaces UIC 406's limits. It
+    is meant for peaks and days, so it only ever raises an hour's.
     """
     if limit_pct is not None:
-        consumption_pct = 100 * pl.col("occupancy_rate_pct") / limit_pct
-        windows = windows.with_columns(limit_pct=pl.lit(limit_pct), consumption_pct=consumption_pct)
+        hourly = pl.when(window_kind="hour").then("limit_pct")
+        limit = pl.max_horizontal(hourly, limit_pct)
+        consumption_pct = 100 * pl.col("occupancy_rate_pct") / limit
+        windows = windows.with_columns(limit_pct=limit, consumption_pct=consumption_pct)
     over = tightest_first(windows).filter(pl.col("consumption_pct") > 100)
     return over.unique(["service_date", "section", "period"], keep="first", maintain_order=True)

@@ -28,12 +28,11 @@ def observed_day(
     day, windows = periods.clock.day(service_date), windows_of(periods, service_date)
     traffic = Traffic(blocking, day.start)
     rows: list[dict[str, object]] = []
-    passages = []
+    passages, used = [], set(blocking["circuit"].unique())
     for section in sections:
         through = traffic.through(section)
-        rows += occupancy_rows(
-            through, "observed", windows, blind + _unmeasured(section, track, day)
-        )
+        unseen = _unmeasured(section, track, day) or _silent(section, used, day)
+        rows += occupancy_rows(through, "observed", windows, blind + unseen)
         trains = through.during(day).passages(track)
         passages.append(trains.with_columns(section=pl.lit(section.name)))
     trains = pl.concat(passages).join(skips, on="run_id", how="left", maintain_order="left")
@@ -88,3 +87,10 @@ def _unmeasured(section: Section, track: Track, day: Window) -> list[Window]:
         for route in track.routes
         if not route.measured and any(c.name in section.circuits for c in route.circuits)
     ]
+
+
+def _silent(section: Section, used: set[str], day: Window) -> list[Window]:
+    """A section that is closed looks the same as one whose circuits the recorder has lost."""
+    reason = f"no train was seen on any circuit of {section.name}"
+    silent = used and used.isdisjoint(section.circuits)
+    return [Window(reason, day.start, day.end)] if silent else []

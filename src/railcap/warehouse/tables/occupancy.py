@@ -175,7 +175,8 @@ TIMETABLE_CONFLICTS = Table(
 SECTION_CAPACITY = Table(
     "section_capacity",
     "How many more trains fit into a section's busiest hour: the most occupied of the rolling "
-    "window's hours, or of the timetable's, whether it is in doubt or not.",
+    "window's hours, or of the timetable's, whether it is in doubt or not. Of a day that failed "
+    "its checks, only the hours over the limit count.",
     (
         SECTION,
         BASIS,
