@@ -81,7 +81,7 @@ def remedies(
             memo.mkdir(parents=True, exist_ok=True)
             write_json(file, rows := compute())
         file.touch()
-        return rows
+        return list(rows)
 
     found = remedy_tables(cases, designs, remedies, recall)
     files = sorted(memo.parent.glob("*/*.json"), key=lambda file: file.stat().st_mtime)

@@ -17,7 +17,7 @@ from railcap.files.names import require_known
 from railcap.railway.sections import LineType, Section
 from railcap.railway.track import Route, Track
 
-MOST_CASES, MOST_SHAPES, MOST_TARGETS = 201, 2500, 50
+MOST_CASES, MOST_SHAPES, MOST_TARGETS, MOST_HOURS = 201, 2500, 50, 600_000
 
 
 def _listed(value: object) -> object:
@@ -93,11 +93,18 @@ class SensitivitySettings(Settings):
 
 class MonteCarloSettings(Settings):
     hours: int = Field(30, ge=0, le=100_000)
-    """Peak hours to simulate for each section at each load; 0 turns the check off."""
+    """Peak hours to simulate for each section at each load: 600,000 in all; 0 for none."""
     loads_pct: tuple[Annotated[float, Field(ge=10, le=200)], ...] = Field(
         (60, 75, 85, 92, 100, 110), max_length=MOST_CASES
     )
     """The traffic to try, in per cent of the capacity at the core dwells. Today's is added."""
+
+    @model_validator(mode="after")
+    def _is_of_a_size_to_try(self) -> Self:
+        if (hours := self.hours * len(self.loads_pct)) > MOST_HOURS:
+            cause = f"hours times loads_pct make {hours:,}, and the limit is {MOST_HOURS:,}"
+            raise ValueError(f"{cause}. Take fewer")
+        return self
 
 
 class SectionSettings(Settings):

@@ -178,7 +178,7 @@ class Stretch:
             if near or not first_m <= stop_m <= last_m:
                 return False
         return (
-            min(np.diff(places_m)) >= least_m - 0.051
+            min(b - a for a, b in pairwise(places_m)) >= least_m - 0.051
             and all(start_m + 1 <= at_m <= end_m - 1 for at_m in new_m)
             and (first_m == start_m or step in self._free)
             and abs(first_m - start_m) <= freedom.max_move_m + 1e-6

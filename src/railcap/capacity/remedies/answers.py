@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from railcap.capacity.remedies.curve import LEAST_TRAINS, Curve, Point, Service
+from railcap.capacity.remedies.saturation import Limit
 from railcap.capacity.remedies.window import Window
 from railcap.railway.calendar import ALL
 from railcap.railway.sections import Section
+from railcap.railway.signalling import MovingBlock
 from railcap.railway.terminal import TerminalStudy
 from railcap.railway.track import Track
 from railcap.warehouse.tables.capacity import CAPACITY_ANSWERS, CAPACITY_CURVE, CAPACITY_MARKS
@@ -82,6 +84,8 @@ def answer_tables(
 ) -> tuple[pl.DataFrame, ...]:
     """The tables of `CURVES`."""
     budget = max(_TRAINS_IN_ALL // (len(others.sections) * len(periods) or 1), _LEAST_TRAINS_EACH)
+    if isinstance(window.railway.signalling, MovingBlock):  # whose trains are far dearer to run
+        budget = _LEAST_TRAINS_EACH * 2 // 3
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         jobs = {}
         for section, period in product(others.sections, periods):
@@ -89,10 +93,10 @@ def answer_tables(
             marks = list(others.marks(section, period))
             job = partial(_answer_rows, days, marks, accepted_s, budget, seed)
             jobs[section.name, period] = pool.submit(job) if days else None
-    none = [], [], [{"answer": _why_none(window.checks), "days": 0, "trains": 0}]
+    why = {"answer": _why_none(window.checks), "days": 0, "trains": 0}
     found: tuple[list[Row], ...] = [], [], []
     for (name, period), done in jobs.items():
-        for rows, new in zip(found, done.result() if done else none, strict=True):
+        for rows, new in zip(found, done.result() if done else ([], [], [why]), strict=True):
             rows += ({"section": name, "period": period} | row for row in new)
     return tuple(pl.DataFrame(r, table.schema) for r, table in zip(found, CURVES, strict=True))
 
@@ -116,6 +120,7 @@ def _answer_rows(
         "days": len(days),
         "trains": sum(day.observed for day in days),
         "today_tph": curve.today_tph,
+        "busiest_tph": round(sum(day.busiest_tph for day in days) / len(days), 1),
         "today_knock_on_s": curve.point(curve.today_tph).knock_on_s,
         "next_tph": step and step.offered_tph,
         "next_knock_on_s": step and step.knock_on_s,
@@ -136,7 +141,7 @@ def _answer_rows(
     return (
         [point._asdict() for point in curve.points],
         [mark._asdict() | {"knock_on_s": curve.price_s(mark.trains_per_hour)} for mark in marks],
-        [answer | {"answer": _sentence(answer, accepted_s)}],
+        [answer | {"answer": _sentence(answer, limit, accepted_s)}],
     )
 
 
@@ -152,10 +157,13 @@ def _delay(seconds: float) -> str:
     return f"{seconds:,.0f} s" if seconds >= 1 else "under 1 s"
 
 
-def _sentence(answer: Row, accepted_s: float | None) -> str:
+def _sentence(answer: Row, limit: Limit | None, accepted_s: float | None) -> str:
     today_tph, next_tph = answer["today_tph"], answer["next_tph"]
     now = f"{today_tph:.0f}" if today_tph >= 3 else f"{today_tph:.1f}"
-    parts = [f"{now} trains an hour run now, and each loses {_delay(answer['today_knock_on_s'])}"]
+    now += " trains an hour run now"
+    if answer["busiest_tph"] > 1.25 * today_tph + 1:
+        now += f" on average ({answer['busiest_tph']:.0f} are due in the busiest hour)"
+    parts = [f"{now}, and each loses {_delay(answer['today_knock_on_s'])}"]
     if accepted_s and next_tph:
         only = "only" if next_tph < round(today_tph) else "up to"
         parts.append(f"{only} {next_tph:.0f} keep within the {accepted_s:g} s that you accept")
@@ -167,10 +175,9 @@ def _sentence(answer: Row, accepted_s: float | None) -> str:
     if answer["terminal"]:
         own = f"the section itself takes {floor(answer['saturation_tph'])}"
         most += f", and the terminal at {answer['terminal']} sets it ({own})"
-    elif answer["station"]:
-        most += f", and {answer['station']}'s platform sets it"
-    elif answer["circuit"]:
-        most += f", and circuit {answer['circuit']} sets it"
+    elif limit:
+        place = f"{limit.station}'s platform" if limit.station else f"circuit {limit.circuit}"
+        most += f", and {place} sets it" + ", with other places close behind" * limit.tied
     return "; ".join([*parts, most]) + "."
 
 

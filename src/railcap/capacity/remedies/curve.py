@@ -30,6 +30,7 @@ class Service:
     network: Network
     trains: Trains
     observed: int  # how many ran, before any were repeated or left out
+    busiest_tph: int  # the most that were due within an hour
 
     @classmethod
     def of(cls, network: Network, trains: Trains, among: Flags, most: int) -> "Service | None":
@@ -50,7 +51,9 @@ class Service:
             kept = (firsts.astype(int)[:, None] + np.arange(_SPELL_TRAINS)).ravel()
         due_s = np.append(0, gaps_s[kept[1:]].cumsum())
         due_s *= usual_s * (len(kept) - 1) / (due_s[-1] or 1)
-        return cls(network, replace(trains.only(rows[kept]), due_s=due_s), len(rows))
+        ran_s = trains.due_s[rows]
+        busiest = int((np.searchsorted(ran_s, ran_s + 3600) - np.arange(len(rows))).max())
+        return cls(network, replace(trains.only(rows[kept]), due_s=due_s), len(rows), busiest)
 
     @property
     def offered_tph(self) -> float:

@@ -72,8 +72,12 @@ class Case:
         search = Search(self._scope[0], self.setting.rules, settings)
         singles = [(each, row) for each in search.singles() if (row := self._row([each]))]
         harmless = [each for each, row in singles if not row["harms"]]
-        larger = map(self._row, search.combinations(harmless))
-        return [row for row in (*(row for _, row in singles), *larger) if row and row["helps"]]
+        rows = [row for _, row in singles if row["helps"]]
+        for row in filter(None, map(self._row, search.combinations(harmless))):
+            rivals = (each for each in rows if each["kind"] != "signalling" and not each["harms"])
+            if row["helps"] and all(_is_better(row, each) for each in rivals):
+                rows.append(row)
+        return rows
 
     def designed(self, design: Design) -> list[Row]:
         """One of the project's own designs, if it can be built and helps here."""
@@ -136,7 +140,7 @@ def fullest(sections: Sequence[Section], capacity_answers: pl.DataFrame) -> list
             trains=(pl.col("trains") / pl.col("days")).max(),
         )
     )
-    named, chosen, work = {section.name: section for section in sections}, set(), 0.0
+    named, chosen, work = {section.name: section for section in sections}, set[str](), 0.0
     for name, _, trains in loads.sort("load", descending=True, maintain_order=True).rows():
         work += trains * len(named[name].circuits)
         if work <= _NIGHTLY_PASSAGES or not chosen:
@@ -151,7 +155,7 @@ def remedy_tables(
     recall: Recall = lambda _, compute: compute(),
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """`remedies` and `remedy_combinations`."""
-    costs, singles, larger = settings.costs.model_dump(), [], []
+    costs, singles, larger = settings.costs.model_dump(), [], list[Row]()
     searched = settings.model_dump_json(exclude={"costs", "rank_by"})
     for case in cases:
         rows = recall(case.inputs + searched, partial(case.searched, settings))
@@ -168,6 +172,12 @@ def remedy_tables(
         singles.append(ranked.with_columns(rank=pl.int_range(1, pl.len() + 1)))
         larger += (row for row in rows if row["remedies"] > 1)
     return pl.concat([REMEDIES.empty(), *singles]), pl.DataFrame(larger, REMEDY_COMBINATIONS.schema)
+
+
+def _is_better(row: Row, other: Row) -> bool:
+    """In trains or in delay. A combination that is not is no reason to do more."""
+    saved_s = row["saved_per_train_s"] - other["saved_per_train_s"]
+    return bool(row["gain_tph"] - other["gain_tph"] >= LEAST_GAIN_TPH or saved_s >= _WORTH_SAVING_S)
 
 
 def _effect(row: Row) -> tuple[object, ...]:

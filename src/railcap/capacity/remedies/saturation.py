@@ -1,7 +1,7 @@
 """How many trains get through when all are offered at once, and which place sets that."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -16,6 +16,7 @@ _TESTED_TRAINS, _TESTED_CUT_S = 64, 3.0
 class Limit:
     circuit: str  # for which the trains wait
     station: str | None  # at which the train ahead stands meanwhile
+    tied: bool = field(default=False, compare=False)  # other places are almost as tight
 
     @property
     def place(self) -> str:
@@ -63,10 +64,12 @@ def limit_of(network: Network, journeys: Journeys, rule: Rule = "as_they_come") 
     if proposed is None or gain_s(proposed.station) >= _TESTED_CUT_S / 2:
         return proposed
     best = max(platforms, key=gain_s, default=None)
-    if best is None or gain_s(best) < gain_s(proposed.station) + _TESTED_CUT_S / 10:
-        return proposed
-    there = (limit for limit, _ in waits.most_common() if limit.station == best)
-    return next(there, Limit(platforms[best], best))
+    if best and gain_s(best) >= gain_s(proposed.station) + _TESTED_CUT_S / 10:
+        there = (limit for limit, _ in waits.most_common() if limit.station == best)
+        proposed = next(there, Limit(platforms[best], best))
+    rivals_s = [gain_s(other) for other in platforms if other != proposed.station]
+    tied = bool(proposed.station and rivals_s) and 2 * max(rivals_s) >= gain_s(proposed.station)
+    return replace(proposed, tied=tied)
 
 
 def _critical_waits(network: Network, journeys: Journeys) -> Counter[Limit]:

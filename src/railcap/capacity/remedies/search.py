@@ -21,6 +21,7 @@ Combination = tuple[Remedy, ...]
 LEAST_GAIN_TPH = 0.1  # less is within the spread between days
 _MOST_DWELL_SHARE = 0.25
 _MOST_STATIONS = 3  # at which shorter dwells are offered
+_LESS_DELAY, _MUCH_LESS_DELAY = 0.95, 0.85  # as shares: for one more remedy, and for more joints
 _BEAM, _STEPS_BESIDE = 2, 2
 _DOORS_S = 15.0  # assumed: the part of a dwell that does not grow with the passengers
 _SYSTEM = "signalling"
@@ -40,6 +41,9 @@ class Search:
     def _rate_tph(self, remedies: Sequence[Remedy]) -> float:
         return self._judge.saturation_tph(merged(remedies))
 
+    def _delay_s(self, remedies: Sequence[Remedy]) -> float:
+        return self._judge.knock_on_s(merged(remedies)) or 0.0
+
     def singles(self) -> Iterator[Remedy]:
         """Some may prove to gain nothing."""
         today_tph = self._rate_tph(())
@@ -47,16 +51,13 @@ class Search:
             useful = [
                 step for step in steps if self._rate_tph([step]) >= today_tph + LEAST_GAIN_TPH
             ]
-            yield from useful[:1]  # the smallest layout, and the largest that gains as much or more
-            if (
-                useful[1:]
-                and self._rate_tph(useful[-1:]) > self._rate_tph(useful[:1]) - LEAST_GAIN_TPH
-            ):
+            yield from useful[:1]
+            if useful[1:] and self._does_more(useful[-1:], useful[:1], _MUCH_LESS_DELAY):
                 yield useful[-1]
 
         def helps(remedy: Remedy) -> tuple[float, float]:
             gain_tph = self._rate_tph([remedy]) - today_tph
-            return -(gain_tph // LEAST_GAIN_TPH), self._judge.knock_on_s(remedy.keys) or 0.0
+            return -(gain_tph // LEAST_GAIN_TPH), self._delay_s([remedy])
 
         dwells = sorted(self._dwells.values(), key=helps)
         yield from dwells[:_MOST_STATIONS]
@@ -105,9 +106,10 @@ class Search:
         """
         pool = [each for each in singles if each.kind != _SYSTEM]
         beam: list[Combination] = [(each,) for each in pool]
+        beam.sort(key=self._rate_tph, reverse=True)
         for _ in range(2):
             grown: list[Combination] = []
-            for n, some in enumerate(sorted(beam, key=self._rate_tph, reverse=True)[:_BEAM]):
+            for n, some in enumerate(beam[:_BEAM]):
                 limit = self._judge.limit(merged(some))
                 more = [*pool, *filter(None, [self._dwells.get(limit.place if limit else "")])]
                 if n == 0 and not _redesigns(some, limit):
@@ -115,20 +117,23 @@ class Search:
                 larger = [(*some, each) for each in more if _fit(each, some)]
                 least_tph = self._rate_tph(some) + LEAST_GAIN_TPH
                 gaining = [each for each in larger if self._rate_tph(each) >= least_tph]
-                grown += gaining or ([] if n else self._saving(some, larger))
-            if not (beam := grown):
+                grown += gaining or (
+                    e for e in larger if n == 0 and self._does_more(e, some, _LESS_DELAY)
+                )
+            if not grown:
                 return
-            yield max(beam, key=lambda each: round(self._rate_tph(each), 2))
+            most_tph = max(map(self._rate_tph, grown))
+            equal = [each for each in grown if self._rate_tph(each) > most_tph - LEAST_GAIN_TPH / 2]
+            yield (best := min(equal, key=self._delay_s) if equal[1:] else equal[0])
+            others = (each for each in grown if each is not best)
+            beam = [best, *sorted(others, key=self._rate_tph, reverse=True)]
 
-    def _saving(self, some: Combination, larger: list[Combination]) -> list[Combination]:
-        """Where nothing gains more trains: the addition that saves most delay, if any does."""
-
-        def delay_s(each: Combination) -> float:
-            return self._judge.knock_on_s(merged(each)) or 0.0
-
-        least_tph = self._rate_tph(some) - LEAST_GAIN_TPH
-        best = min((e for e in larger if self._rate_tph(e) > least_tph), key=delay_s, default=None)
-        return [best] if best and delay_s(best) < 0.95 * delay_s(some) else []
+    def _does_more(self, these: Sequence[Remedy], those: Sequence[Remedy], share: float) -> bool:
+        """Whether they gain more trains, or as many with that share of the delay or less."""
+        gain_tph = self._rate_tph(these) - self._rate_tph(those)
+        if abs(gain_tph) >= LEAST_GAIN_TPH:
+            return gain_tph > 0
+        return self._delay_s(these) < share * self._delay_s(those)
 
 
 def _fit(remedy: Remedy, beside: Combination) -> bool:

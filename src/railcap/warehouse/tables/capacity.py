@@ -50,7 +50,8 @@ CAPACITY_ANSWERS = Table(
         Column("days", INTEGER, "The days that were replayed."),
         Column("trains", INTEGER, "Their trains."),
         Column("today_tph", NUMBER, "The trains an hour that run, breaks in the service apart."),
-        Column("today_knock_on_s", NUMBER, "What each loses through the others."),
+        Column("busiest_tph", NUMBER, "The most that are due within an hour, on a mean day."),
+        Column("today_knock_on_s", NUMBER, "What each train loses through the others."),
         Column(
             "next_tph",
             NUMBER,
