@@ -108,7 +108,7 @@ def main(folder: Path) -> None:
     reports = results.folder.reports
     sizes = [file.stat().st_size / 1e6 for file in (reports / "player").rglob("*.js")]
     print(f"{len(sizes)} files of {sum(sizes):.1f} MB, the largest {max(sizes):.2f} MB")
-    write_static_files(reports)
+    write_static_files(reports, again=False)
     (reports / "player.html").write_text(Renderer("", True, []).html(player_page(results)), "utf-8")
     play(reports / "player.html")
 

@@ -35,6 +35,8 @@ def write_player(results: Results, code: str) -> None:
     write_json(record, kept)  # should this run be killed, no half-written day passes for done
     if TRACK in marks and TRACK not in kept:
         replace_file(there[TRACK], as_script(TRACK, plan_of(project.railway)).encode())
+    elif TRACK not in marks:
+        there[TRACK].unlink(missing_ok=True)
     for day in days:
         if str(day) not in kept:
             scripts = dict(scripts_of(logged_scene(results, day), str(day), project.clock.timezone))

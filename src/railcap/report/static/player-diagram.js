@@ -266,21 +266,20 @@
         this.sees(left, right, y, lowest),
       );
       const edge = this.at(this.track.width, 0)[0] + MARGIN;
+      const free = new Map(); // by lane: where the last name ends
       pen.font(12, true);
-      for (const heading of shown) {
+      for (const heading of shown.sort((a, b) => a.x - b.x)) {
         const { name, left, right, y, lowest, x } = heading;
         pen.box(left, y - 31, right - left, lowest - y + 66, colours.station, null, 4);
         const others = shown.filter((other) => other !== heading && other.y === y);
         const room = Math.min(260, ...others.map((other) => Math.abs(other.x - x) - 6));
-        if (room < 24) continue;
-        const text = pen.shortened(name, room);
+        // Where stations crowd, some names are given in full rather than all as stubs.
+        const text = pen.shortened(name, room < 64 ? 110 : room);
         const half = pen.width(text) / 2 + 2;
-        pen.text(
-          text,
-          clamp(x, this.at(0, 0)[0] - MARGIN + half, edge - half),
-          y - 40,
-          colours.ink,
-        );
+        const middle = clamp(x, this.at(0, 0)[0] - MARGIN + half, edge - half);
+        if (middle - half < free.get(y)) continue;
+        free.set(y, middle + half + 1);
+        pen.text(text, middle, y - 40, colours.ink);
       }
     }
   };
