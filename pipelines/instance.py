@@ -5,7 +5,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import time
 from typing import TYPE_CHECKING, Any
@@ -105,7 +105,11 @@ def _instance_at(home: Path, *, own: bool) -> "DagsterInstance":
 
     def settings(folder: Path) -> dict[str, Any]:
         file = folder / "dagster.yaml"
-        return (yaml.safe_load(file.read_bytes()) if file.is_file() else None) or {}
+        with suppress(yaml.YAMLError):
+            found = yaml.safe_load(file.read_bytes()) if file.is_file() else None
+            if isinstance(found or {}, dict):
+                return found or {}
+        raise InputError(str(file), "these settings are malformed", "Correct them, as YAML keys.")
 
     defaults = settings(HERE) if own else {"telemetry": {"enabled": False}}
     chosen = deep_merge_dicts(defaults, settings(home))
@@ -127,7 +131,7 @@ def open_instance(folder: OutputFolder) -> "DagsterInstance":
         return _instance_at(home, own=False)
     try:
         return _probed(_instance_at(home, own=True))
-    except DatabaseError as error:
+    except (DatabaseError, InputError) as error:
         if not any(words in str(error) for words in DAMAGED):
             raise
     aside = home.with_name("dagster.damaged")

@@ -175,8 +175,9 @@ def test_the_sensor_frees_the_queue_of_a_killed_run_and_of_no_other(
 def test_a_damaged_history_is_begun_again_and_a_path_that_dagster_misreads_is_refused(project):
     folder = OutputFolder.of(project)
     open_instance(folder).dispose()
-    (folder.state / "dagster/history/runs.db").write_bytes(b"\xff" * 8192)
-    with open_instance(folder) as mended:
-        assert mended.get_runs() == [] and not mended.telemetry_enabled
+    for name in ("history/runs.db", "dagster.yaml"):
+        (folder.state / "dagster" / name).write_bytes(bytes(8192))
+        with open_instance(folder) as mended:
+            assert mended.get_runs() == [] and not mended.telemetry_enabled
     with pytest.raises(InputError, match="DAGSTER_HOME"):
         open_instance(OutputFolder.of(project, project / "why?"))
