@@ -44,7 +44,7 @@ def line_log(signal_s=None, overlap_s=6):
     """Circuits B1, B2... alternate with P1, P2..., and a signal X stands at each B."""
     rows = []
     for train in range(12):
-        start_s, pace = 600 * train + 37 * (train % 4), 1 + train % 3 / 5
+        start_s, pace = 600 * train + 7 * train**2, 1 + train % 3 / 5
         for n in range(8):
             on_s = start_s + 13 * n * pace
             name, off_s = f"{'BP'[n % 2]}{n // 2}", on_s + (13 + overlap_s) * pace
@@ -73,4 +73,11 @@ def test_signals_are_known_by_how_they_answer_the_circuits(tmp_path, signal_s):
 @pytest.mark.parametrize("overlap_s", [0, 1, 13, 14])
 def test_circuits_that_clear_as_another_is_entered_are_no_signals(tmp_path, overlap_s):
     (tmp_path / "log.csv").write_text(line_log(overlap_s=overlap_s))
+    assert detect_layout(tmp_path / "log.csv", LogSettings()).circuit_pattern is None
+
+
+def test_two_tracks_whose_trains_keep_time_with_each_other_are_both_circuits(tmp_path):
+    header, *rows = line_log().splitlines(keepends=True)
+    mirrored = [row.replace(",B", ",C").replace(",P", ",Q") for row in rows]
+    (tmp_path / "log.csv").write_text("".join([header, *sorted(rows + mirrored)]))
     assert detect_layout(tmp_path / "log.csv", LogSettings()).circuit_pattern is None

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-FLICKER_S = 3.0  # no train follows another so closely
+FLICKER_S = 3.0  # trains follow each other so closely only in a queue
+WHOLE_TRAIN = 0.7  # of a circuit's usual occupation; with as much on each side, a gap parts two
 FEWEST_DUMPED = 3  # so many states given again in one second are a restart, not lost rows
 
 
@@ -29,6 +30,10 @@ def find_holds(events: pl.DataFrame) -> pl.DataFrame:
     )
     drops_out = ~occupied & near("occupied", 1) & (near("at_s", 1) - at < FLICKER_S)
     drops_out &= near("occupied", -1)
+    before_s, after_s = at - near("at_s", -1), near("at_s", 2) - near("at_s", 1)
+    states = states.with_columns(held_s=pl.when(~occupied).then(before_s))
+    usual_s = pl.col("held_s").median().over("circuit")
+    drops_out &= pl.min_horizontal(before_s, after_s) < WHOLE_TRAIN * usual_s
     steady = states.with_columns(drops_out=drops_out.fill_null(False)).filter(
         ~(pl.col("drops_out") | near("drops_out", -1).fill_null(False))
     )

@@ -26,7 +26,8 @@ _THROW_S = 15  # points lose one detection and gain the other within this
 _FEWEST_THROWS = 4
 _PROBES = 400
 _MOST_FAMILIES = 30
-_MOST_TRIED = 10  # of a family
+_MOST_TRIED = 5  # of a family
+_FEWEST_HEADWAYS = 5
 _MOST_COMPARED = 5000  # elements; in a larger log, only their names tell
 
 
@@ -103,14 +104,17 @@ def _signals(changes: Changes, probes_s: Floats) -> set[str]:
         """An automatic signal is briefly at danger, and a controlled one briefly clear."""
         begins_s, ends_s = entries_s[name], exits_s[name]
 
-        def after(at_s: Floats, causes_s: dict[str, Floats], lag_s: float) -> list[str]:
-            return [c for c in circuits if _follows(at_s, causes_s[c], lag_s)]
+        # Where trains run like clockwork, circuits far apart keep time with each other too.
+        if len(np.unique(np.round(np.diff(begins_s) / _CLEARED_S))) < _FEWEST_HEADWAYS:
+            return False
+
+        def after(at_s: Floats, causes_s: dict[str, Floats], lag_s: float) -> bool:
+            return any(_follows(at_s, causes_s[circuit], lag_s) for circuit in circuits)
 
         if after(begins_s, entries_s, _REPLACED_S):
-            return bool(after(ends_s, exits_s, _CLEARED_S))
+            return after(ends_s, exits_s, _CLEARED_S)
         # A circuit, too, may clear as another is entered. But it has then taken a train over.
-        replaced = after(ends_s, entries_s, _REPLACED_S)
-        return bool(replaced) and not any(
+        return after(ends_s, entries_s, _REPLACED_S) and not any(
             _takes_over(begins_s, ends_s, entries_s[c], exits_s[c]) for c in changes if c != name
         )
 
@@ -126,7 +130,7 @@ def _signals(changes: Changes, probes_s: Floats) -> set[str]:
 def _follows(at_s: Floats, causes_s: Floats, lag_s: float) -> bool:
     """Whether nearly all these instants come just after one of the causes."""
     lags_s = at_s - causes_s[(np.searchsorted(causes_s, at_s, "right") - 1).clip(0)]
-    return bool(((lags_s >= 0) & (lags_s <= lag_s)).mean() >= 0.9)
+    return bool(((lags_s >= 0) & (lags_s <= lag_s)).mean() >= 0.9 and (lags_s > 0).mean() > 0.2)
 
 
 def _takes_over(begins_s: Floats, ends_s: Floats, entries_s: Floats, exits_s: Floats) -> bool:
