@@ -72,7 +72,7 @@ def test_platforms_that_are_equally_tight_are_said_to_be():
         day.trains.dwells_s[:] += np.random.default_rng(1).uniform(0, 30, day.trains.dwells_s.shape)
         return Curve([service_of(day)], 1, seed=1).limit
 
-    assert limit(A=20, B=21, C=22).tied
+    assert limit().tied
     assert not limit(C=60).tied
 
 

@@ -61,7 +61,7 @@ def limit_of(network: Network, journeys: Journeys, rule: Rule = "as_they_come") 
     def gain_s(station: str | None) -> float:
         return round(headway_s(None) - headway_s(station), 3)
 
-    if proposed is None or gain_s(proposed.station) >= _TESTED_CUT_S / 2:
+    if proposed is None or gain_s(proposed.station) >= _TESTED_CUT_S * 2 / 3:
         return proposed
     best = max(platforms, key=gain_s, default=None)
     if best and gain_s(best) >= gain_s(proposed.station) + _TESTED_CUT_S / 10:
