@@ -17,7 +17,7 @@ from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
 from railcap.simulator.course import Course, course
 from railcap.simulator.records import Floats, Integers
-from railcap.simulator.synthetic_traffic import Trains, draw_day, turns_of
+from railcap.simulator.synthetic_traffic import Trains, draw_day, require_size, turns_of
 from railcap.simulator.traffic import PRECEDENCE_S, Dispatching, Driving, Line
 
 STAMP_US = 10_000  # the recorder's resolution
@@ -38,6 +38,7 @@ class SyntheticLog:
 def synthesise(railway: Railway, periods: Periods, settings: SynthSettings) -> SyntheticLog:
     """`SynthSettings()` is a day of light traffic on every route."""
     days = [settings.first_day + timedelta(days=n) for n in range(settings.days)]
+    require_size(railway, periods.clock, settings, days)
     trains = Trains.in_order(
         [part for day in days for part in draw_day(railway, periods, settings, day, settings.seed)]
     )

@@ -8,7 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from railcap.project.synth import FlowSettings, SynthSettings, TurnSettings
+from railcap.errors import InputError
+from railcap.project.synth import SYNTH_FILE, FlowSettings, SynthSettings, TurnSettings
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.railway import Railway
 from railcap.simulator.records import Floats, Integers
@@ -16,6 +17,7 @@ from railcap.simulator.records import Floats, Integers
 _Z_95 = 1.6448536269514722
 _MOST_DEVIATIONS = 3.5  # draws are cut off here, so that no dwell is absurd
 _SATURDAY = 5
+MOST_OCCUPATIONS = 30_000_000  # all days are simulated at once, in memory
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,21 @@ def turns_of(flows: Sequence[FlowSettings]) -> tuple[list[TurnSettings], Integer
     outward = [n for n, turn in enumerate(turns) if turn.returns]
     back = [turns[n].model_copy(update={"route": turns[n].returns, "skips": ()}) for n in outward]
     return [*turns, *back], np.array([-1] * len(turns) + outward)
+
+
+def require_size(railway: Railway, clock: Clock, settings: SynthSettings, days: list[date]) -> None:
+    flows = settings.flows_on(railway)
+    circuits = max(len(railway.track.route(turn.route).circuits) for turn in turns_of(flows)[0])
+    trains = 0
+    for count, day in enumerate(days, 1):
+        trains += sum(len(_due(flow, clock, day)[0]) for flow in flows)
+        if trains * circuits > MOST_OCCUPATIONS:
+            raise InputError(
+                SYNTH_FILE,
+                f"by day {count}, {trains:,} trains on up to {circuits:,} circuits pass the limit "
+                f"of {MOST_OCCUPATIONS:,} occupations",
+                "Make fewer days at a time, with --from and --days, or run fewer trains.",
+            )
 
 
 def draw_day(
