@@ -105,7 +105,7 @@ def _signals(changes: Changes, probes_s: Floats) -> set[str]:
         begins_s, ends_s = entries_s[name], exits_s[name]
 
         # Where trains run like clockwork, circuits far apart keep time with each other too.
-        if len(np.unique(np.round(np.diff(begins_s) / _CLEARED_S))) < _FEWEST_HEADWAYS:
+        if len(np.unique(np.round(np.diff(ends_s) / _CLEARED_S))) < _FEWEST_HEADWAYS:
             return False
 
         def after(at_s: Floats, causes_s: dict[str, Floats], lag_s: float) -> bool:
@@ -115,7 +115,7 @@ def _signals(changes: Changes, probes_s: Floats) -> set[str]:
             return after(ends_s, exits_s, _CLEARED_S)
         # A circuit, too, may clear as another is entered. But it has then taken a train over.
         return after(ends_s, entries_s, _REPLACED_S) and not any(
-            _takes_over(begins_s, ends_s, entries_s[c], exits_s[c]) for c in changes if c != name
+            _takes_over(begins_s, ends_s, entries_s[c], exits_s[c]) for c in circuits
         )
 
     found = set()
