@@ -226,3 +226,8 @@ def test_a_written_track_reads_back_as_the_same_track(tmp_path, seed):
     (tmp_path / "track.csv").write_text(text, "utf-8")
     assert read_track(tmp_path / "track.csv") == track
     assert ",=" not in text
+
+
+def test_a_speed_limit_that_means_none_is_taken(track):
+    [route] = track("length_m,speed_limit_kmh", "up,A,100,9999", "up,B,100,36").routes
+    assert [c.speed_limit_ms for c in route.circuits] == pytest.approx([2777.5, 10])

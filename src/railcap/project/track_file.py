@@ -55,7 +55,7 @@ class _Figure(NamedTuple):
 
 _FIGURES = {
     "length_m": _Figure("length", "m", 0, MAX_CIRCUIT_M, "Give its length between the joints"),
-    "speed_limit_kmh": _Figure("speed limit", "km/h", 1, 1000, "Leave it empty, or give a limit"),
+    "speed_limit_kmh": _Figure("speed limit", "km/h", 1, 99_999, "Leave it empty, or give a limit"),
     "gradient_permille": _Figure(
         "gradient",
         "per mille",
