@@ -51,8 +51,9 @@ def within(day: Day, section: Section) -> Day:
     touch = np.array([path is not None for path in paths])[trains.path]
     if not touch.any():
         return replace(day, trains=trains.only(touch))
-    if all((own >= 0).all() for own in steps) and (trains.follows < 0).all():
-        return day
+    whole = all((own >= 0).all() for own, path in zip(steps, paths, strict=True) if path)
+    if whole and not any(path and path.from_rest for path in paths):
+        return day if touch.all() else replace(day, trains=trains.moved(paths, steps))
     first, entry = spans[trains.path[touch]].T
     rows, cut = np.flatnonzero(touch), trains.moved(paths, steps)
     cut = replace(cut, follows=np.full(len(cut), -1))
@@ -63,7 +64,8 @@ def within(day: Day, section: Section) -> Day:
     part = replace(day, trains=cut)
     # Each is due at the run-in as it came, and reaches the section as much later as it did alone.
     alone = day.network.alone(trains)
-    came_s = day.network.together(trains).occupied_s[rows, first] - alone.occupied_s[rows, first]
+    came = day.network.together(trains) if first.any() else alone
+    came_s = came.occupied_s[rows, first] - alone.occupied_s[rows, first]
     ran = part.network.alone(cut)
     own = np.arange(len(cut))
     later_s = alone.occupied_s[rows, entry] - ran.occupied_s[own, entry - first]
