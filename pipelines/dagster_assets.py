@@ -13,6 +13,7 @@ from railcap.assets.quality import day_quality
 from railcap.assets.stage import Stage
 from railcap.errors import InputError, RunFailed
 from railcap.pipelines import alerts, graph, records
+from railcap.pipelines.ahead import Ahead
 from railcap.pipelines.automation import still_growing
 from railcap.pipelines.engine import DAY, Site, Span
 from railcap.pipelines.jobs import (
@@ -29,7 +30,7 @@ from railcap.pipelines.jobs import (
 from railcap.pipelines.pruning import forget_failed_plans, prune
 from railcap.pipelines.publishing import publish, write_reports
 from railcap.pipelines.records import Ledger, Made, Recorder
-from railcap.pipelines.steps import Ahead, failing_as, in_order, read_logs, tables_needed
+from railcap.pipelines.steps import failing_as, in_order, read_logs, tables_needed
 from railcap.project.project import Project
 from railcap.project.statistics import Weekday
 from railcap.release import PACKAGE, code_digest, release_digest
@@ -186,10 +187,10 @@ class Assets:
         if REACH in context.run.tags:
             reach = Span(*map(date.fromisoformat, context.run.tags[REACH].split()))
         if self._ahead:
-            done = self._ahead.result(stage)
+            engine, done = self._ahead.engine, self._ahead.result(stage)
         else:
-            done = self._site.engine().refresh(stage, reach, self._site.watcher.advance)
-        engine = self._site.engine()
+            engine = self._site.engine()
+            done = engine.refresh(stage, reach, self._site.watcher.advance)
         if not self._project.has_track_file:  # the line is learnt from the logs, and may change
             self._versions = records.code_versions(engine)
         recorder = Recorder(context, self._project, self._versions[stage.name])

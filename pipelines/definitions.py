@@ -14,13 +14,13 @@ from railcap import sample_data
 from railcap.assets.stage import Stage
 from railcap.errors import InputError, choose_from
 from railcap.pipelines import graph, jobs
+from railcap.pipelines.ahead import Ahead
 from railcap.pipelines.automation import new_logs_sensor, nightly_schedule
 from railcap.pipelines.dagster_assets import LOCK, Assets, service_days
 from railcap.pipelines.engine import Site
 from railcap.pipelines.instance import run_by_dagster
 from railcap.pipelines.jobs import ARCHIVE, BACKFILL, NIGHTLY, READ_LOGS, SUMMARISE, named
 from railcap.pipelines.records import asset_key
-from railcap.pipelines.steps import Ahead
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse.registry import stored
 

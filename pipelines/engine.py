@@ -1,10 +1,10 @@
 """Works out which results are out of date, and computes those. It knows nothing of Dagster."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +14,7 @@ from railcap.assets.stage import MARGIN, Stage
 from railcap.logs.feeds.line import with_learnt_line
 from railcap.logs.ingest import LogSource
 from railcap.pipelines import graph
+from railcap.pipelines.recent import Recent
 from railcap.project.project import Project, load_project
 from railcap.release import release_digest
 from railcap.warehouse.archive import Archive, DayRows
@@ -45,13 +46,14 @@ class Span:
 
 
 class Engine:
-    """Sees the output as it was on first looking: take a new one for each step."""
+    """Sees the output as it was on first looking: take a new one after others have written."""
 
     def __init__(self, project: Project, folder: OutputFolder) -> None:
         self._declared = project
         self.folder = folder
         self.store = Store(folder)
         self._settings: dict[str, str] = {}
+        self._recent = Recent()
 
     @cached_property
     def project(self) -> Project:
@@ -68,10 +70,8 @@ class Engine:
         return self.archive.by_day(self._declared.clock)
 
     def is_current(self, stage: Stage, day: date | None) -> bool:
-        receipt = self.store.receipt(Unit(stage.name, day))
-        if receipt is None or receipt.tables.keys() != {table.name for table in stage.writes}:
-            return False
-        return receipt.inputs == self._inputs(stage, day)
+        inputs = self._made_from(stage, day)
+        return inputs is not None and inputs == self._inputs(stage, day)
 
     def definition_digest(self, stage: Stage) -> str:
         """Of the code and the settings behind a stage, whatever its data."""
@@ -101,21 +101,30 @@ class Engine:
     def rolling_is_current(self) -> bool:
         return all(self.is_current(stage, None) for stage in graph.stages() if not stage.daily)
 
+    def days_of(self, stage: Stage, span: Span) -> list[date | None]:
+        """Those for which a run that is held to a span computes a stage."""
+        if not stage.daily:
+            return [None]
+        # A day's runs are followed into the events of the days beside it.
+        reach = (-DAY, DAY) if "archive" in stage.parameters else ()
+        return [d for d in self.days if d in span or any(d + step in span for step in reach)]
+
     def refresh(self, stage: Stage, span: Span, advance: Callable[[], None]) -> dict[Unit, Figures]:
         """Computes a stage wherever it is stale. Returns the headline figures of what it did."""
-        days: list[date | None] = [None]
-        if stage.daily:
-            # A day's runs are followed into the events of the days beside it.
-            reach = (-DAY, DAY) if "archive" in stage.parameters else ()
-            days = [d for d in self.days if d in span or any(d + step in span for step in reach)]
-        work = [(d, self._inputs(stage, d)) for d in days if not self.is_current(stage, d)]
-        done = {}
+        days, done = self.days_of(stage, span), {}
         # Polars, DuckDB and the kernels all release the interpreter's lock.
         with ThreadPoolExecutor(2) as pool:
-            for unit, figures in pool.map(lambda job: self._compute(stage, *job), work):
-                done[unit] = figures
-                advance()
+            results = pool.map(partial(self.refresh_day, stage), days)
+            for day, figures in zip(days, results, strict=True):
+                if figures is not None:
+                    done[Unit(stage.name, day)] = figures
+                    advance()
         return done
+
+    def refresh_day(self, stage: Stage, day: date | None) -> Figures | None:
+        """The same for one day. None if it was up to date."""
+        inputs = self._inputs(stage, day)
+        return None if self._made_from(stage, day) == inputs else self._compute(stage, day, inputs)
 
     def read(self, table: Table, days: Iterable[date] = ()) -> pl.LazyFrame:
         """What the run has made of a table so far, published or not."""
@@ -127,6 +136,12 @@ class Engine:
     def _window(self) -> list[date]:
         days = self.read(DAY_QUALITY).filter("in_rolling_figures").select("service_date")
         return [day for day in days.collect().to_series() if day in self.days]
+
+    def _made_from(self, stage: Stage, day: date | None) -> Mapping[str, str] | None:
+        receipt = self.store.receipt(Unit(stage.name, day))
+        if receipt is None or receipt.tables.keys() != {table.name for table in stage.writes}:
+            return None
+        return receipt.inputs
 
     def _sources(self, stage: Stage, table: str, day: date | None) -> list[Unit]:
         if stage.only and table not in stage.only(self.project):
@@ -176,7 +191,14 @@ class Engine:
 
     def _scan(self, table: Table, units: list[Unit]) -> pl.LazyFrame:
         # What an earlier release computed may lack a table that its stage writes now.
-        have = [u for u in units if (r := self.store.receipt(u)) and table.name in r.tables]
+        have = {
+            unit: receipt.tables[table.name].digest
+            for unit in units
+            if (receipt := self.store.receipt(unit)) and table.name in receipt.tables
+        }
+        frames = [f for each in have.values() if (f := self._recent.get(each)) is not None]
+        if frames and len(frames) == len(have):
+            return pl.concat(frames, rechunk=False).lazy()
         return scan_files(table, [self.store.file(unit, table.name) for unit in have])
 
     def _argument(self, stage: Stage, name: str, day: date | None) -> object:
@@ -192,9 +214,9 @@ class Engine:
             rows = rows.filter(near | (pl.col("service_date") == day))
         return rows.collect() if stage.parameters[name] is pl.DataFrame else rows
 
-    def _compute(
-        self, stage: Stage, day: date | None, inputs: dict[str, str]
-    ) -> tuple[Unit, Figures]:
+    def _compute(self, stage: Stage, day: date | None, inputs: dict[str, str]) -> Figures:
+        if not stage.daily:
+            self._recent.clear()  # the window's tables need the room
         try:
             result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
@@ -204,13 +226,14 @@ class Engine:
         frames = {
             table.name: table.conform(
                 frame.with_columns(service_date=day) if day and frame.height else frame
-            )
+            ).rechunk()
             for table, frame in zip(stage.writes, results, strict=True)
         }
-        unit = Unit(stage.name, day)
-        self.store.write(unit, frames, inputs, version.VERSION)
+        receipt = self.store.write(Unit(stage.name, day), frames, inputs, version.VERSION)
+        for name in frames.keys() & graph.read_by_days():
+            self._recent.keep(receipt.tables[name].digest, frames[name])
         first = frames[stage.writes[0].name]
-        return unit, first.select(**stage.headline).row(0, named=True) if stage.headline else {}
+        return first.select(**stage.headline).row(0, named=True) if stage.headline else {}
 
 
 class Watcher:

@@ -56,3 +56,9 @@ def before_the_days() -> tuple[Stage, ...]:
         if not stage.daily and all(writers()[table].name in found for table in upstream(stage)):
             found[stage.name] = stage
     return tuple(found.values())
+
+
+@cache
+def read_by_days() -> frozenset[str]:
+    """The tables that the daily stages read in every project."""
+    return frozenset(n for stage in stages() if stage.daily and not stage.only for n in stage.reads)

@@ -11,6 +11,7 @@ from railcap.errors import InputError, RunFailed
 from railcap.logs.expectations import ruled_tables
 from railcap.logs.ingest import is_in_step, unread
 from railcap.pipelines import graph, jobs
+from railcap.pipelines.ahead import Ahead
 from railcap.pipelines.alerts import (
     clear_failure,
     last_failure,
@@ -26,7 +27,7 @@ from railcap.pipelines.instance import (
     sole_run,
 )
 from railcap.pipelines.publishing import is_published, reports_are_current, unexplained
-from railcap.pipelines.steps import Ahead, failing_as, read_logs
+from railcap.pipelines.steps import failing_as, read_logs
 from railcap.project.project import PROJECT_FILE
 from railcap.warehouse import catalogue
 from railcap.warehouse.validator import VALIDATOR

@@ -63,14 +63,22 @@ class Table:
         return pl.Schema({column.name: column.type for column in self.columns})
 
     def empty(self) -> pl.DataFrame:
+        return self._no_rows.clone()
+
+    @cached_property
+    def _no_rows(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.schema)
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The declared columns, with their types and in their order."""
         if frame.is_empty():
             return self.empty()
-        frame = frame.select(pl.col(column.name).cast(column.type) for column in self.columns)
+        frame = pl.DataFrame([_typed(frame[column.name], column.type) for column in self.columns])
         return frame.sort(self.order, maintain_order=True, nulls_last=True) if self.order else frame
+
+
+def _typed(values: pl.Series, kind: pl.DataType) -> pl.Series:
+    return values if values.dtype == kind else values.cast(kind)
 
 
 @dataclass(frozen=True)

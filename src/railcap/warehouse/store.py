@@ -86,7 +86,7 @@ class Store:
 
     def write(
         self, unit: Unit, frames: Mapping[str, pl.DataFrame], inputs: dict[str, str], version: str
-    ) -> None:
+    ) -> Receipt:
         draft = self._scratch / uuid4().hex
         draft.mkdir(parents=True)
         try:
@@ -103,6 +103,7 @@ class Store:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         self._known[unit] = receipt
+        return receipt
 
     def pending(self) -> Iterator[Unit]:
         for path in sorted(self._pending.glob(f"*/*/{RECEIPT}")):

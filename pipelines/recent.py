@@ -1,0 +1,36 @@
+"""The tables that were computed last, kept so that the next stages need not decode them."""
+
+from collections import OrderedDict
+from threading import Lock
+
+import polars as pl
+
+MOST_CELLS = 12_000_000  # about 150 MB: three days of a network of seven routes
+
+
+class Recent:
+    """By the digest of each table's file, so an entry can never be out of date."""
+
+    def __init__(self) -> None:
+        self._frames: OrderedDict[str, pl.DataFrame] = OrderedDict()
+        self._lock = Lock()
+
+    def keep(self, digest: str, frame: pl.DataFrame) -> None:
+        if _cells(frame) <= MOST_CELLS // 4:
+            with self._lock:
+                self._frames[digest] = frame
+                while sum(map(_cells, self._frames.values())) > MOST_CELLS:
+                    self._frames.popitem(last=False)
+
+    def get(self, digest: str) -> pl.DataFrame | None:
+        with self._lock:
+            return self._frames.get(digest)
+
+    def clear(self) -> None:
+        with self._lock:
+            self._frames.clear()
+
+
+def _cells(frame: pl.DataFrame) -> int:
+    """Even an empty table takes some room."""
+    return (frame.height + 5000) * frame.width
