@@ -5,6 +5,7 @@ import errno
 import gc
 import io
 import logging
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -88,6 +89,8 @@ def main() -> None:
     # The libraries make millions of lasting objects, which the collector would visit over and over.
     gc.set_threshold(200_000, 50)
     atexit.register(gc.freeze)
+    # NumPy's products here are all small, and its idle threads would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's encoding may lack a station's accents
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.getLogger("railcap").addHandler(_Warnings(logging.WARNING))
