@@ -1,11 +1,13 @@
 import re
 import shutil
 from pathlib import Path
+from unittest.mock import Mock
 
 import polars as pl
 import pytest
 
 from railcap import sample_data
+from railcap.report import site
 from railcap.report.blocks import page_path
 from tests.report.reading import text_of
 from tests.small_line import day, log_rows, make_project, refresh, report, table, write_log
@@ -92,14 +94,17 @@ def test_the_light_rail_sample_is_judged_by_its_formulas(tmp_path):
     assert f"can carry {lowest:.1f} trains an hour" in text_of(report(project) / "index.html")
 
 
-def test_a_new_night_leaves_earlier_pages_alone_and_a_renamed_station_leaves_no_page(project):
+def test_a_new_night_leaves_earlier_pages_alone_and_a_renamed_station_leaves_no_page(
+    project, monkeypatch
+):
     reports = report(project)
     first = reports / f"days/{day(0)}.html"
-    first.write_text("kept")
+    drawn = Mock(wraps=site.day_page)
+    monkeypatch.setattr(site, "day_page", drawn)
     write_log(project, "day3.csv", log_rows(project, 3))
     refresh(project)
     report(project)
-    assert first.read_text() == "kept"
+    assert [call.args[1] for call in drawn.call_args_list] == [day(2), day(3)]
     track = project / "track.csv"
     track.write_text(track.read_text().replace(",B,", ",New,"))
     refresh(project)

@@ -32,12 +32,13 @@ def moments(file):
 
 @pytest.fixture(scope="module")
 def held(tmp_path_factory):
-    """One day on which a train stands five minutes at B, and T8 flickers under many trains."""
+    """A train stands five minutes at B, T8 often flickers, and C's platform misses a train."""
     project = make_project(tmp_path_factory.mktemp("held") / "line", days=[0])
     refresh(project)
     hold = {"hold": [{"at": "07:50", "station": "B", "for_s": 300}]}
     rows = railcap.replay(project, hold).occupations()
-    pieces = rows.select("circuit", "occupied_at", "cleared_at")
+    unseen = (pl.col("circuit") == "T10") & (pl.col("run_id") == rows["run_id"][-1])
+    pieces = rows.filter(~unseen).select("circuit", "occupied_at", "cleared_at")
     flickering = (pl.col("circuit") == "T8") & (pl.col("occupied_at").dt.minute() % 3 == 0)
     middle = pl.col("occupied_at") + timedelta(seconds=4)
     pieces = pl.concat(
@@ -179,12 +180,14 @@ def test_routes_are_called_by_their_ends_and_told_apart():
         route("in_1", "A1", "t", "B1"),
         route("in_2", "A2", "t", "B1"),
         route("out", "B2", "u", "A3"),
+        route("loop", "A4", "C1", "A5"),
         route("siding", "s"),
     ]
     assert route_names(Track(tuple(routes))) == {
         "in_1": "A to B via A1",
         "in_2": "A to B via A2",
         "out": "B to A",
+        "loop": "A to C and back",
         "siding": "siding",
     }
 

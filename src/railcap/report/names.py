@@ -9,7 +9,13 @@ from railcap.report import words
 
 def _ends(route: Route) -> str | None:
     stations = [str(route.circuits[step].station) for step in route.platforms]
-    return f"{stations[0]} to {stations[-1]}" if len(set(stations)) > 1 else None
+    if len(set(stations)) < 2:
+        return None
+    if stations[0] != stations[-1]:
+        return f"{stations[0]} to {stations[-1]}"
+    turns = (str(c.station) for c in route.circuits if c.reverses and c.station)
+    farthest = next(turns, stations[len(stations) // 2])
+    return f"{stations[0]} to {farthest} and back"
 
 
 def route_names(track: Track) -> dict[str, str]:

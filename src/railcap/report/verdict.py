@@ -122,6 +122,10 @@ def _judged_windows(results: Results) -> pl.DataFrame:
     return results.on("occupancy", _recent_days(results)) if results.days else results["occupancy"]
 
 
+def _planned_windows(results: Results) -> pl.DataFrame:
+    return results.scan("occupancy", []).filter(basis="planned").collect()
+
+
 def _with_the_other_days(results: Results, verdict: Verdict) -> Verdict:
     """A quiet Sunday must not pass for a line with room to spare."""
     over = set(excesses(_judged_windows(results))["service_date"])
@@ -133,8 +137,7 @@ def _with_the_other_days(results: Results, verdict: Verdict) -> Verdict:
 
 
 def timetable_verdict(results: Results) -> Verdict | None:
-    planned = results.scan("occupancy", []).filter(basis="planned").collect()
-    verdict = _judged(results, planned, "The timetable", "is")
+    verdict = _judged(results, _planned_windows(results), "The timetable", "is")
     if verdict and (pairs := results["timetable_conflicts"].height):
         clause = f"it has {words.count(pairs, 'conflict')}"
         return _but(verdict, clause, f"It has {words.count(pairs, 'conflict')} between trains.")
@@ -180,7 +183,8 @@ def line_verdict(results: Results) -> Verdict:
 
 def capacity_answer(results: Results) -> str | None:
     """The one sentence on how many trains the line can take, or on why that is unknown."""
-    row = tightest_answer(results["capacity_answers"]) if results.days else None
+    replayed = results.days and any(route.measured for route in results.project.track.routes)
+    row = tightest_answer(results["capacity_answers"]) if replayed else None
     return answer_in_words(row | {"section": results.route(row["section"])}) if row else None
 
 
@@ -233,18 +237,21 @@ def room(results: Results) -> Answer | None:
         return None
     hour = hours.row(0, named=True)
     spare = floor(hour["available_tph"] + 1e-9)
-    overall = judge(_judged_windows(results))
+    overall = judge(pl.concat([_judged_windows(results), _planned_windows(results)]))
+    doubt = hour["doubt"] or next(iter(overall.doubts), None)
     if spare >= 0 and overall.level == Level.OVER and overall.tightest:
-        # Over the lower limit of a whole day, or on a day that the rolling figures leave out.
+        # Over the lower limit of a whole day, in the timetable, or on a day left out.
         day = words.short_day(overall.tightest["window_start"].date())
         section = results.route(overall.tightest["section"])
-        detail = f"On {day}, {_in_words(section, overall.tightest, 'was')}"
+        planned = overall.tightest["basis"] == "planned"
+        when, verb = ("In the timetable", "is") if planned else (f"On {day}", "was")
+        detail = f"{when}, {_in_words(section, overall.tightest, verb)}"
         return Answer("Room for more trains", "No room", detail, "bad")
     if spare < 0:
         value = f"No room: {words.number(-hour['available_tph'])} trains an hour too many"
     else:
         value = f"{words.count(spare, 'more train')} an hour" if spare else "No room"
-        value = f"At most {value}" if spare and hour["doubt"] else value
+        value = f"At most {value}" if spare and doubt else value
     detail = (
         f"{results.route(hour['section'])} has {hour['used_tph']:.0f} in its busiest hour. "
         f"Within the margin it takes {words.number(hour['practical_tph'])}, "
@@ -253,7 +260,7 @@ def room(results: Results) -> Answer | None:
     if spare > 0 and hour["inserted_trains"] is not None:
         mix = ", in an easier mix" if hour["inserted_trains"] > spare + 1 else ""
         detail += f" Without moving any train, {hour['inserted_trains']} more would fit{mix}."
-    return Answer("Room for more trains", value, detail, tone_of(hour))
+    return Answer("Room for more trains", value, detail, tone_of(hour | {"doubt": doubt}))
 
 
 def queue_in_words(results: Results, row: Row) -> str | None:

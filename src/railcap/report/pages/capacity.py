@@ -59,7 +59,7 @@ def curve(results: Results, answer: Row) -> Chart:
 
 
 def marks_table(results: Results, answer: Row) -> Block | None:
-    reading = "None is wrong: each allows the trains to hinder each other to another degree."
+    reading = "All are right: each lets the trains hinder each other to another degree."
     columns: dict[str, Source] = {
         "Figure": lambda row: MARKS[row["mark"]][0],
         "Trains/h": "trains_per_hour",

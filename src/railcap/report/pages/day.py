@@ -51,6 +51,8 @@ def day_heat_map(results: Results, day: date) -> Block | None:
 
 
 def _occupancy_part(results: Results, day: date) -> Part:
+    if results.on("occupancy", [day])["occupancy_rate_pct"].is_null().all():
+        return Part("", [])
     windows = results.on("occupancy", [day]).filter(pl.col("window_kind") != "hour")
     trains = _trains_on(results, day)
     figure = Figure("Peaks and the whole day", "", f"observed in {results.log}", trains)

@@ -59,6 +59,7 @@ def _doubts(results: Results, day: date) -> pl.DataFrame:
         return rows.select("service_date", "doubt", at=at, what=what, **more)
 
     hours = results.on("occupancy", [day]).filter(window_kind="hour").drop_nulls("doubt")
+    hours = hours if results.project.has_track_file else hours.clear()
     section = pl.col("section").replace(results.routes)
     found = [
         hours.select(
