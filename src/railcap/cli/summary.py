@@ -1,5 +1,7 @@
 """The few lines that end a run."""
 
+import sys
+from shutil import get_terminal_size
 from textwrap import fill
 
 import polars as pl
@@ -14,8 +16,12 @@ from railcap.report.verdict import capacity_answer, line_verdict, room
 
 
 def _indented(text: str) -> str:
+    """Only a terminal's lines are wrapped, so that a sentence can be found whole in a log."""
+    if not sys.stdout.isatty():
+        return f"  {text}"
     hanging = "    " if text.startswith("- ") else "  "
-    return fill(text, 100, initial_indent="  ", subsequent_indent=hanging, break_on_hyphens=False)
+    width = min(get_terminal_size().columns - 1, 100)
+    return fill(text, width, initial_indent="  ", subsequent_indent=hanging, break_on_hyphens=False)
 
 
 def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
@@ -34,7 +40,7 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     verdict = line_verdict(results)
     lines += ["", *filter(None, [capacity_answer(results)]), f"{verdict.headline}.", verdict.detail]
     if not story.fullest(results) and (spare := room(results)):
-        lines.append(f"{spare.question}: {spare.value}.")
+        lines.append(f"{spare.value}. {spare.detail}")
     for answer in story.answers(results):
         lines += ["", f"{answer.question}: {answer.value}."]
         texts = [

@@ -11,7 +11,7 @@ from railcap.report.verdict import (
     UNBUILDABLE,
     busiest_hours,
     busiest_period,
-    station_of,
+    station_ahead,
     tightest_platform,
 )
 
@@ -167,7 +167,7 @@ def _best_dwell(results: Results) -> tuple[str, str, Link] | None:
         f"Each second less dwell at {row['station']} adds {words.number(row['gain_tph'], 2)} "
         "trains an hour on that section."
     )
-    if (tightest := station_of(results, hours["critical_circuit"][0])) not in (
+    if (tightest := station_ahead(results, hours["critical_circuit"][0])) not in (
         None,
         row["station"],
     ):

@@ -96,7 +96,13 @@ def _worst_wait(results: Results, day: date) -> list[Text]:
     ]
 
 
-def _delay_in_words(results: Results, day: date, check: Row, limit: str | None) -> tuple[str, str]:
+def _on_section(results: Results, place: str, name: str) -> bool:
+    circuits = next(s.circuits for s in results.project.sections if s.name == name)
+    calls = (c for route in results.project.track.routes for c in route.circuits)
+    return place in circuits or any(c.station == place and c.name in circuits for c in calls)
+
+
+def _delay_in_words(results: Results, day: date, check: Row, answer: Row | None) -> tuple[str, str]:
     waits = results.on("waits", [day])
     if not check["hindered_runs"] or waits.is_empty():
         return "No train delayed another", ""
@@ -105,6 +111,9 @@ def _delay_in_words(results: Results, day: date, check: Row, limit: str | None) 
     place, share = places.sort("share", "cause_place", nulls_last=False).row(-1)
     from_incidents = waits.drop_nulls("incident_at")["lost_s"].sum() / lost_s
     detail = f"{share:.0%} of that began at {place}"
+    limit = answer["station"] or answer["circuit"] if answer else None
+    if answer and not _on_section(results, place, answer["section"]):
+        detail += f", outside {results.route(answer['section'])}"
     if limit and limit == place:
         detail += ", which also limits the section"
     elif limit:
@@ -122,16 +131,16 @@ def _delay_in_words(results: Results, day: date, check: Row, limit: str | None) 
     return f"{trains} lost time behind others, {total} in all", detail
 
 
-def went_wrong(results: Results, day: date, limit: str | None = None, most: int = 2) -> Answer:
-    """`limit` is the place that sets the capacity."""
-    question, link = f"What went wrong on {words.short_day(day)}", day_link(day)
+def went_wrong(results: Results, day: date, answer: Row | None = None, most: int = 2) -> Answer:
+    """Related to the place that sets the capacity, if given its row of `capacity_answers`."""
+    question, link = f"What went wrong on {day:%a} {day.day} {day:%b}", day_link(day)
     if day not in results.passed:
         detail = "Its log failed its checks, so nothing is said of its delays."
         return Answer(question, "It cannot be told", detail, link=link)
     check, incidents = replay_check(results, day), incidents_on(results, day)
     points = [in_words(row) for row in incidents.head(most).to_dicts()]
     if check and check["sound"]:
-        value, detail = _delay_in_words(results, day, check, limit)
+        value, detail = _delay_in_words(results, day, check, answer)
         spread = incidents.filter(pl.col("trains_delayed") > 0).height
         points = [*points[:spread], *_worst_wait(results, day), *points[spread:]][:most]
     elif check:

@@ -125,10 +125,9 @@ def what_would_help(results: Results, answer: Row) -> Answer:
 def answers(results: Results) -> list[Answer]:
     """The three that follow the headline. Without a capacity curve, UIC 406 leads."""
     answer = fullest(results)
-    limit = answer["station"] or answer["circuit"] if answer else None
     found = [
         what_sets_it(results, answer) if answer else verdict.bottleneck(results),
-        went_wrong(results, results.latest, limit) if results.days else _conflicts(results),
+        went_wrong(results, results.latest, answer) if results.days else _conflicts(results),
         what_would_help(results, answer) if answer else _without_remedies(results),
     ]
     return [each for each in found if each]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import dropwhile
 from math import floor
 
 import polars as pl
@@ -193,6 +194,15 @@ def station_of(results: Results, circuit: str | None) -> str | None:
     return next((c.station for c in circuits if c.name == circuit and c.station), None)
 
 
+def station_ahead(results: Results, circuit: str | None) -> str | None:
+    """The circuit's own station, or the next that its trains come to."""
+    for route in results.project.track.routes:
+        onwards = dropwhile(lambda each: each.name != circuit, route.circuits)
+        if station := next((each.station for each in onwards if each.station), None):
+            return station
+    return None
+
+
 def section_verdict(results: Results, section: str) -> Verdict | None:
     """Of its busiest hour."""
     hours = busiest_hours(results).filter(section=section)
@@ -227,6 +237,8 @@ def bottleneck(results: Results) -> Answer | None:
     circuit, section = hour["critical_circuit"], results.section(hour["section"])
     station = station_of(results, circuit)
     value = f"{station}'s platform" if station else f"Circuit {circuit}"
+    if not station and (ahead := station_ahead(results, circuit)):
+        value += f", before {ahead}"
     detail = f"{section.text} is {_busiest_in_words(hour)}"
     return Answer("What sets that", value if circuit else section.text, detail, link=section)
 

@@ -54,6 +54,9 @@ def curve_chart(
         spec = layered(layer("observed", "point", dots, x=x, y=y, tooltip=tooltip))
         return Chart(figure, spec, {"observed": observed})
     x = _t_bt_axis(until_s)
+    observed = observed.with_columns(
+        pl.col("t_bt_s").fill_null(t_btp_of(simulated) - pl.col("gap_s"))
+    )
     spec = layered(
         layer("observed", "point", dots, x=x, y=y, tooltip=tooltip),
         layer("simulated", "line", {"color": BLUE}, x=x, y=y, tooltip=shown),

@@ -119,7 +119,7 @@ def _incidents_table(
         words.count(rows.height, "incident"),
     )
     columns: dict[str, Source] = {
-        "What it did": incidents.what_happened,
+        "The train": incidents.what_happened,
         "Others delayed": "trains_delayed",
         "They lost, s": bar("knock_on_s", rows["knock_on_s"]),
     }
@@ -145,7 +145,11 @@ def day_delays_part(results: Results, day: date) -> Part:
         },
         most=10,
     )
-    first = {"At": moment_cell("started_at"), "Train": train_cell(results, day, "run_id")}
+    first: dict[str, Source] = {
+        "At": moment_cell("started_at"),
+        "The train": incidents.what_happened,
+        "Open it": train_cell(results, day, "run_id"),
+    }
     every = _incidents_table(results, "Incidents, the worst first", rows, first, MOST_INCIDENTS)
     spread = rows.filter(pl.col("trains_delayed") > 0).height
     more = _pictures(results, day, min(spread, MOST_PICTURES), OPEN_PICTURES)

@@ -85,11 +85,12 @@ def _curve_blocks(results: Results, platform: str, until_s: float) -> list[Block
         )
         origin = words.listed(
             ["simulated"] * (bool(shape) and not fitted)
-            + [results.stop_origin] * bool(dots.height or fitted)
+            + [f"estimated from {results.log}"] * bool(dots.height or fitted)
         )
+        whole = results.of("disturbed_capacity", platform=platform, design="base", period="all")
         sample = (
-            results.over_window(int(dots["pairs"].sum()), "pair")
-            if dots.height
+            results.over_window(int((whole if fitted else dots)["pairs"].sum()), "pair")
+            if dots.height or fitted
             else f"{line.height} runs"
         )
         for column, title in (("i_da_s", "I_DA against T_BT"), ("t_r_s", "T_R against T_BT")):
@@ -235,8 +236,8 @@ def _platform_part(results: Results, platform: str, routes: list[str]) -> Part:
         *([Fold("Capacity, curves and speeds", method)] if results.days else method),
         Fold("Dwells and headways by period", spreads),
     ]
-    name = f"Platform {platform}" if results.project.has_track_file else "Trains"
-    return Part(f"{name}, from {results.ends(routes)}", blocks)
+    name = f"Platform {platform}," if results.project.has_track_file else "Trains"
+    return Part(f"{name} from {results.ends(routes)}", blocks)
 
 
 def _findings(results: Results, station: str) -> Iterator[tuple[str, str]]:
