@@ -5,25 +5,14 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from railcap.cli.replay import replay
 from tests.small_line import make_project, refresh, report
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-
 DRAWN = "!document.querySelector('.chart:not(.drawn), .player:not([data-ready])')"
 MARKS = """[...document.querySelectorAll('.chart')].map(
     chart => chart.querySelectorAll('.role-mark:not(.mark-rule, .mark-text) path').length)"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
 
 
 def visit_all(browser, reports):

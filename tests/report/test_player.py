@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import railcap
 from railcap import sample_data
@@ -26,9 +26,6 @@ from railcap.simulator.course import course
 from railcap.simulator.running import run
 from tests.small_line import day, log_rows, make_project, refresh, report, table, write_log
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
-
 STATIONS = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "Sarrià {{ 7 }}"]
 ROUTE = "up&train=+#%20<b>"
 HELD_S = 150
@@ -41,13 +38,6 @@ STATE = """(stage) => {
     };
 }"""
 VALLES = Path(sample_data.__file__).parent / "valles"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=quiet)
 
 
 @pytest.fixture

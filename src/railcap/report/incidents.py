@@ -106,10 +106,10 @@ def _delay_in_words(results: Results, day: date, check: Row, answer: Row | None)
     waits = results.on("waits", [day])
     if not check["hindered_runs"] or waits.is_empty():
         return "No train delayed another", ""
-    lost_s = waits["lost_s"].sum()
+    lost_s = float(waits["lost_s"].sum())
     places = waits.group_by("cause_place").agg(share=pl.col("lost_s").sum() / lost_s)
     place, share = places.sort("share", "cause_place", nulls_last=False).row(-1)
-    from_incidents = waits.drop_nulls("incident_at")["lost_s"].sum() / lost_s
+    from_incidents = float(waits.drop_nulls("incident_at")["lost_s"].sum()) / lost_s
     detail = f"{share:.0%} of that began at {place}"
     limit = answer["station"] or answer["circuit"] if answer else None
     if answer and not _on_section(results, place, answer["section"]):
@@ -127,7 +127,7 @@ def _delay_in_words(results: Results, day: date, check: Row, answer: Row | None)
         else f". All of it came from {'incidents' if from_incidents > 0.5 else 'running close'}."
     )
     trains = f"{check['hindered_runs']:,} of {words.count(check['runs'], 'train')}"
-    total = words.duration(results.on("delays", [day])["knock_on_s"].sum())
+    total = words.duration(float(results.on("delays", [day])["knock_on_s"].sum()))
     return f"{trains} lost time behind others, {total} in all", detail
 
 

@@ -53,8 +53,8 @@ def incident_chart(
     """`waits` are those that the incident caused. Each train has its longest marked."""
     run, first, delayed, other = pl.col("run_id"), *ROLES
     hour = clock_hour(pl.col("at"), incident["service_date"], span[0])
-    role = pl.when(run == incident["run_id"]).then(pl.lit(first))
-    role = role.when(run.is_in(waits["run_id"].implode())).then(pl.lit(delayed))
+    behind = run.is_in(waits["run_id"].implode())
+    role = pl.when(run == incident["run_id"]).then(pl.lit(first)).when(behind).then(pl.lit(delayed))
     rows = paths.select("run_id", "distance_m", hour=hour, role=role.otherwise(pl.lit(other)))
     moments = pl.concat(
         [

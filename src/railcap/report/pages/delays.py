@@ -195,12 +195,12 @@ def _finding(results: Results, checks: pl.DataFrame) -> Verdict:
     span = words.count(days, "day")
     if causes.is_empty():
         return Verdict("No train delayed another", "good", f"That holds over {span}.")
-    top, lost_s = causes.row(0, named=True), causes["knock_on_s"].sum()
+    top, lost_s = causes.row(0, named=True), float(causes["knock_on_s"].sum())
     return Verdict(
         f"{top['share_pct']:.0f}% of the delay begins at {top['place']}",
         "plain",
         f"In {span}, trains cost each other {words.duration(lost_s)}. Incidents caused "
-        f"{causes['from_incidents_s'].sum() / lost_s:.0%} of it, and the rest came from trains "
+        f"{float(causes['from_incidents_s'].sum()) / lost_s:.0%} of it, and the rest came from trains "
         "that ran close together.",
     )
 
