@@ -35,7 +35,7 @@ def test_an_hour_over_the_limit_is_the_headline_and_a_quiet_day_does_not_hide_it
     project = make_project(tmp_path / "line", days=[0], traffic={"07:00": 50, "08:30": 0})
     refresh(project)
     text = text_of(report(project) / "index.html")
-    assert "the line was over its UIC 406 margin" in text
+    assert "the line was over its UIC 406 margin" in text and "an hour too many" in text
     write_log(project, "quiet.csv", log_rows(project, 7, traffic={"07:00": 6, "10:00": 0}))
     refresh(project)
     text = text_of(report(project) / "index.html")

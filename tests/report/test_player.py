@@ -315,8 +315,10 @@ def test_a_scenario_plays_on_its_own_track_beside_the_day_as_run(page, line, tmp
     split = pl.concat([track[:4], *halves, track[5:]], how="vertical_relaxed")
     split.write_csv(line.folder / "split.csv")
     file = tmp_path / "replay.html"
-    replayed = railcap.replay(line.folder, {"version": 1, "track": "split.csv", "headways": 0.8})
-    file.write_text(replay_html(replayed, load_project(line.folder), "Split", ""), "utf-8")
+    scenario = line.folder / "split.yaml"
+    scenario.write_text("{version: 1, track: split.csv, headways: 0.8}")
+    replayed = railcap.replay(line.folder, scenario)
+    file.write_text(replay_html(replayed, load_project(line.folder), scenario), "utf-8")
     occupations = in_tenths(replayed.occupations())
     now = occupations.filter(circuit="T4b")["occupied_at"][9].replace(microsecond=0)
     now += timedelta(seconds=2)

@@ -218,3 +218,11 @@ def test_misdated_rows_are_no_day_and_a_forgotten_page_goes_without_a_record(pro
     assert "A few rows are dated Thu 16 Apr 2026" in text_of(reports / "days.html")
     pages = {file.stem for file in (reports / "days").iterdir()}
     assert pages == {"notes", *(str(day(n)) for n in range(3))}
+
+
+def test_a_full_hour_in_a_quiet_period_leads_the_page(tmp_path):
+    traffic = {"10:30": 5, "13:00": 50, "14:00": 5, "16:30": 0}
+    project = make_project(tmp_path / "line", days=[0], traffic=traffic)
+    refresh(project)
+    text = text_of(report(project) / "index.html")
+    assert re.search("over its UIC 406 margin.*No room.*of a possible.*the busiest hour had", text)

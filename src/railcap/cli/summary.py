@@ -24,6 +24,17 @@ def _indented(text: str) -> str:
     return fill(text, width, initial_indent="  ", subsequent_indent=hanging, break_on_hyphens=False)
 
 
+def _how_full(results: Results) -> list[str]:
+    """A warning comes first."""
+    answered = story.fullest(results) is not None
+    verdict = story.with_room(results) if answered else line_verdict(results)
+    judged = [f"{verdict.headline}.", verdict.detail]
+    if not answered and (spare := room(results)):
+        judged.append(f"{spare.value}. {spare.detail}")
+    answer = list(filter(None, [capacity_answer(results)]))
+    return answer + judged if answered and verdict.tone == "good" else judged + answer
+
+
 def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     folder = site.folder
     results = Results(site.engine().project, folder)
@@ -37,10 +48,7 @@ def print_summary(site: Site, outcome: Outcome, *, reports: bool) -> None:
     lines = [f"{site.project.settings.name}: {done if outcome.changed else 'up to date'}."]
     if days.height:
         lines.append(f"{events:,} events, {rejects:,} rejects, {runs:,} runs, {stops:,} stops.")
-    verdict = line_verdict(results)
-    lines += ["", *filter(None, [capacity_answer(results)]), f"{verdict.headline}.", verdict.detail]
-    if not story.fullest(results) and (spare := room(results)):
-        lines.append(f"{spare.value}. {spare.detail}")
+    lines += ["", *_how_full(results)]
     for answer in story.answers(results):
         lines += ["", f"{answer.question}: {answer.value}."]
         texts = [

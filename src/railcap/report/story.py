@@ -19,6 +19,7 @@ from railcap.report.results import Results
 
 REMEDIES = Link("Remedies", "remedies.html")
 BEST = 3
+UNEVEN = 1.2  # times the period's mean, from which its busiest hour must be named
 LEAST = 0.05  # of a gain or a saving that is worth a figure
 NEEDS_THE_TERMINAL = "The gains are the section's own, and need a terminal that turns more."
 
@@ -108,7 +109,7 @@ def what_would_help(results: Results, answer: Row) -> Answer:
         detail = "`railcap remedies` searches this section again, and says what it finds."
         return Answer(question, "No remedy was found", detail)
     gain_tph = max(row["gain_tph"] or 0 for row in best)
-    value, detail = f"Up to {words.number(gain_tph)} more trains an hour past {own}", ""
+    value, detail = f"A gain of up to {words.number(gain_tph)} trains an hour past {own}", ""
     if gain_tph < LEAST:
         value = "Less delay, but no more trains"
     elif answer["terminal"]:
@@ -173,19 +174,34 @@ def _busiest_service(results: Results) -> Verdict | None:
 
 
 def with_curve(results: Results, answer: Row, uic: Verdict | None) -> Verdict:
-    """The one answer, with UIC 406's beside it."""
-    picture = curve(results, answer)
-    return Verdict(
-        headline(results, answer), "plain", answer["answer"], beside=uic, picture=picture
-    )
+    """The one answer, with UIC 406's beside it, whose warning it takes on.
+
+    The answer is a period's mean. Where that hides a far fuller hour, the warning leads.
+    """
+    own = Verdict(headline(results, answer), "plain", answer["answer"])
+    hours = results.of("section_capacity", section=answer["section"], basis="observed")
+    busiest_tph = max(hours["used_tph"].drop_nulls(), default=0)
+    if uneven := busiest_tph >= UNEVEN * answer["today_tph"]:
+        mean = f" That is the period's mean: the busiest hour had {busiest_tph:.0f} trains."
+        own = replace(own, detail=own.detail + mean)
+    if uic and uic.tone in ("bad", "near"):
+        own, uic = (uic, own) if uneven else (replace(own, tone=uic.tone), uic)
+    return replace(own, beside=uic, picture=curve(results, answer))
+
+
+def with_room(results: Results) -> Verdict:
+    """The line's UIC 406 verdict, which says so if the margin leaves no room."""
+    uic, room = verdict.line_verdict(results), verdict.room(results)
+    if room is None or room.tone != "bad":
+        return uic
+    return replace(uic, detail=f"{uic.detail} {room.value.replace(':', ' in the margin:', 1)}.")
 
 
 def first_screen(results: Results) -> Verdict:
-    uic, answer = verdict.line_verdict(results), fullest(results)
-    if answer:
-        opening = with_curve(results, answer, uic)
+    if answer := fullest(results):
+        opening = with_curve(results, answer, with_room(results))
     else:
-        room = verdict.room(results)
+        uic, room = verdict.line_verdict(results), verdict.room(results)
         why = tightest_answer(results["capacity_answers"]) if room and results.days else None
         detail = f"{uic.detail} The capacity curve: {why['answer']}" if why else uic.detail
         beside = Verdict(room.value, room.tone, room.detail) if room else _busiest_service(results)

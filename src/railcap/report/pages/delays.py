@@ -200,8 +200,8 @@ def _finding(results: Results, checks: pl.DataFrame) -> Verdict:
         f"{top['share_pct']:.0f}% of the delay begins at {top['place']}",
         "plain",
         f"In {span}, trains cost each other {words.duration(lost_s)}. Incidents caused "
-        f"{float(causes['from_incidents_s'].sum()) / lost_s:.0%} of it, and the rest came from trains "
-        "that ran close together.",
+        f"{float(causes['from_incidents_s'].sum()) / lost_s:.0%} of it, and the rest came from "
+        "trains that ran close together.",
     )
 
 
