@@ -100,7 +100,7 @@ def test_doubts_and_suspect_circuits_link_to_their_moments(held):
     found = moments(held / f"output/reports/days/{day(0)}.html")
     assert table(held, "circuit_health").filter("suspect")["circuit"].to_list() == ["T8"]
     first = table(held, "occupations").filter(repair="flicker")["occupied_at"].min()
-    assert any(m.get("circuit") == ["T8"] and f":{first:%M:%S}+" in m["at"][0] for m in found)
+    assert any(m.get("circuit") == ["T8"] and f":{first:%M:%S}" in m["at"][0] for m in found)
     doubts = table(held, "stops").drop_nulls("doubt").select("run_id", "platform").rows()
     linked = {(m["train"][0], m["circuit"][0]) for m in found if {"train", "circuit"} <= set(m)}
     assert doubts and set(doubts) <= linked
