@@ -6,7 +6,7 @@ from pathlib import Path
 from railcap.project.reference import json_schema, key_reference
 from railcap.warehouse.dictionary import data_dictionary
 
-DOCS = Path(__file__).parent
+REFERENCE = Path(__file__).parent / "reference"
 
 PROJECT_FILE = """# The project file
 
@@ -22,7 +22,7 @@ logs: {files: logs/*.csv}
 
 `railcap check PROJECT` validates it. A mistake is reported with its line, its key and a remedy.
 [railcap.schema.json](railcap.schema.json) is the same reference for editors. The sample's
-[railcap.yaml](../sample_data/valles/railcap.yaml) uses most keys.
+[railcap.yaml](../../sample_data/valles/railcap.yaml) uses most keys.
 
 ## Keys
 
@@ -33,9 +33,9 @@ This page is made from the settings' declarations by `make docs`.
 
 def generated() -> dict[Path, str]:
     return {
-        DOCS / "data-dictionary.md": data_dictionary(),
-        DOCS / "project-file.md": PROJECT_FILE + key_reference(),
-        DOCS / "railcap.schema.json": json.dumps(json_schema(), indent=2) + "\n",
+        REFERENCE / "data-dictionary.md": data_dictionary(),
+        REFERENCE / "project-file.md": PROJECT_FILE + key_reference(),
+        REFERENCE / "railcap.schema.json": json.dumps(json_schema(), indent=2) + "\n",
     }
 
 

@@ -13,7 +13,8 @@ from docs.generate import generated
 from tests.small_line import RAILCAP, log_rows
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("sample_data/*/README.md")])
+MANUAL = sorted(ROOT.glob("docs/**/*.md"))
+PAGES = [ROOT / "README.md", *MANUAL, *sorted(ROOT.glob("sample_data/*/README.md"))]
 
 
 def blocks(page, language):
@@ -57,7 +58,7 @@ def test_a_pages_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
-    assert not [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme]
+    assert not [page.name for page in MANUAL if f"({page.relative_to(ROOT)})" not in readme]
 
 
 def test_the_generated_pages_are_current():

@@ -97,7 +97,7 @@ def feed_departures(shared: Path) -> Counter[str]:
 
 
 def sample_with_feed(shared: Path, folder: Path) -> Project:
-    """The sample, with the change that docs/timetables.md describes."""
+    """The sample, with the change that docs/guides/timetables.md describes."""
     for table in (SAMPLES / "valles").glob("*.csv"):
         (folder / table.name).write_bytes(table.read_bytes())
     settings = yaml.safe_load((SAMPLES / "valles" / "railcap.yaml").read_bytes())

@@ -22,7 +22,9 @@ PAPER = Subject(
     "mixed-integer model of the same rules.",
     outside=True,
 )
-BREAKS_ITS_RULES = "The paper's period [breaks its own constraints](terminal.md#against-the-paper)."
+BREAKS_ITS_RULES = (
+    "The paper's period [breaks its own constraints](methods/terminal.md#against-the-paper)."
+)
 STUDY = SAMPLES / "studies" / "terminal.yaml"
 
 # Flexible, regular, necessity; the best period that a separate model found; and the paper's period.

@@ -1,4 +1,4 @@
-"""railcap beside a team's own Dagster definitions. This is public API; see docs/dagster.md."""
+"""railcap beside a team's own Dagster definitions. Public API: see docs/guides/dagster.md."""
 
 from railcap.pipelines.definitions import Line
 
