@@ -1,12 +1,12 @@
-"""The project file's JSON Schema and key reference, both drawn from its model."""
+"""The project file's JSON Schema, and the keys of each file that users type, from their models."""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel
-from pydantic.json_schema import GenerateJsonSchema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from pydantic_core import core_schema
 
 from railcap.files.documents import MAX_DOCUMENT_MB
@@ -48,6 +48,20 @@ def key_reference(model: type[BaseModel] = ProjectSettings) -> str:
     return "\n".join((_LIMITS, "", *reference.tables(schema, ""))).strip() + "\n"
 
 
+def other_files_reference(files: Mapping[str, type[BaseModel]]) -> str:
+    """Markdown: each model's tables after its own text, less the blocks of the project file."""
+    models = (ProjectSettings, *files.values())
+    roots, schema = models_json_schema(
+        [(model, "validation") for model in models], schema_generator=_AsTyped
+    )
+    reference = _Reference(schema["$defs"])
+    _, *others = [
+        "\n".join(reference.tables(reference.referred(roots[model, "validation"]), ""))
+        for model in models
+    ]
+    return "\n".join(f"{text}\n\n{tables}" for text, tables in zip(files, others, strict=True))
+
+
 class _Reference:
     def __init__(self, definitions: dict[str, Schema]) -> None:
         self.definitions = definitions
@@ -66,14 +80,14 @@ class _Reference:
                     inner.append((self.definitions[name], below))
             default = "required" if key in block.get("required", ()) else _default(field)
             # Pydantic leaves out a key's description where its block has the same one.
-            meaning = field.get("description") or self._referred(field).get("description", "")
+            meaning = field.get("description") or self.referred(field).get("description", "")
             cells = f"`{key}`", self._takes(field), default, meaning
             yield "| " + " | ".join(" ".join(c.split()).replace("|", "\\|") for c in cells) + " |"
         yield ""
         for definition, below in inner:
             yield from self.tables(definition, below)
 
-    def _referred(self, field: Schema) -> Schema:
+    def referred(self, field: Schema) -> Schema:
         return self.definitions.get(field.get("$ref", "").rpartition("/")[2], {})
 
     def _blocks(self, field: Schema, path: str) -> Iterator[tuple[str, str]]:

@@ -10,7 +10,7 @@ from railcap.warehouse.schema import Table, Union
 
 @cache
 def subjects() -> dict[str, tuple[Table | Union, ...]]:
-    """What analysts see, under the first line of each declaring module's docstring."""
+    """What analysts see, by the name of the module that declares it."""
     modules = [
         importlib.import_module(f"{tables.__name__}.{module.name}")
         for module in pkgutil.iter_modules(tables.__path__)
@@ -21,8 +21,8 @@ def subjects() -> dict[str, tuple[Table | Union, ...]]:
     found: dict[str, tuple[Table | Union, ...]] = {}
     for module in modules:
         declared = [item for item in vars(module).values() if isinstance(item, Table | Union)]
-        heading = (module.__doc__ or "").splitlines()[0]
-        found[heading] = tuple(item for item in declared if id(item) not in seen)
+        subject = module.__name__.rpartition(".")[2]
+        found[subject] = tuple(item for item in declared if id(item) not in seen)
         seen.update(map(id, declared))
     return found
 
