@@ -71,9 +71,9 @@ def its_cost(incident: Row) -> str:
     return f", and {others} lost {words.duration(incident['knock_on_s'])}"
 
 
-def watch(incident: Row, text: str = "Watch it") -> Link:
+def watch(incident: Row) -> Link:
     day, at = incident["service_date"], incident["started_at"]
-    return moment_link(text, day, at, run_id=incident["run_id"], circuit=incident["circuit"])
+    return moment_link("Watch it", day, at, run_id=incident["run_id"], circuit=incident["circuit"])
 
 
 def in_words(incident: Row) -> Text:

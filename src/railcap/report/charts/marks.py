@@ -47,12 +47,12 @@ def tips(**titles: str) -> list[Spec]:
     return [{"field": field, "title": title} for field, title in titles.items()]
 
 
-def series(field: str, order: Sequence[str], title: str | None = None) -> Spec:
+def series(field: str, order: Sequence[str]) -> Spec:
     """Colour and dash together, under one legend."""
 
     def channel(choices: Sequence[object]) -> Spec:
         scale = {"domain": list(order), "range": choices}
-        return names(field, title, scale=scale, legend={"symbolType": "stroke"})
+        return names(field, scale=scale, legend={"symbolType": "stroke"})
 
     return {"color": channel(COLOURS), "strokeDash": channel(DASHES)}
 
