@@ -47,6 +47,6 @@ def test_every_day_is_explained_or_says_why_not(line, per_hour, lost, misjudged)
     assert (found.delays["knock_on_s"] >= 0).all()
     assert found.delays["knock_on_s"].null_count() == (0 if check["sound"] else check["runs"])
     assert found.fitted_runs.select(pl.col(pl.Float64).is_finite().all()).row(0).count(False) == 0
-    assert (found.fitted_stops["needed_s"] >= 0).all()
+    assert (found.fitted_stops["needed_dwell_s"] >= 0).all()
     for day in fitted_days(found.fitted_runs, found.fitted_stops, line, CLOCK, found.occupations):
         assert np.isfinite(day.network.together(day.trains, "observed").journey_s).all()

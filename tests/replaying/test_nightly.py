@@ -90,7 +90,7 @@ def test_a_train_that_its_starting_signal_holds_has_knock_on_delay_and_no_incide
     found, true_s = known_day(line, trains)
     held = found.fitted_stops.filter("held")
     assert found.delays["run_id"][22] in held.filter(station="B")["run_id"]
-    assert held["needed_s"].is_between(20, 32).all()
+    assert held["needed_dwell_s"].is_between(20, 32).all()
     assert found.incidents["station"].to_list() == ["C"]
     assert found.delays["knock_on_s"].sum() == pytest.approx(true_s.sum(), rel=0.03)
 
@@ -147,7 +147,7 @@ def test_a_timetabled_wait_in_a_loop_that_ends_at_a_red_signal_stays_a_dwell():
     )
     waits = explained(line, events.sort("s")).fitted_stops.filter(station="Loop")
     assert 2 < waits["held"].sum() < 11
-    assert waits["needed_s"].to_list() == pytest.approx(dwells_s[::2, 1], abs=10)
+    assert waits["needed_dwell_s"].to_list() == pytest.approx(dwells_s[::2, 1], abs=10)
 
 
 def synthetic(line, *cycles, per_hour):
@@ -192,6 +192,6 @@ def test_crossings_on_a_single_track_are_replayed_as_they_were():
     log, found = synthetic(line, [{"route": "east"}], [{"route": "west"}], per_hour=7)
     hindered = log.occupations.filter("hindered")["run_id"].n_unique()
     assert found.replay_checks["hindered_runs"].item() > hindered / 2 > 3
-    needed_s = found.fitted_stops.sort("run_id")["needed_s"]
+    needed_s = found.fitted_stops.sort("run_id")["needed_dwell_s"]
     assert needed_s.mean() == pytest.approx(log.stops["planned_dwell_s"].mean(), abs=3)
     assert found.replay_checks["error_s"].item() < 1

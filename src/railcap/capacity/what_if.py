@@ -11,9 +11,8 @@ from railcap.capacity.punctuality.proposal import Proposal
 from railcap.capacity.remedies.sections import within
 from railcap.errors import InputError
 from railcap.files.names import listed, require_known
-from railcap.files.text import assumed_code_page
 from railcap.project.layout_names import at_key, circuit_named
-from railcap.project.project import Project
+from railcap.project.project import Project, code_page_of
 from railcap.project.scenario import Scenario
 from railcap.project.track_file import read_track
 from railcap.railway.design import Design
@@ -156,7 +155,7 @@ def scenario_railway(
     """The project's own, where the scenario changes nothing of it. `stops` are the fitted ones."""
     railway, settings = project.railway, project.settings
     if scenario.track:
-        with assumed_code_page(settings.logs.encoding if settings.logs else None):
+        with code_page_of(settings):
             railway = replace(railway, track=read_track(file.parent / scenario.track))
     if scenario.design is not None:
         from railcap.capacity.design.safe_codes import with_its_codes

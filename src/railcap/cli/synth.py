@@ -9,6 +9,7 @@ import typer
 from railcap.cli.options import FromOption, ProjectArgument
 from railcap.errors import InputError
 from railcap.files.limits import LARGEST_SEED
+from railcap.files.names import counted
 
 
 def synth(
@@ -56,5 +57,5 @@ def synth(
         cause = f"the logs cannot be written here ({error.strerror})"
         raise InputError(str(folder), cause, "Choose another folder with --output.") from error
     trains = log.occupations["run_id"].n_unique()
-    span = f"{len(files)} service day{'s' * (len(files) > 1)} from {settings.first_day}"
+    span = f"{counted(len(files), 'service day')} from {settings.first_day}"
     print(f"Wrote {len(log.events):,} synthetic events of {trains:,} trains, {span}, to {folder}")

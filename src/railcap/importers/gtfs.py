@@ -10,7 +10,7 @@ from statistics import median
 
 from railcap.errors import InputError
 from railcap.files.gtfs import Feed
-from railcap.files.names import fold, listed, shown
+from railcap.files.names import counted, fold, listed, shown
 from railcap.importers.gtfs_blocks import Blocks, Way, is_ring, ways_of
 from railcap.importers.gtfs_distances import Distances
 from railcap.importers.gtfs_links import Links, stations_of
@@ -24,7 +24,7 @@ from railcap.importers.gtfs_patterns import (
     Station,
     Stop,
 )
-from railcap.importers.imported import Imported, Seen, counted, distinct
+from railcap.importers.imported import Imported, Seen, distinct
 from railcap.importers.matching import differences, match_names, nothing_matches
 from railcap.project.template import yaml_text
 from railcap.railway.track import Route, Track

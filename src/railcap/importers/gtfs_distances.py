@@ -9,14 +9,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from railcap.arrays import Floats
 from railcap.errors import InputError
 from railcap.files.gtfs import Feed
 from railcap.files.names import shown
 from railcap.importers.gtfs_patterns import Pattern, Point, Stop, point_at
-
-Floats = NDArray[np.float64]
 
 OFF_THE_SHAPE_M = 300  # further than this from a shape, a stop is not on it
 MOST_SHAPE_POINTS = 20_000  # a longer shape is thinned

@@ -60,7 +60,3 @@ def distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
 def best_names(*choices: Sequence[str]) -> Sequence[str]:
     """The first list that tells all its things apart, or else the last."""
     return next((c for c in choices if all(c) and len(set(c)) == len(c)), choices[-1])
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 'es' if thing.endswith('ch') else 's'}"

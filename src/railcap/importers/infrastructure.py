@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from railcap.errors import InputError
-from railcap.files.names import listed, shown
+from railcap.files.names import counted, listed, shown
 from railcap.importers.graph import Graph, Section
-from railcap.importers.imported import Imported, Seen, counted, distinct
+from railcap.importers.imported import Imported, Seen, distinct
 from railcap.importers.laying import Laid
 from railcap.importers.matching import MOST_LISTED, differences, match_names, nothing_matches
 from railcap.importers.network import MAX_MARKS, MAX_NETWORK_KM, Mark, Network

@@ -6,8 +6,7 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from railcap.errors import InputError
-from railcap.files.names import fold, listed
-from railcap.importers.imported import counted
+from railcap.files.names import counted, fold, listed
 
 MOST_LISTED = 50
 

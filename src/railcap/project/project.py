@@ -43,7 +43,7 @@ class Project:
 
     def along(self, track: Track) -> "Project":
         """The same project on a track that no file describes."""
-        with _code_page(self.settings):
+        with code_page_of(self.settings):
             return _assembled(self.file, self.settings, track, has_track_file=False)
 
     @property
@@ -102,12 +102,12 @@ def load_project(path: Path) -> Project:
     track_file, logs = file.resolve().parent / settings.track, settings.logs
     needs_none = logs and logs.kind == "stop_events" and "track" not in settings.model_fields_set
     has_track_file = not needs_none or track_file.exists()
-    with _code_page(settings):
+    with code_page_of(settings):
         track = read_track(track_file) if has_track_file else Track(())
         return _assembled(file, settings, track, has_track_file)
 
 
-def _code_page(settings: ProjectSettings) -> AbstractContextManager[None]:
+def code_page_of(settings: ProjectSettings) -> AbstractContextManager[None]:
     return assumed_code_page(settings.logs.encoding if settings.logs else None)
 
 

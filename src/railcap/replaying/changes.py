@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.errors import InputError
 from railcap.project.scenario import PickSettings, Scenario
 from railcap.railway.calendar import Clock
@@ -14,8 +15,7 @@ from railcap.replaying.dwells import places
 from railcap.replaying.incidents import find_incidents
 from railcap.replaying.network import Journeys, Rule
 from railcap.replaying.relaying import with_trains
-from railcap.replaying.trains import Flags, Trains
-from railcap.simulator.records import Floats, Integers
+from railcap.replaying.trains import Trains
 
 _NEAR_S = 1800.0  # a time picks no train that is further from it
 _NAMING_TRAINS = ("add", "cancel", "hold", "skip_stops", "add_stops")
@@ -88,7 +88,7 @@ class Changes:
     def _added(self, day: Day) -> Trains:
         trains = day.trains
         for n, added in enumerate(self.scenario.add, 1):
-            own = day.trains.of_path(lambda path: path.route) == added.route
+            own = day.trains.route == added.route
             if not own.any():
                 continue
             self._unmet.pop(f"add[{n}]", None)
@@ -111,9 +111,11 @@ class Changes:
             for n, pattern in enumerate(getattr(self.scenario, key), 1):
                 there = by_station(day, {pattern.station: 1.0}) > 0
                 usual_s = trains.dwells_s[there & ~np.isnan(trains.dwells_s)]
-                there &= (np.isnan(trains.dwells_s) != stopping) & ~_turning(day)
+                there &= (np.isnan(trains.dwells_s) != stopping) & ~trains.turning(
+                    day.railway.track
+                )
                 if pattern.route is not None:
-                    there[trains.of_path(lambda path: path.route) != pattern.route] = False
+                    there[trains.route != pattern.route] = False
                 rows = np.flatnonzero(there.any(axis=1))
                 there[np.setdiff1d(rows, rows[pattern.every - 1 :: pattern.every])] = False
                 if there.any() and usual_s.size:
@@ -145,20 +147,9 @@ def by_station(day: Day, values: Mapping[str, float]) -> Floats:
     return by_path[day.trains.path]
 
 
-def _turning(day: Day) -> Flags:
-    """By train and step: where it reverses, or where its vehicle turns."""
-    by_path = np.zeros((len(day.trains.paths), day.trains.dwells_s.shape[1]), bool)
-    for own, path in zip(by_path, day.trains.paths, strict=True):
-        circuits = path.circuits(day.railway.track)
-        own[: len(circuits)] = [circuit.reverses for circuit in circuits]
-        own[0] |= path.from_rest
-        own[len(circuits) - 1] |= path.to_rest
-    return by_path[day.trains.path]
-
-
 def kinds_of(trains: Trains) -> Integers:
     """By train: a number that it shares with those of its route and stopping pattern."""
-    routes = np.unique(trains.of_path(lambda path: path.route), return_inverse=True)[1]
+    routes = np.unique(trains.route, return_inverse=True)[1]
     patterns = np.column_stack((routes, np.isnan(trains.dwells_s)))
     return np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
 
@@ -219,14 +210,14 @@ def dwell_slopes(fitted_runs: pl.DataFrame, fitted_stops: pl.DataFrame) -> dict[
     and would otherwise hide the slope.
     """
     hours = fitted_runs.select("run_id", hour=pl.col("due_at").dt.truncate("1h"))
-    dwell, alike = pl.col("needed_s"), ("circuit", "hour")
-    x, y = (pl.col(name) - pl.col(name).mean().over(alike) for name in ("gap_s", "needed_s"))
+    dwell, alike = pl.col("needed_dwell_s"), ("circuit", "hour")
+    x, y = (pl.col(name) - pl.col(name).mean().over(alike) for name in ("gap_s", "needed_dwell_s"))
     slope = (pl.col("x") * pl.col("y")).sum() / (pl.col("x") ** 2).sum()
     spare = pl.len() - pl.struct(alike).n_unique() - 1
     scatter = ((pl.col("y") - slope * pl.col("x")) ** 2).sum() / spare
     slopes = (
         fitted_stops.filter(~pl.col("held"), pl.col("gap_s") < _LONGEST_GAP_S)
-        .drop_nulls(("station", "needed_s"))
+        .drop_nulls(("station", "needed_dwell_s"))
         .filter(dwell < 3 * dwell.median().over("circuit"))
         .join(hours, "run_id")
         .with_columns(x=x, y=y)

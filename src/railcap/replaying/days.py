@@ -1,6 +1,6 @@
 """A fitted day, and its rows in `fitted_runs` and `fitted_stops`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.railway.calendar import Clock
 from railcap.railway.railway import Railway
 from railcap.replaying.network import Network
-from railcap.replaying.observed import by_step, instant, seconds, trains_of, with_stopping_points
-from railcap.replaying.trains import DRIVING, Flags, Trains
-from railcap.simulator.records import Integers
+from railcap.replaying.observed import by_step, trains_of, with_stopping_points
+from railcap.replaying.trains import DRIVING, Trains
+from railcap.warehouse.instants import instant, seconds
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,15 @@ class Day:
         places = table[starts[self.trains.path[rows]] + steps]
         return places.with_columns(run_id=self.run_ids.gather(rows))
 
+    def origins(self) -> pl.DataFrame:
+        """The `places` at which the trains begin."""
+        count = len(self.trains)
+        return self.places(np.arange(count), np.zeros(count, np.int64))
+
+    def instants(self, times_s: Floats | Sequence[float | None]) -> pl.Expr:
+        """Times of this day, to the millisecond."""
+        return instant(pl.lit(pl.Series(times_s, dtype=pl.Float64).round(3)), self.zero)
+
     @cached_property
     def run_ids(self) -> pl.Series:
         return pl.Series("run_id", self.trains.run_id.tolist(), pl.String)
@@ -50,13 +60,13 @@ class Day:
         return table.drop("path"), np.searchsorted(table["path"], np.arange(len(self.trains.paths)))
 
     def rows(self, held: Flags) -> tuple[pl.DataFrame, pl.DataFrame]:
-        trains, every = self.trains, np.arange(len(self.trains))
-        runs = self.places(every, 0 * every).select(
+        trains = self.trains
+        runs = self.origins().select(
             "run_id",
             "route",
             first_step="step",
             last_step=pl.col("step") + trains.last_step,
-            due_at=instant(pl.lit(pl.Series(trains.due_s)), self.zero),
+            due_at=self.instants(trains.due_s),
             length_m=pl.Series([p.length_m for p in trains.paths], dtype=pl.Float64).gather(
                 trains.path
             ),
@@ -68,7 +78,11 @@ class Day:
             turn_s=trains.turn_s.round(2),
         )
         there = np.nonzero(~np.isnan(trains.dwells_s) | (trains.lost_s > 0))
-        values = {"needed_s": trains.dwells_s, "gap_s": trains.gaps_s, "lost_s": trains.lost_s}
+        values = {
+            "needed_dwell_s": trains.dwells_s,
+            "gap_s": trains.gaps_s,
+            "lost_s": trains.lost_s,
+        }
         stops = self.places(*there).with_columns(
             *(pl.Series(name, s[there].round(2), nan_to_null=True) for name, s in values.items()),
             held=held[there],
@@ -98,7 +112,7 @@ def fitted_days(
             first="first_step", last="last_step", due_s=seconds("due_at", zero), follows=follows
         )
         trains = trains_of(spans)
-        values = pl.col("needed_s"), pl.col("gap_s"), pl.col("lost_s")
+        values = pl.col("needed_dwell_s"), pl.col("gap_s"), pl.col("lost_s")
         dwells_s, gaps_s, lost_s = by_step(trains, spans, stops, *values)
         trains = replace(
             trains,

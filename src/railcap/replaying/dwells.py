@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.replaying.fitting import Fit
 from railcap.replaying.network import Network
 from railcap.replaying.observed import Observed
-from railcap.replaying.trains import Flags, Trains
-from railcap.simulator.records import LONGEST_GAP_S, Floats, Integers
+from railcap.replaying.trains import Trains
+from railcap.simulator.records import LONGEST_GAP_S
 
 _STARTING_SIGNAL_M = 60.0  # a stop within this of the stopping point keeps a train at the platform
 _AT_ONCE_S = 2.0  # it was held if it left within this of when its driver could first have started
@@ -40,7 +41,7 @@ def with_needed_dwells(network: Network, seen: Observed, fit: Fit) -> tuple[Trai
     cleared_s, released_s, blocks = _at_platforms(network, seen)
     pinned_s = np.fmax(trains.earliest_s + trains.due_s[:, None], fit.arrived_s)
     taken_s = np.where(np.isnan(trains.dwells_s), np.nan, pinned_s - fit.arrived_s)
-    starts_s = trains.driving[:, -2:].sum(axis=1) + network.railway.train.reaction_s
+    starts_s = trains.starting_s(network.railway.train)
     held = (pinned_s < cleared_s + starts_s[:, None] + _AT_ONCE_S) & (cleared_s > fit.arrived_s)
     most_s, least_s = np.fmax(taken_s, cleared_s - fit.arrived_s), np.zeros(held.shape)
     for row, step in np.argwhere(held).tolist():

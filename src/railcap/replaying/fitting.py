@@ -14,11 +14,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.replaying.network import Journeys, Network
 from railcap.replaying.normal_equations import legs_of, normal_equations
 from railcap.replaying.observed import Observed
-from railcap.replaying.trains import DRIVING, Flags, Trains
-from railcap.simulator.records import Floats, Integers
+from railcap.replaying.trains import DRIVING, Trains
 
 # For each of DRIVING, and lastly for how much later than the project says the circuits clear:
 # its bounds, its nudge, and how far the line's mean and one train are expected to stray.
@@ -81,9 +81,9 @@ def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: floa
     simulated_s = passings_s(ran)
     miss_s = np.hstack((seen.entered_s, seen.cleared_s - clear_delay_s)) - simulated_s
     counts = ~np.isnan(miss_s)
-    counts[:, 0] &= ~trains.of_path(lambda path: path.from_rest).astype(bool)
+    counts[:, 0] &= ~trains.from_rest
     if (held := np.flatnonzero(ran.traffic.hindered)).size:
-        starts_s = trains.driving[held, -2:].sum(axis=1) + network.railway.train.reaction_s + 0.05
+        starts_s = trains.starting_s(network.railway.train)[held] + 0.05
         steps = network.cell_steps[trains.path[held]]
         entered_s = np.take_along_axis(ran.occupied_s[held], steps, 1)
         rows, cells = np.nonzero((entered_s - seen.free_s[held] < starts_s[:, None]) & (steps >= 0))
@@ -167,7 +167,7 @@ def _step(
 def _shifted(network: Network, at: Misses, shifts_s: Floats) -> Trains:
     """With each departure moved, from when the train really left if that was later than pinned."""
     trains = at.journeys.trains
-    due_s = trains.due_s + shifts_s[:, 0] * ~trains.of_path(lambda p: p.from_rest).astype(bool)
+    due_s = trains.due_s + shifts_s[:, 0] * ~trains.from_rest
     pinned_s = np.maximum(trains.earliest_s + trains.due_s[:, None], at.journeys.arrived_s)
     earliest_s = pinned_s + network.by_step(trains, shifts_s[:, 1:]) - due_s[:, None]
     return replace(trains, due_s=due_s, earliest_s=earliest_s, driving=trains.driving.copy())
@@ -213,7 +213,7 @@ def fit_trains(network: Network, seen: Observed) -> Fit:
     """One step does for most trains. The hindered, the slow and the unusual take more."""
     seen = replace(seen, trains=replace(seen.trains, follows=np.full(len(seen.trains), -1)))
     mean, free = mean_train(network, seen), _TRAIN_SPREAD > 0
-    fitted = seen.trains.only(np.arange(len(seen.trains)))
+    fitted = seen.trains.copy()
     fitted.driving[:] = mean[:-1]
     arrived_s, departed_s = np.full((2, *fitted.dwells_s.shape), np.nan)
     hindered, rows = np.zeros(len(fitted), bool), np.arange(len(fitted))

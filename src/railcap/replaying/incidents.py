@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railcap.arrays import Flags, Integers
 from railcap.replaying.dwells import places
 from railcap.replaying.network import Network
-from railcap.replaying.trains import Flags, Trains
-from railcap.simulator.records import Integers
+from railcap.replaying.trains import Trains
 
 LEAST_DWELL_S, LEAST_SLOW_S = 30.0, 20.0  # over the median
 _LEAST_STOPS = 8  # with fewer at a platform, nobody can say what is usual there
@@ -29,12 +29,11 @@ class Incident:
 
     def take_out(self, trains: Trains, row: int) -> None:
         """Sets its times to the median, in that row of these trains."""
-        (trains.dwells_s if self.is_dwell else trains.lost_s)[row, list(self.steps)] -= (
-            self.excess_s
-        )
+        times_s = trains.dwells_s if self.is_dwell else trains.lost_s
+        times_s[row, list(self.steps)] -= self.excess_s
 
     def removed_from(self, trains: Trains) -> Trains:
-        trains = trains.only(np.arange(len(trains)))
+        trains = trains.copy()
         self.take_out(trains, self.row)
         return trains
 
@@ -48,9 +47,7 @@ def _long_dwells(network: Network, trains: Trains, place: Integers) -> Iterator[
     """A train that turns, or stands at an end of its run, may only be waiting for its time."""
     dwells_s = trains.dwells_s.copy()
     dwells_s[:, 0] = dwells_s[np.arange(len(trains)), trains.last_step] = np.nan
-    for n, laid in enumerate(network.line.courses):
-        reversals = [step for step, c in enumerate(laid.route.circuits) if c.reverses]
-        dwells_s[np.ix_(trains.path == n, reversals)] = np.nan
+    dwells_s[trains.turning(network.railway.track)] = np.nan
     rows, steps = np.nonzero(~np.isnan(dwells_s))
     order = np.lexsort((dwells_s[rows, steps], place[rows, steps]))
     for own in np.split(order, np.flatnonzero(np.diff(place[rows, steps][order])) + 1):

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from railcap.arrays import Floats, Integers, padded
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.replaying.trains import Path, Trains
 from railcap.simulator.course import Course, course
-from railcap.simulator.records import Floats, Integers
 from railcap.simulator.traffic import (
     PRECEDENCE_S,
     Circumstances,
@@ -60,8 +60,8 @@ class Network:
         courses = self.line.courses
         self.steps = max(len(laid.route.circuits) for laid in courses)
         # By path: the step of each place where a train may stand, and of each cell; else -1.
-        self.stands = _padded([laid.route.platforms for laid in courses])
-        self.cell_steps = _padded([laid.cells["step"] for laid in courses])
+        self.stands = padded([laid.route.platforms for laid in courses])
+        self.cell_steps = padded([laid.cells["step"] for laid in courses])
 
     @cached_property
     def lines(self) -> Integers:
@@ -102,9 +102,9 @@ class Network:
             growth=np.nan_to_num(self.by_stand(trains, growth)),
             usual_gap_s=np.nan_to_num(self.by_stand(trains, trains.gaps_s)),
         )
-        start_s, dwells_s, earliest_s = self._times(trains)
+        dwells_s, earliest_s = self._times(trains)
         traffic = self.line.run(
-            start_s,
+            trains.due_s,
             dwells_s,
             course=trains.path,
             earliest_s=earliest_s,
@@ -120,9 +120,9 @@ class Network:
         self, trains: Trains, free_s: Floats | None = None, blocking: bool = False
     ) -> Journeys:
         """Each with the line to itself, or behind the releases that `free_s` gives by cell."""
-        start_s, dwells_s, earliest_s = self._times(trains)
+        dwells_s, earliest_s = self._times(trains)
         traffic = self.line.run(
-            start_s[:, None],
+            trains.due_s[:, None],
             dwells_s[:, None],
             course=trains.path[:, None],
             earliest_s=earliest_s[:, None],
@@ -135,15 +135,18 @@ class Network:
         )
         return self._journeys(trains, Traffic(*(each[:, 0] for each in vars(traffic).values())))
 
-    def _times(self, trains: Trains) -> tuple[Floats, Floats, Floats]:
-        """Where a vehicle turns, the first dwell is a wait for its time, which lateness uses up."""
+    def _times(self, trains: Trains) -> tuple[Floats, Floats]:
+        """By stand: the dwells, and the earliest departures.
+
+        Where a vehicle turns, the first dwell is a wait for its time, which lateness uses up.
+        """
         dwells_s = self.by_stand(trains, trains.dwells_s)
         earliest_s = self.by_stand(trains, trains.earliest_s) + trains.due_s[:, None]
         if (turns := trains.follows >= 0).any() and dwells_s.shape[1]:
-            turns &= trains.of_path(lambda path: path.from_rest).astype(bool)
+            turns &= trains.from_rest
             leaves_s = trains.due_s[turns] + dwells_s[turns, 0]
             earliest_s[turns, 0], dwells_s[turns, 0] = np.fmax(earliest_s[turns, 0], leaves_s), 0
-        return trains.due_s, dwells_s, np.nan_to_num(earliest_s, nan=-np.inf)
+        return dwells_s, np.nan_to_num(earliest_s, nan=-np.inf)
 
     def _journeys(self, trains: Trains, traffic: Traffic) -> Journeys:
         arrived_s = self.by_step(trains, traffic.arrived_s)
@@ -156,23 +159,14 @@ class Network:
 def _course(railway: Railway, path: Path) -> Course:
     """A place where trains reverse or turn counts as a platform, so that each has its own time."""
     circuits = list(path.circuits(railway.track))
-    last = len(circuits) - 1
-    for step, circuit in enumerate(circuits):
-        turns = (step == 0 and path.from_rest) or (step == last and path.to_rest)
-        if circuit.station is None and (circuit.reverses or turns):
-            circuits[step] = replace(circuit, station="")
+    for step, turns in enumerate(path.turns(railway.track)):
+        if turns and circuits[step].station is None:
+            circuits[step] = replace(circuits[step], station="")
     train = railway.trains[path.train] if path.train else railway.train
     return course(
         railway,
         Route(path.route, tuple(circuits)),
         train=replace(train, length_m=path.length_m or train.length_m),
         origin=0 if path.from_rest else None,
-        terminus=last if path.to_rest else None,
+        terminus=len(circuits) - 1 if path.to_rest else None,
     )
-
-
-def _padded(rows: Sequence[Sequence[int]]) -> Integers:
-    padded = np.full((len(rows), max(map(len, rows))), -1)
-    for n, row in enumerate(rows):
-        padded[n, : len(row)] = row
-    return padded

@@ -7,6 +7,7 @@ from datetime import date, datetime
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.replaying.days import Day
@@ -14,10 +15,8 @@ from railcap.replaying.dwells import with_needed_dwells
 from railcap.replaying.fitting import fit_trains
 from railcap.replaying.incidents import DELAYED_S, Incident, costs, find_incidents
 from railcap.replaying.network import Journeys, Network
-from railcap.replaying.observed import Observed, instant, observe, with_stopping_points
-from railcap.replaying.trains import Flags
+from railcap.replaying.observed import Observed, observe, with_stopping_points
 from railcap.replaying.waits import Cause, Waits, behind_it, find_waits, first_causes
-from railcap.simulator.records import Floats, Integers
 from railcap.warehouse.tables.replay import REPLAY_CHECKS
 
 HINDERED_LIMITS = 3  # times the limit, for the hindered trains alone
@@ -156,10 +155,6 @@ def _check_row(*values: object) -> pl.DataFrame:
     return pl.DataFrame([row | {"sound": row["doubt"] is None}])
 
 
-def _at(seconds_s: Floats | list[float | None], day: Day) -> pl.Expr:
-    return instant(pl.lit(pl.Series(seconds_s, dtype=pl.Float64)), day.zero)
-
-
 def _wait_rows(day: Day, waits: Waits, behind: Integers, causes: list[Cause]) -> pl.DataFrame:
     first, at_row, at_step = np.array([cause[:3] for cause in causes], np.int64).reshape(-1, 3).T
     began = day.places(at_row, at_step).select(pl.coalesce("station", "circuit")).to_series()
@@ -167,24 +162,23 @@ def _wait_rows(day: Day, waits: Waits, behind: Integers, causes: list[Cause]) ->
         "run_id",
         "circuit",
         station="next_station",
-        needed_at=_at(waits.needed_s, day),
-        released_at=_at(waits.freed_s, day),
+        needed_at=day.instants(waits.needed_s),
+        released_at=day.instants(waits.freed_s),
         lost_s=waits.lost_s.round(2),
         behind_run_id=day.run_ids.gather(behind),
         cause_run_id=day.run_ids.gather(first),
         cause_place=began,
-        incident_at=_at([cause.incident_s for cause in causes], day),
+        incident_at=day.instants([cause.incident_s for cause in causes]),
     )
 
 
 def _delay_rows(
     day: Day, due_s: Floats, journey_s: Floats, knock_on_s: Floats, waits: pl.DataFrame
 ) -> pl.DataFrame:
-    every = np.arange(len(due_s))
-    delays = day.places(every, 0 * every).select(
+    delays = day.origins().select(
         "run_id",
         "route",
-        due_at=_at(due_s, day),
+        due_at=day.instants(due_s),
         journey_s=journey_s.round(2),
         alone_s=(journey_s.round(2) - knock_on_s.round(2)).round(2),
         knock_on_s=knock_on_s.round(2),
@@ -204,7 +198,7 @@ def _incident_rows(
     return day.places(rows, steps).with_columns(
         kind=pl.when(is_dwell).then(pl.lit("dwell")).otherwise(pl.lit("slow")),
         station=pl.when(is_dwell).then("station"),
-        started_at=_at(np.array(began_s), day),
+        started_at=day.instants(np.array(began_s)),
         primary_s=np.round([sum(each.excess_s) for each in incidents], 1),
         trains_delayed=pl.Series([count for count, _ in cost], dtype=pl.Int64),
         knock_on_s=pl.Series([cost_s for _, cost_s in cost], dtype=pl.Float64).round(1),

@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.compiled import cached_kernel
-from railcap.replaying.trains import Flags
-from railcap.simulator.records import Floats, Integers
 
 _DEPARTURE_SPREAD_S = 20.0  # holds a departure that the passings say nothing of
 _LEAST_SCATTER_S = 0.15

@@ -7,11 +7,12 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route, Track
 from railcap.replaying.network import Network
-from railcap.replaying.trains import Flags, Path, Trains
-from railcap.simulator.records import Floats, Integers
+from railcap.replaying.trains import Path, Trains
+from railcap.warehouse.instants import seconds
 
 _OTHER_LENGTH = 0.15  # a train that differs by this share from the project's runs with its own
 _LENGTH_STEP_M = 20.0
@@ -41,15 +42,6 @@ class Observed:
         trains = own.trains.moved(paths, [steps] * len(paths))
         by_step = (getattr(own, field.name)[:, steps] for field in fields(self)[1:-1])
         return type(self)(trains, *(*by_step, own.free_s[:, :cells]))
-
-
-def seconds(column: str, zero: datetime) -> pl.Expr:
-    return (pl.col(column).dt.epoch("us") - round(zero.timestamp() * 1e6)) / 1e6
-
-
-def instant(seconds_s: pl.Expr, zero: datetime) -> pl.Expr:
-    since_1970_us = (seconds_s.fill_nan(None) * 1e3).round().cast(pl.Int64) * 1000
-    return (since_1970_us + round(zero.timestamp() * 1e6)).cast(pl.Datetime("us", "UTC"))
 
 
 def with_stopping_points(railway: Railway, stops: pl.DataFrame) -> Railway:
@@ -170,13 +162,8 @@ def _pin_departures(
     network: Network, trains: Trains, calls: Flags, left_s: Floats, off_s: Floats
 ) -> None:
     """A train also stands wherever it reverses or turns. It has left before its tail is clear."""
-    must = np.zeros((len(trains.paths), network.steps), bool)
-    for n, (path, laid) in enumerate(zip(trains.paths, network.line.courses, strict=True)):
-        must[n, : len(laid.route.circuits)] = [c.reverses for c in laid.route.circuits]
-        must[n, 0] |= path.from_rest
-        must[n, path.last - path.first] |= path.to_rest
     can = ~np.isnan(network.by_step(trains, network.stands[trains.path].astype(float)))
-    stands = (calls & can) | must[trains.path]
+    stands = (calls & can) | trains.turning(network.railway.track)
     next_s = np.column_stack((trains.order_s[:, 1:], off_s[:, -1]))
     left_s = np.where(np.isnan(left_s), np.fmin(next_s, off_s) - 10, left_s)
     trains.dwells_s[stands] = 0.0

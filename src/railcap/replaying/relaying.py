@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Integers
 from railcap.errors import InputError, choose_from
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.replaying.days import Day, as_fitted
 from railcap.replaying.trains import Trains
-from railcap.simulator.records import Integers
 
 
 def with_trains(day: Day, trains: Trains) -> Day:

@@ -9,7 +9,6 @@ import polars as pl
 
 from railcap.replaying.days import Day
 from railcap.replaying.network import Journeys
-from railcap.replaying.observed import instant
 from railcap.replaying.waits import find_waits
 
 
@@ -37,12 +36,11 @@ class Played:
         return cls(day, journeys, day.network.alone(day.trains))
 
     def runs(self) -> pl.DataFrame:
-        every = np.arange(len(self.day.trains))
-        return self.day.places(every, 0 * every).select(
+        return self.day.origins().select(
             pl.lit(self.day.service_date).alias("service_date"),
             "run_id",
             "route",
-            due_at=instant(pl.lit(pl.Series(self.day.trains.due_s)), self.day.zero),
+            due_at=self.day.instants(self.day.trains.due_s),
             journey_s=self.journeys.journey_s,
             knock_on_s=self.journeys.journey_s - self.alone.journey_s,
             energy_kwh=self.journeys.traffic.energy_kwh,
@@ -63,7 +61,7 @@ class Played:
             "route",
             "step",
             "circuit",
-            **{k: instant(pl.lit(pl.Series(s[there])), self.day.zero) for k, s in times_s.items()},
+            **{k: self.day.instants(s[there]) for k, s in times_s.items()},
             lost_s=(self.journeys.occupied_s - self.alone.occupied_s)[there].round(2),
         )
 

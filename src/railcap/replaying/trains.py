@@ -7,11 +7,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.railway.track import Circuit, Track
-from railcap.simulator.records import Floats, Integers
+from railcap.railway.train import Train
 from railcap.simulator.traffic import Driving
-
-Flags = NDArray[np.bool_]
 
 DRIVING = tuple(field.name for field in fields(Driving))
 AS_BUILT = np.array([field.default for field in fields(Driving)], np.float64)
@@ -31,6 +30,13 @@ class Path:
 
     def circuits(self, track: Track) -> tuple[Circuit, ...]:
         return track.route(self.route).circuits[self.first : self.last + 1]
+
+    def turns(self, track: Track) -> list[bool]:
+        """By step: whether the train must stand there, to reverse or between its vehicle's runs."""
+        turns = [circuit.reverses for circuit in self.circuits(track)]
+        turns[0] |= self.from_rest
+        turns[-1] |= self.to_rest
+        return turns
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,29 @@ class Trains:
     @property
     def last_step(self) -> Integers:
         return self.of_path(lambda path: path.last - path.first).astype(np.int64)
+
+    @property
+    def route(self) -> NDArray[np.generic]:
+        return self.of_path(lambda path: path.route)
+
+    @property
+    def from_rest(self) -> Flags:
+        return self.of_path(lambda path: path.from_rest).astype(bool)
+
+    def turning(self, track: Track) -> Flags:
+        """By train and step: where it reverses, or where its vehicle turns."""
+        by_path = np.zeros((len(self.paths), self.dwells_s.shape[1]), bool)
+        for own, path in zip(by_path, self.paths, strict=True):
+            own[: path.last - path.first + 1] = path.turns(track)
+        return by_path[self.path]
+
+    def starting_s(self, usual: Train) -> Floats:
+        """By train: how long after a signal clears it starts from a stand."""
+        own = [DRIVING.index("reaction_s"), DRIVING.index("start_up_s")]
+        return np.asarray(self.driving[:, own].sum(axis=1) + usual.reaction_s)
+
+    def copy(self) -> Self:
+        return self.only(np.arange(len(self)))
 
     def only(self, rows: Integers | Flags) -> Self:
         """Those rows, in that order. A vehicle whose last run is not before it comes unlinked."""

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.replaying.network import Journeys, Network
-from railcap.replaying.trains import Flags
-from railcap.simulator.records import Floats, Integers
 
 LEAST_S = 0.5
 _PASSED_ON_SHARE, _PASSED_ON_S = 0.5, 5.0  # a leader must be this late for its cause to carry over

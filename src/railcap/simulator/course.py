@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import inf, isfinite
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from railcap.arrays import Floats, Integers
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import ATO, Etcs, Lineside, MovingBlock
@@ -16,9 +17,9 @@ from railcap.railway.train import KMH, Train
 from railcap.simulator import etcs, geometry, records
 from railcap.simulator.authority import STAND_OFF_M, Authority, Restriction, authority_on
 from railcap.simulator.geometry import Leg
-from railcap.simulator.records import Floats, Records
+from railcap.simulator.ground import changes_of_ground_m, least_under, mean_pull_ms2, slopes_of
+from railcap.simulator.records import Records
 
-CURVE_RESISTANCE_M = 700.0  # a curve of this radius resists like a climb of 1‰
 # The run-in is long enough for a driver who brakes this gently and runs this fast.
 LEAST_BRAKING_SHARE, MOST_SPEED_SHARE = 0.25, 1.25
 
@@ -108,10 +109,10 @@ def _laid_out(
     np.minimum.at(entries_m, [h.cell.step for h in held], [h.enter_m for h in held])
     held, restrictions = _ahead_of(start_m, held, restrictions)
 
-    slopes = _slopes(grounds, train)
+    slopes = slopes_of(grounds, train)
     points = [start_m, 0.0, *stops_m.values(), *(m for h in held for m in h[1:])]
     points += [m for r in restrictions for m in r[:3]]
-    points += [m for leg in legs for m in _changes_of_ground_m(leg, train)]
+    points += [m for leg in legs for m in changes_of_ground_m(leg, train)]
     points += [m for a in authorities for zone in a.sighted or () for m in zone]
     at_m = np.unique(_rounded(points).clip(*_rounded([start_m, max(h.clear_m for h in held)])))
     segments = _segments(at_m, legs, authorities, train)
@@ -146,20 +147,12 @@ def _laid_out(
     return laid
 
 
-def _changes_of_ground_m(leg: Leg, train: Train) -> list[float]:
-    """Where the head is when it, or the tail, passes from one stretch to the next."""
-    if leg.ground is leg:
-        return []
-    heads_m = (m + back_m for m in leg.ground.joints_m for back_m in (0, train.length_m))
-    return [m for m in heads_m if leg.from_m < m < leg.until_m]
-
-
 def _rounded(positions_m: ArrayLike) -> Floats:
     """To a hundredth of a millimetre, so that two sums that should meet do."""
     return np.asarray(positions_m, dtype=np.float64).round(5)
 
 
-def _index(at_m: Floats, positions_m: ArrayLike) -> records.Integers:
+def _index(at_m: Floats, positions_m: ArrayLike) -> Integers:
     return np.asarray(np.searchsorted(at_m, _rounded(positions_m)))
 
 
@@ -250,51 +243,25 @@ def _ahead_of(
     return held[behind:], _within(restrictions, start_m, inf, -behind)
 
 
-def _under(leg: Leg, values: Floats, heads_m: Floats, length_m: float) -> Floats:
-    """The least of a value by circuit, under a train. The end circuits go on beyond the leg."""
-    inner_m = np.array(leg.joints_m[1:-1])
-    head, tail = (np.searchsorted(inner_m, heads_m - back_m) for back_m in (0, length_m))
-    least = values[head]
-    for ahead in range(int((head - tail).max(initial=0))):
-        least = np.minimum(least, values[np.minimum(tail + ahead, head)])
-    return least
-
-
-def _mean_pull_ms2(leg: Leg, heads_m: Floats, train: Train) -> Floats:
-    """Gradient and curve resistance, averaged over the train's length."""
-    permille = [
-        c.gradient_permille + CURVE_RESISTANCE_M / abs(c.curve_radius_m or inf)
-        for c in leg.circuits
-    ]
-    joints_m = np.array(leg.joints_m)
-    joints_m[0] -= train.length_m
-    joints_m[-1] += train.length_m + 1
-    rise = np.concatenate(([0], np.cumsum(np.diff(joints_m) * permille)))
-    across = np.interp(heads_m, joints_m, rise) - np.interp(
-        heads_m - train.length_m, joints_m, rise
-    )
-    return np.asarray(across / train.length_m * train.pull_ms2(1.0))
-
-
 def _segments(at_m: Floats, legs: list[Leg], authorities: list[Authority], train: Train) -> Records:
     segments = np.zeros(len(at_m), records.SEGMENT)
-    segments["at_m"], segments["gate_ms"], segments["stop"] = at_m, inf, records.NO_STOP
+    segments["at_m"], segments["target_ms"], segments["stop"] = at_m, inf, records.NO_STOP
     ends_m = np.append(at_m[1:], at_m[-1] + 1)
     for leg, authority in zip(legs, authorities, strict=True):
         span = slice(*_index(at_m, [leg.from_m, leg.until_m]))
         part, middles_m = segments[span], (at_m[span] + ends_m[span]) / 2
         limits_ms = np.minimum([c.speed_limit_ms for c in leg.ground.circuits], train.max_speed_ms)
-        limits_ms = _under(leg.ground, limits_ms, middles_m, train.length_m)
+        limits_ms = least_under(leg.ground, limits_ms, middles_m, train.length_m)
         if codes := authority.clear_codes:
             inner_m = np.array(leg.joints_m[1:-1])
             ceilings_ms = np.array([code.ceiling_kmh * KMH for code in codes])
             limits_ms = np.minimum(limits_ms, ceilings_ms[np.searchsorted(inner_m, middles_m)])
             targets_ms = np.array([code.target_kmh * KMH for code in codes[:-1]])
             met = (inner_m > max(leg.from_m, at_m[0])) & (inner_m < leg.until_m)
-            segments["gate_ms"][_index(at_m, inner_m[met])] = targets_ms[met]
+            segments["target_ms"][_index(at_m, inner_m[met])] = targets_ms[met]
         part["limit_ms"] = limits_ms
         first, last = (
-            _mean_pull_ms2(leg.ground, m[span], train) * (middles_m > 0) for m in (at_m, ends_m)
+            mean_pull_ms2(leg.ground, m[span], train) * (middles_m > 0) for m in (at_m, ends_m)
         )
         part["pull_ms2"], part["pull_rise"] = first, (last - first) / (ends_m - at_m)[span]
         if authority.sighted is None:
@@ -318,25 +285,6 @@ def _mark_stops(
             raise InputError(place, cause, "Give each platform a stop_m of its own.")
         segments["stop"][k] = columns.get(step, records.PLAIN_REVERSAL)
         segments["reverses"][k] = route.circuits[step].reverses
-
-
-def _slopes(legs: list[Leg], train: Train) -> Records:
-    """ETCS takes the lowest gradient under the train."""
-    starts, gradients = [], []
-    for leg in legs:
-        joints_m = np.array(leg.joints_m)
-        from_m = leg.from_m if isfinite(leg.from_m) else 0.0
-        at_m = np.unique(np.concatenate((joints_m, joints_m + train.length_m)).clip(from_m))
-        at_m = at_m[at_m < leg.until_m]
-        permille = np.array([circuit.gradient_permille for circuit in leg.circuits])
-        starts.append(at_m)
-        gradients.append(_under(leg, permille, at_m + 1e-6, train.length_m))
-    slopes = np.zeros(sum(map(len, starts)), records.SLOPE)
-    slopes["at_m"] = np.concatenate(starts)
-    pulls_ms2 = np.concatenate(gradients) * train.pull_ms2(1.0)
-    slopes["safe_ms2"] = train.emergency_braking_ms2 + pulls_ms2
-    slopes["absorbed"][1:] = np.cumsum(np.diff(slopes["at_m"]) * slopes["safe_ms2"][:-1])
-    return slopes
 
 
 def _cell_records(held: list[_Held], at_m: Floats) -> Records:

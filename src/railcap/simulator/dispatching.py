@@ -16,9 +16,10 @@ Invariants:
 
 from math import inf
 
+from railcap.arrays import Integers
 from railcap.simulator.driving import Way
 from railcap.simulator.motion import equation
-from railcap.simulator.records import FREE, KEPT, TICKET, Integers, Records
+from railcap.simulator.records import FREE, KEPT, TICKET, Records
 
 
 @equation

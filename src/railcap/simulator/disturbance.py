@@ -7,13 +7,13 @@ from math import ceil, isfinite
 import numpy as np
 from numpy.typing import ArrayLike
 
+from railcap.arrays import Floats
 from railcap.railway.codes import SpeedCode
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Route, stopping_point_m
 from railcap.railway.train import Train
 from railcap.simulator.course import Course, course
-from railcap.simulator.records import Floats
 from railcap.simulator.running import Run, dwell_row, run
 from railcap.simulator.stairway import Stairway, minimum_headway
 from railcap.simulator.traffic import STEP_S, Line
@@ -188,11 +188,10 @@ def disturbance_curve(
     step: int,
     *,
     through: bool = False,
-    train: Train | str | None = None,
     step_s: float = STEP_S,
 ) -> DisturbanceCurve | None:
     """Of a follower that starts from the station before, or that runs `through` it."""
-    met = meeting(railway, route, step, through=through, train=train, step_s=step_s)
+    met = meeting(railway, route, step, through=through, step_s=step_s)
     return met.curve() if met else None
 
 

@@ -17,6 +17,7 @@ Invariants:
 from math import inf, isnan, nan, sqrt
 from typing import NamedTuple
 
+from railcap.arrays import Floats
 from railcap.simulator.motion import (
     ON_EBD,
     ON_JOINT_M,
@@ -51,7 +52,6 @@ from railcap.simulator.records import (
     STUCK,
     USUAL_GAP,
     WAITS,
-    Floats,
     Records,
 )
 
@@ -109,7 +109,7 @@ def _plan(train: Driven, segments: Records, stops: Floats, work: Floats) -> None
     for k in range(len(segments) - 1, -1, -1):
         work[STAND, k], work[HORIZON, k], work[PASSED, k] = stand_m, horizon_m, nan
         segment = segments[k]
-        speed = min(segment.limit_ms, segment.gate_ms) * train.share
+        speed = min(segment.limit_ms, segment.target_ms) * train.share
         if _calls(course, segments, k, stops):
             speed = 0.0
             waives = course.waives_at_end if k == course.terminus else course.waives

@@ -16,8 +16,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.simulator.course import Course
-from railcap.simulator.records import Floats, Integers, Records
+from railcap.simulator.records import Records
 
 Foes = dict[int, frozenset[int]]  # by row of a course's cells: the courses of its foes there
 
@@ -42,7 +43,7 @@ def mark_gates(courses: Sequence[Course], cells: Sequence[Records]) -> None:
         own["reach"][:under] = under
 
 
-def _has_several(ids: Integers, others: Integers) -> np.ndarray[tuple[int], np.dtype[np.bool_]]:
+def _has_several(ids: Integers, others: Integers) -> Flags:
     size = ids.max() + 2
     return np.bincount(np.unique(ids * size + others + 1) // size, minlength=size) > 1
 

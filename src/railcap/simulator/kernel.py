@@ -17,22 +17,12 @@ Invariants:
 
 from math import inf, isnan
 
+from railcap.arrays import Floats, Integers
 from railcap.compiled import cached_kernel
 from railcap.simulator import dispatching
 from railcap.simulator.driving import Leave, drive, unmeet
 from railcap.simulator.motion import equation, inlined
-from railcap.simulator.records import (
-    DUE,
-    EMPTY,
-    ENDED,
-    FREE,
-    RUNNING,
-    TICKET,
-    WAITS,
-    Floats,
-    Integers,
-    Records,
-)
+from railcap.simulator.records import DUE, EMPTY, ENDED, FREE, RUNNING, TICKET, WAITS, Records
 from railcap.simulator.runs import accept, admit, retire
 from railcap.simulator.scene import (
     AHEAD,

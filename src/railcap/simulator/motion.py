@@ -19,9 +19,10 @@ from typing import Any, NamedTuple, cast
 
 from numba import njit
 
+from railcap.arrays import Floats
 from railcap.compiled import Function
 from railcap.simulator.etcs import COASTING_ACCELERATION_MS2
-from railcap.simulator.records import Floats, Records
+from railcap.simulator.records import Records
 
 TINY = 1e-7  # of a metre, a second or a m/s
 ON_JOINT_M = 5e-7

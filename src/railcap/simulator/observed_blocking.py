@@ -13,11 +13,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.arrays import Floats, Integers
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
-from railcap.simulator.records import Floats, Integers
 from railcap.simulator.traffic import Line, Traffic
 
 _PLANNED_DWELL_S = 30.0  # any will do, since it is stretched to the observed one

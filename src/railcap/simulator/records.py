@@ -7,10 +7,7 @@ reversal, and are negative on the run-in of a train that enters at speed.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 Records = Any  # an array of one of the types below, whose fields Numba reads as attributes
 
 EFFORT_STEP_MS = 0.1  # between the entries of a train's table of tractive effort
@@ -22,7 +19,7 @@ def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
 
 
 # A stretch in which nothing changes, from at_m to the next one's.
-#   gate_ms      the most allowed at at_m, over and above the limit
+#   target_ms    the most that a speed code allows at at_m, over and above the limit
 #   pull_ms2     deceleration by gradient and curves at at_m, which grows by pull_rise a metre
 #   stop         the column of dwells for a stopping point at at_m; NO_STOP; or PLAIN_REVERSAL
 #   informed     whether the driver learns here that a restriction has been lifted
@@ -30,7 +27,7 @@ def _record(floats: str, integers: str = "") -> np.dtype[np.void]:
 #   leaves       the step whose circuit the head leaves at at_m, or -1
 #   cell         at a stopping point, the cell under the head
 SEGMENT = _record(
-    "at_m limit_ms gate_ms pull_ms2 pull_rise", "stop reverses informed slope leaves cell"
+    "at_m limit_ms target_ms pull_ms2 pull_rise", "stop reverses informed slope leaves cell"
 )
 NO_STOP = -1
 PLAIN_REVERSAL = -2

@@ -6,8 +6,8 @@ from math import inf, nan
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.simulator.course import Course
-from railcap.simulator.records import Floats
 from railcap.simulator.stairway import Stairway
 from railcap.simulator.traffic import AS_BUILT, STEP_S, Driving, Line, Traffic
 

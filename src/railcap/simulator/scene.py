@@ -2,14 +2,10 @@
 
 from typing import NamedTuple
 
+from railcap.arrays import Floats, Integers
 from railcap.simulator.driving import Way
 from railcap.simulator.motion import Driven, equation, inlined
-from railcap.simulator.records import (
-    EFFORT_STEP_MS,
-    Floats,
-    Integers,
-    Records,
-)
+from railcap.simulator.records import EFFORT_STEP_MS, Records
 
 DONE, FAILED, CROWDED, DEADLOCKED = range(4)  # CROWDED: it needs more slots
 NOW, AHEAD = range(2)

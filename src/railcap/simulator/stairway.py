@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from railcap.arrays import Floats, Integers
 from railcap.simulator.course import Course
-from railcap.simulator.records import Floats, Integers
 from railcap.simulator.traffic import Line
 
 

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats, Integers
 from railcap.project.synth import SynthSettings, TurnSettings
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.codes import SpeedCode
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
 from railcap.simulator.course import Course, course
-from railcap.simulator.records import Floats, Integers
 from railcap.simulator.synthetic_traffic import Trains, draw_day, require_size, turns_of
 from railcap.simulator.traffic import PRECEDENCE_S, Dispatching, Driving, Line
 

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
+from railcap.arrays import Floats, Integers
 from railcap.errors import InputError
 from railcap.project.synth import SYNTH_FILE, FlowSettings, SynthSettings, TurnSettings
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.railway import Railway
-from railcap.simulator.records import Floats, Integers
 
 _Z_95 = 1.6448536269514722
 _MOST_DEVIATIONS = 3.5  # draws are cut off here, so that no dwell is absurd

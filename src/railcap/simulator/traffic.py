@@ -10,13 +10,14 @@ from math import inf, nan
 from typing import cast
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.errors import InputError
 from railcap.simulator import kernel, records
 from railcap.simulator.course import LEAST_BRAKING_SHARE, MOST_SPEED_SHARE, Course
 from railcap.simulator.gates import mark_gates
-from railcap.simulator.records import Floats, Integers, Records
+from railcap.simulator.records import Records
 from railcap.simulator.scene import CROWDED
 
 STEP_S = 0.5
@@ -83,7 +84,7 @@ class Traffic:
     outcomes: Records
 
     @property
-    def hindered(self) -> NDArray[np.bool_]:
+    def hindered(self) -> Flags:
         """Whether it met an aspect, code or braking curve that it would not have met alone."""
         return np.asarray(self.outcomes["critical"] >= 0)
 

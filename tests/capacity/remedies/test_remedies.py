@@ -117,7 +117,7 @@ def test_the_typical_day_lasts_until_the_dwells_have_moved(small_results):
             return pl.concat(frame.with_columns(service_date=day(n)) for n in window)
 
         later = pl.col("service_date") >= day(longer_from)
-        longer = days(stops).with_columns(pl.col("needed_s") + 10 * later).lazy()
+        longer = days(stops).with_columns(pl.col("needed_dwell_s") + 10 * later).lazy()
         window = Window(days(runs).lazy(), longer, days(checks), project.railway, project.periods)
         return window.typical_day(project.sections[0])
 

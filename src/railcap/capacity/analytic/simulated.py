@@ -12,13 +12,13 @@ from math import ceil
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.capacity.analytic.study import Results, Row
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import Lineside
 from railcap.railway.track import Circuit, Route, Track
 from railcap.railway.train import KMH, Train
 from railcap.simulator.course import course
-from railcap.simulator.records import Floats
 from railcap.simulator.traffic import Line
 
 _QUEUE = 12  # trains enough for a steady state

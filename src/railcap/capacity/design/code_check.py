@@ -13,13 +13,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.capacity.design.distances import NEVER_M, BrakingDistances, braking_distances_of
 from railcap.railway.braking import BrakingRules
 from railcap.railway.codes import CodeTable, SpeedCode
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Route
-from railcap.simulator.records import Floats
 
 TOLERANCE_M = 0.005  # less than any survey can tell
 PASSES, AS_BASE, WORSE, FAILS = "passes", "as base", "worse than base", "fails"

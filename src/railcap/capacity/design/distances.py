@@ -5,12 +5,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from railcap.arrays import Floats
 from railcap.railway.braking import BrakingRules, Points
 from railcap.railway.signalling import BrakingCurves
 from railcap.railway.train import KMH, Train
 from railcap.simulator.course import effort_ms2
 from railcap.simulator.etcs import braking_distances
-from railcap.simulator.records import Floats
 
 NEVER_M = 1e6  # stands for a train that its brakes cannot hold
 _GRADIENTS_PERMILLE = np.arange(-150.0, 151.0)

@@ -1,8 +1,8 @@
 """How far the free joints may go. A layout is an array of their shifts."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.capacity.design.code_check import Overruns
 from railcap.capacity.design.distances import BrakingDistances
 from railcap.railway.braking import BrakingRules
@@ -10,13 +10,10 @@ from railcap.railway.design import JointSearch
 from railcap.railway.railway import Railway
 from railcap.railway.signalling import Lineside, SpeedCodes
 from railcap.railway.track import Route, stopping_point_m
-from railcap.simulator.records import Floats, Integers
 
 # A stopping point stays this far from the joints, if it is now: trains do not stop to the metre.
 STOP_MARGIN_M = 10.0
 _ROUNDING_M = 1e-4
-
-Flags = NDArray[np.bool_]
 
 
 class Limits:

@@ -15,12 +15,12 @@ from itertools import combinations, product
 import numpy as np
 import polars as pl
 
-from railcap.capacity.design.limits import Flags, Limits
+from railcap.arrays import Flags, Floats
+from railcap.capacity.design.limits import Limits
 from railcap.capacity.design.trials import Trials
 from railcap.railway.braking import BrakingRules
 from railcap.railway.design import JointSearch
 from railcap.railway.railway import Railway
-from railcap.simulator.records import Floats
 
 STEP_M = 0.1  # shifts are multiples of this
 WORTH_A_JOINT_S = 0.005  # of T_RD; a joint that gains less stays where it is

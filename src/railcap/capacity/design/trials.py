@@ -8,11 +8,11 @@ from math import inf
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats
 from railcap.railway.design import JointSearch
 from railcap.railway.joints import move_joints
 from railcap.railway.railway import Railway
 from railcap.simulator.disturbance import disturbance_curve
-from railcap.simulator.records import Floats
 
 # Joints further than this from the track between two stations are taken not to bear on it.
 REACH_M = 2000.0

@@ -5,12 +5,10 @@ from functools import partial
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from railcap.arrays import Floats
 from railcap.simulator.disturbance import t_r_from_sweep
 from railcap.warehouse.tables.disturbed import SIMULATED_CURVES
-
-Floats = NDArray[np.float64]
 
 ESTIMATED = "estimated"
 _SHIFTS_S = np.array(sorted(np.arange(-60, 60.5, 0.5), key=abs))  # of equals, the least is taken

@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from railcap.capacity.disturbed.fitting import Floats, running_times_s, t_btp_of
+from railcap.arrays import Floats
+from railcap.capacity.disturbed.fitting import running_times_s, t_btp_of
 from railcap.capacity.disturbed.sampling import AS_MODELLED, READINGS, Sample
 from railcap.warehouse.tables.disturbed import BASE_CAPACITY
 

@@ -16,13 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from railcap.capacity.disturbed.fitting import (
-    ESTIMATED,
-    Floats,
-    running_times_s,
-    shift_s,
-    t_btp_of,
-)
+from railcap.arrays import Floats
+from railcap.capacity.disturbed.fitting import ESTIMATED, running_times_s, shift_s, t_btp_of
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import ALL
 

@@ -14,8 +14,8 @@ from itertools import compress, groupby
 
 import numpy as np
 
+from railcap.arrays import Flags, Integers
 from railcap.capacity.fuzzy.services import MovingStairway
-from railcap.capacity.uic406.cycle_time import Flags, Integers
 
 
 @dataclass(frozen=True)

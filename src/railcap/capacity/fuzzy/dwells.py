@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from railcap.capacity.uic406.cycle_time import Floats
+from railcap.arrays import Floats
 from railcap.project.capacity import CapacitySettings
 from railcap.railway.calendar import ALL
 from railcap.railway.dwell import FuzzyDwell

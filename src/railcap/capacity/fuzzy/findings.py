@@ -5,12 +5,12 @@ from dataclasses import asdict
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.capacity.fuzzy.dwells import Dwells
 from railcap.capacity.fuzzy.model import Model
 from railcap.capacity.fuzzy.monte_carlo import knock_on
 from railcap.capacity.fuzzy.questions import ALPHAS, capacity_tph, cut_at
 from railcap.capacity.fuzzy.sensitivity import vary_dwells
-from railcap.capacity.uic406.cycle_time import Floats
 from railcap.project.capacity import CapacitySettings
 from railcap.railway.calendar import ALL
 from railcap.railway.railway import Railway

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railcap.capacity.uic406.cycle_time import Flags, Floats, Integers
+from railcap.arrays import Flags, Floats, Integers
 
 # A longer gap between trains is a break in the service, and no headway.
 LONGEST_HEADWAY_S = 3600

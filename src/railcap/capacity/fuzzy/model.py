@@ -9,6 +9,7 @@ from itertools import groupby, permutations
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats, Integers
 from railcap.capacity.fuzzy.crossings import crossing_legs
 from railcap.capacity.fuzzy.dwells import Dwells, PlatformDwell
 from railcap.capacity.fuzzy.mix import mix_of
@@ -16,7 +17,6 @@ from railcap.capacity.fuzzy.passages import Passages, observed_passages, planned
 from railcap.capacity.fuzzy.pattern_cycle import Deadlock, PatternCycle
 from railcap.capacity.fuzzy.questions import FuzzyCapacity
 from railcap.capacity.fuzzy.services import MovingStairway, Service, moving_stairway
-from railcap.capacity.uic406.cycle_time import Floats, Integers
 from railcap.capacity.uic406.planned import course_of
 from railcap.capacity.uic406.traffic import Traffic
 from railcap.railway.calendar import ALL, Periods

@@ -12,11 +12,11 @@ from math import sqrt
 
 import numpy as np
 
+from railcap.arrays import Floats, Integers
 from railcap.capacity.fuzzy.dwells import Dwells
 from railcap.capacity.fuzzy.model import Model, calls_among
 from railcap.capacity.fuzzy.pattern_cycle import PatternCycle
 from railcap.capacity.fuzzy.services import Service, moving_stairway
-from railcap.capacity.uic406.cycle_time import Floats, Integers
 from railcap.capacity.uic406.planned import course_of
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats, Integers
 from railcap.capacity.fuzzy.services import Service
-from railcap.capacity.uic406.cycle_time import Floats, Integers
 from railcap.capacity.uic406.traffic import Traffic, codes
 from railcap.railway.calendar import Periods
 from railcap.railway.sections import Section

@@ -11,10 +11,11 @@ from heapq import heappop, heappush
 
 import numpy as np
 
+from railcap.arrays import Floats, Integers
 from railcap.capacity.fuzzy.crossings import Legs, whole_runs
 from railcap.capacity.fuzzy.services import MovingStairway
 from railcap.capacity.uic406.compression import circuit_order, link
-from railcap.capacity.uic406.cycle_time import Cycle, Floats, Integers, Links, shortest_cycle
+from railcap.capacity.uic406.cycle_time import Cycle, Links, shortest_cycle
 
 # A search that is cut short returns its bound, so a cut is then too wide, and never too narrow.
 MOST_TRIALS = 200

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from railcap.capacity.uic406.cycle_time import Floats, Integers
+from railcap.arrays import Floats, Integers
 from railcap.railway.timetable import Trip
 from railcap.railway.track import Route
 from railcap.simulator.course import Course

@@ -14,6 +14,7 @@ from railcap.files.names import loose
 from railcap.railway.railway import Railway
 from railcap.railway.timetable import Timetable, Trip
 from railcap.railway.track import Track
+from railcap.warehouse.instants import seconds
 
 ENTRY = "\0"  # before the route's name
 
@@ -146,7 +147,3 @@ def _with_queues(stops: pl.DataFrame) -> pl.DataFrame:
         .with_columns(queue=(~pl.col("queued")).cum_sum().over(place))
         .with_columns(queue=pl.len().over(*place, "queue"))
     )
-
-
-def seconds(column: str, day_start: datetime) -> pl.Expr:
-    return (pl.col(column).dt.epoch("us") - round(day_start.timestamp() * 1e6)) / 1e6

@@ -8,19 +8,13 @@ import numpy as np
 import polars as pl
 
 from railcap.capacity.punctuality import pooled
-from railcap.capacity.punctuality.calls import (
-    ENTRY,
-    Trains,
-    observed_trains,
-    planned_trains,
-    seconds,
-)
+from railcap.capacity.punctuality.calls import ENTRY, Trains, observed_trains, planned_trains
 from railcap.capacity.punctuality.matching import match
 from railcap.railway.calendar import Periods
 from railcap.railway.railway import Railway
 from railcap.railway.timetable import Span, Timetable
+from railcap.warehouse.instants import instant, seconds
 from railcap.warehouse.periods import period_of
-from railcap.warehouse.schema import INSTANT
 
 # A log that begins or ends within this of the timetable's trains has seen the whole service.
 LULL_S = 1800
@@ -50,7 +44,7 @@ def compare_day(
     blind_s = _blind_s(planned.calls, outages, day_rows, start)
 
     def period(column: str) -> pl.Expr:
-        return period_of(_instant(column, start), periods, [timetable.date])
+        return period_of(instant(pl.col(column), start), periods, [timetable.date])
 
     calls = (
         planned.calls.with_columns(
@@ -79,11 +73,6 @@ def compare_day(
         _trip_matches(calls, planned, extras, blind_s, start),
         pooled.regularity(*headways),
     )
-
-
-def _instant(column: str | pl.Expr, start: datetime) -> pl.Expr:
-    time_s = pl.col(column) if isinstance(column, str) else column
-    return ((time_s * 1e6).round().cast(pl.Int64) + round(start.timestamp() * 1e6)).cast(INSTANT)
 
 
 def _touches(from_s: pl.Expr, until_s: pl.Expr, spans_s: Sequence[Span]) -> pl.Expr:
@@ -142,7 +131,7 @@ def _punctuality(calls: pl.DataFrame, start: datetime) -> pl.DataFrame:
     rows = calls.with_columns(
         trip="name",
         event=pl.when(arrival).then(pl.lit("arrival")).otherwise(pl.lit("departure")),
-        planned_at=_instant(pl.when(arrival).then(arrives_s).otherwise(departs_s), start),
+        planned_at=instant(pl.when(arrival).then(arrives_s).otherwise(departs_s), start),
         planned_dwell_s=pl.when(given="both").then(departs_s - arrives_s),
         dwell_s=pl.when(pl.col("doubt").is_null() & ~waited.fill_null(False)).then("dwell_s"),
         planned_running_s=pl.when(~first).then(
@@ -186,7 +175,7 @@ def _trip_matches(
     )
     extra = extras.select("run_id", "route", "first_s", status=pl.lit("extra"))
     both = pl.concat([rows, extra], how="diagonal")
-    return both.with_columns(first_at=_instant("first_s", start))
+    return both.with_columns(first_at=instant(pl.col("first_s"), start))
 
 
 def _directed(stops: pl.DataFrame, calls: pl.DataFrame) -> pl.DataFrame:

@@ -17,9 +17,9 @@ import polars as pl
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
+from railcap.arrays import Flags, Floats
 from railcap.capacity.punctuality.calls import Trains
 from railcap.capacity.uic406.conflicts import expand
-from railcap.capacity.uic406.cycle_time import Flags, Floats
 from railcap.capacity.uic406.traffic import codes
 
 # How early and how late a run may be: by time, and by number.

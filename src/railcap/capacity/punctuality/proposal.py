@@ -18,8 +18,7 @@ import polars as pl
 from railcap.capacity.uic406.planned import run_timetable, simulate
 from railcap.errors import InputError
 from railcap.files.names import shown
-from railcap.files.text import assumed_code_page
-from railcap.project.project import Project
+from railcap.project.project import Project, code_page_of
 from railcap.project.timetable.settings import TimetableSettings
 from railcap.railway.timetable import Trip
 from railcap.railway.track import Track
@@ -41,8 +40,8 @@ class Proposal:
     def __init__(
         self, given: TimetableSettings | Literal["project"], project: Project, file: File
     ) -> None:
-        railway, logs, place = project.railway, project.settings.logs, f"{file.name}, timetable"
-        with assumed_code_page(logs.encoding if logs else None):
+        railway, place = project.railway, f"{file.name}, timetable"
+        with code_page_of(project.settings):
             timetable = (
                 project.timetable
                 if given == "project"
@@ -169,7 +168,7 @@ class _Observed:
         for incident in find_incidents(day.network, trains):
             trains = incident.removed_from(trains)
         self.trains, self.track = trains, day.railway.track
-        self.routes = trains.of_path(lambda path: path.route)
+        self.routes = trains.route
         there = np.nonzero(~np.isnan(trains.dwells_s))
         stops = day.places(*there).with_columns(dwell_s=trains.dwells_s[there])
         self.usual_s = {

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats
 from railcap.capacity.remedies.saturation import limit_of, saturated
 from railcap.replaying.network import Network
-from railcap.replaying.trains import Flags, Trains
-from railcap.simulator.records import Floats
+from railcap.replaying.trains import Trains
 
 LEAST_TRAINS = 10  # in a day's period; fewer show neither a mix nor a spread of dwells
 _ENOUGH_TRAINS = 60  # a shorter period is repeated, or its first and last train would decide

@@ -5,6 +5,7 @@ from itertools import islice, tee
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.capacity.design.layouts import Freedom
 from railcap.capacity.remedies.judging import Judge, Remedy, merged
 from railcap.capacity.remedies.redesign import Redesign
@@ -14,7 +15,6 @@ from railcap.railway.braking import BrakingRules
 from railcap.railway.signalling import ATO, Etcs, MovingBlock, SpeedCodes
 from railcap.replaying.changes import by_station, kinds_of
 from railcap.replaying.days import Day
-from railcap.simulator.records import Floats
 
 Combination = tuple[Remedy, ...]
 

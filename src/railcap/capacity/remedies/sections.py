@@ -11,12 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from railcap.arrays import Integers
 from railcap.railway.sections import Section
 from railcap.railway.track import Circuit
 from railcap.replaying.days import Day
 from railcap.replaying.relaying import with_trains
 from railcap.replaying.trains import DRIVING, Path
-from railcap.simulator.records import Integers
 
 MARGIN_M = 600.0
 
@@ -59,7 +59,7 @@ def within(day: Day, section: Section) -> Day:
     cut = replace(cut, follows=np.full(len(cut), -1))
     cut.driving[first > 0, DRIVING.index("entry")] = 1.0
     # A vehicle's layover is no dwell that it needs: its run begins when that is over.
-    turns = cut.of_path(lambda path: path.from_rest).astype(bool)
+    turns = cut.from_rest
     cut.dwells_s[turns, 0] = 0.0
     part = replace(day, trains=cut)
     # Each is due at the run-in as it came, and reaches the section as much later as it did alone.

@@ -5,14 +5,13 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags
 from railcap.capacity.remedies.curve import LEAST_TRAINS, Service
 from railcap.capacity.remedies.sections import within
 from railcap.railway.calendar import ALL, Periods
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.replaying.days import Day, fitted_days
-from railcap.replaying.observed import instant
-from railcap.replaying.trains import Flags
 from railcap.warehouse.periods import period_of
 
 _BUSY_SHARE = 0.85  # of the busiest day's trains
@@ -90,7 +89,7 @@ class Window:
     def _among(self, day: Day, period: str) -> Flags:
         if period == ALL:
             return np.ones(len(day.trains), bool)
-        due_at = instant(pl.lit(pl.Series(day.trains.due_s)), day.zero)
+        due_at = day.instants(day.trains.due_s)
         periods = pl.select(period_of(due_at, self._periods, [day.service_date])).to_series()
         return (periods == period).to_numpy()
 
@@ -105,13 +104,13 @@ class Window:
             return None
         busy = [day for day, count in trains.items() if abs(count / most - 1) <= 1 - _BUSY_SHARE]
         recent = pl.col("service_date").is_in(list(trains)[-_RECENT_DAYS:])
-        dwell_s = pl.col("needed_s")
+        dwell_s = pl.col("needed_dwell_s")
         usual_s = dwell_s.filter(recent).median().over("station")
         apart = (
             self._stops.filter(
                 pl.col("service_date").is_in(busy), pl.col("circuit").is_in(section.circuits)
             )
-            .drop_nulls(("station", "needed_s"))
+            .drop_nulls(("station", "needed_dwell_s"))
             .group_by("service_date", "station")
             .agg(dwell_s.mean().round(2))
             .with_columns(apart=(dwell_s - usual_s).abs() / (_USUAL_SHARE * usual_s).clip(_USUAL_S))

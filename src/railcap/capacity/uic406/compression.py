@@ -11,7 +11,8 @@ from math import isnan
 
 import numpy as np
 
-from railcap.capacity.uic406.cycle_time import Floats, Integers, Links, shortest_cycle
+from railcap.arrays import Floats, Integers
+from railcap.capacity.uic406.cycle_time import Links, shortest_cycle
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,9 @@ time to the ratio of each chain that Bellman-Ford relaxation shows to be too lon
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.compiled import cached_kernel
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 # Far above the rounding error of a day's sums, and far below any recorder's resolution.
 TOLERANCE_S = 1e-7

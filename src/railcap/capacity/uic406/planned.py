@@ -8,9 +8,9 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Integers
 from railcap.capacity.uic406.compression import circuit_order, link
 from railcap.capacity.uic406.conflicts import LEAST_OVERLAP_S, overlapping
-from railcap.capacity.uic406.cycle_time import Integers
 from railcap.capacity.uic406.to_time import Timed, run_to_time
 from railcap.capacity.uic406.track_choice import CONFLICT, choose
 from railcap.capacity.uic406.traffic import codes

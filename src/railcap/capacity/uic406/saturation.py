@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railcap.arrays import Floats
 from railcap.capacity.uic406.compression import Stairways, compress
-from railcap.capacity.uic406.cycle_time import Floats
 
 # Keeps an inserted path clear of its neighbours whatever the rounding.
 CLEARANCE_S = 1e-5

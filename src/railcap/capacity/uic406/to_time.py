@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railcap.capacity.uic406.cycle_time import Floats, Integers
+from railcap.arrays import Floats, Integers
 from railcap.railway.timetable import Trip
 from railcap.simulator.course import Course
 from railcap.simulator.traffic import Driving, Line

@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.capacity.uic406.compression import Stairways
-from railcap.capacity.uic406.cycle_time import Flags, Floats, Integers
 from railcap.railway.calendar import Window
 from railcap.railway.sections import Section
 from railcap.railway.track import Track

@@ -8,6 +8,7 @@ fault of the recorder is no finding about the codes.
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.codes.timelines import (
     Codes,
     Held,
@@ -17,7 +18,7 @@ from railcap.logs.codes.timelines import (
     read_held,
     texts,
 )
-from railcap.logs.following.layout import Flags, Floats, Ints, lay_out
+from railcap.logs.following.layout import lay_out
 from railcap.logs.following.series import either, instants, opens, seconds
 from railcap.railway.calendar import Window
 from railcap.railway.signalling import SpeedCodes
@@ -96,7 +97,7 @@ def find_contradictions(
     )
 
 
-def _trusted_until(codes: Codes, rows: Ints, held: Held, outages: pl.DataFrame) -> Floats:
+def _trusted_until(codes: Codes, rows: Integers, held: Held, outages: pl.DataFrame) -> Floats:
     """How long each code can be judged: until the next, the log's end or an outage.
 
     If the next is the same code, a row between them was lost, so it is judged only as logged.
@@ -113,7 +114,12 @@ def _trusted_until(codes: Codes, rows: Ints, held: Held, outages: pl.DataFrame) 
 
 
 def _in_fringe(
-    held: Held, circuit: Ints, at: Floats, early_s: float, late_s: float, wide_s: float = REPAIRED_S
+    held: Held,
+    circuit: Integers,
+    at: Floats,
+    early_s: float,
+    late_s: float,
+    wide_s: float = REPAIRED_S,
 ) -> Flags:
     """Whether each circuit may have counted as occupied then."""
     latest = held.timeline.latest(circuit, at + early_s + wide_s)
@@ -125,7 +131,9 @@ def _in_fringe(
     return there
 
 
-def _first_core(held: Held, circuit: Ints, times: Floats, early_s: float, late_s: float) -> Floats:
+def _first_core(
+    held: Held, circuit: Integers, times: Floats, early_s: float, late_s: float
+) -> Floats:
     """When, between two times, each circuit first certainly counted as occupied; or NaN."""
     before = held.timeline.latest(circuit, times[0] - late_s)
     after = np.where(before >= 0, before + 1, np.searchsorted(held.circuit, circuit))

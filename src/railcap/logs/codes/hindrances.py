@@ -10,6 +10,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.codes.timelines import (
     Codes,
     Held,
@@ -19,7 +20,7 @@ from railcap.logs.codes.timelines import (
     read_held,
     texts,
 )
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout, lay_out
+from railcap.logs.following.layout import Layout, lay_out
 from railcap.logs.following.series import (
     closes,
     either,
@@ -45,13 +46,13 @@ NOTICEABLE_S = 3.0  # more than drivers differ by between two stops (assumed)
 class _Pieces:
     """Each run's way, cut at joints and stops: one piece is on one circuit and in one leg."""
 
-    row: Ints  # in the day's occupations
-    leg: Ints
-    place: Ints
+    row: Integers  # in the day's occupations
+    leg: Integers
+    place: Integers
     start: Floats
     end: Floats
-    stop_before: Ints  # in the stops, where the piece begins with a departure; else -1
-    stop_after: Ints
+    stop_before: Integers  # in the stops, where the piece begins with a departure; else -1
+    stop_after: Integers
     sound_start: Flags
     sound_end: Flags
 
@@ -136,7 +137,7 @@ def _clear(codes: Codes, layout: Layout, signalling: SpeedCodes | None) -> Float
 
 def _restrictions(
     pieces: _Pieces, codes: Codes, clear: Floats, layout: Layout
-) -> tuple[Ints, Ints, Floats]:
+) -> tuple[Integers, Integers, Floats]:
     """Each restrictive code that a train received, in order: the piece, the code, and when."""
     circuit = layout.circuit[pieces.place]
     last = codes.timeline.latest(circuit, pieces.end)
@@ -164,8 +165,8 @@ def _restrictions(
 
 
 def _cause(
-    place: Ints, at: Floats, held: Held, layout: Layout, signalling: SpeedCodes | None
-) -> Ints:
+    place: Integers, at: Floats, held: Held, layout: Layout, signalling: SpeedCodes | None
+) -> Integers:
     """The occupation behind each code: the table's strictest cause, or else the nearest ahead."""
     steps = np.arange(1, LOOK_AHEAD + 1)
     ahead = layout.circuit[np.minimum(place[:, None] + steps, len(layout.circuit) - 1)]
@@ -185,7 +186,7 @@ def _cause(
     return cause
 
 
-def _losses(pieces: _Pieces, hindered: Ints, stations: pl.Series) -> pl.DataFrame:
+def _losses(pieces: _Pieces, hindered: Integers, stations: pl.Series) -> pl.DataFrame:
     """The hindered legs' running times, beside those of the legs between the same stops."""
     first, last = opens(pieces.leg), closes(pieces.leg)
     before, after = pieces.stop_before[first], pieces.stop_after[last]

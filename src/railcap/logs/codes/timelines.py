@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.arrays import Flags, Floats, Integers
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.series import closes, following, seconds
 from railcap.logs.following.timeline import Timeline, by_circuit
 from railcap.project.code_file import parse_code
@@ -17,10 +18,10 @@ from railcap.railway.codes import CodeTable, SpeedCode
 class Codes:
     """Each holds from its stamp until the circuit's next. Sorted by circuit, then time."""
 
-    circuit: Ints
+    circuit: Integers
     at: Floats
     speeds_kmh: Floats  # [code] = ceiling, target
-    row: Ints  # in the code events
+    row: Integers  # in the code events
 
     @cached_property
     def until(self) -> Floats:
@@ -35,11 +36,11 @@ class Codes:
 class Held:
     """Occupations, sorted by circuit, then time."""
 
-    circuit: Ints
+    circuit: Integers
     on: Floats
     off: Floats
     inferred: Flags
-    row: Ints  # in the occupations
+    row: Integers  # in the occupations
 
     @cached_property
     def timeline(self) -> Timeline:
@@ -87,7 +88,7 @@ def clear_codes(table: CodeTable, layout: Layout) -> Floats:
     return np.array([speeds(table.clear.get(name)) for name in layout.track.circuit_names])
 
 
-def causes(table: CodeTable, layout: Layout) -> tuple[Ints, Floats]:
+def causes(table: CodeTable, layout: Layout) -> tuple[Integers, Floats]:
     """[circuit, n]: the circuits whose occupation restricts it, padded with -1, and their codes.
 
     The most restrictive comes first.

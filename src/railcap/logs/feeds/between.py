@@ -18,12 +18,11 @@ from typing import Protocol
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from railcap.arrays import Floats
 from railcap.railway.track import Detection, Route, Track
 from railcap.warehouse.schema import INSTANT
 
-Floats = NDArray[np.float64]
 Held = list[tuple[float, float]]  # one circuit's occupations so far, in order
 
 _USUAL_DWELL_S = 30.0  # assumed at a stop that has only one of its times

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from railcap.logs.following.layout import Flags, Floats, Ints
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.series import closes, opens, seconds
 from railcap.logs.following.timeline import by_circuit
 
@@ -14,12 +14,12 @@ from railcap.logs.following.timeline import by_circuit
 class Changes:
     """Sorted by circuit, then time."""
 
-    circuit: Ints
+    circuit: Integers
     logged_s: Floats
     occupied: Flags
-    row: Ints  # in the events
+    row: Integers  # in the events
 
-    def only(self, kept: Flags | Ints) -> "Changes":
+    def only(self, kept: Flags | Integers) -> "Changes":
         return Changes(self.circuit[kept], self.logged_s[kept], self.occupied[kept], self.row[kept])
 
     @property
@@ -28,7 +28,7 @@ class Changes:
         return np.equal(self.occupied, np.roll(self.occupied, 1) & ~opens(self.circuit))
 
 
-def read_changes(events: pl.DataFrame, circuit: Ints) -> tuple[Changes, Changes]:
+def read_changes(events: pl.DataFrame, circuit: Integers) -> tuple[Changes, Changes]:
     """The changes of the track's circuits, and the rows that only repeat one of them.
 
     `circuit` numbers the events that are states of those circuits, and is -1 for the rest.
@@ -41,7 +41,7 @@ def read_changes(events: pl.DataFrame, circuit: Ints) -> tuple[Changes, Changes]
     return changes.only(fresh), changes.only(~fresh)
 
 
-def _order_ties(circuit: Ints, logged_s: Floats, occupied: Flags) -> Flags:
+def _order_ties(circuit: Integers, logged_s: Floats, occupied: Flags) -> Flags:
     """Where a circuit has both states at one stamp, puts them in the order that alternates."""
     first = opens(circuit, logged_s)
     mixed = ~first & opens(occupied)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following import doubts
 from railcap.logs.following.evidence import NONE
 from railcap.logs.following.explanations import LONGEST_STAND_S
 from railcap.logs.following.followed import Followed, follow_window, within
 from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, coverage
-from railcap.logs.following.layout import Flags, Floats, Ints, lay_out
+from railcap.logs.following.layout import lay_out
 from railcap.logs.following.outages import outages_within
 from railcap.logs.following.series import either, following, instants, labels
 from railcap.logs.run_ids import run_ids
@@ -131,7 +132,7 @@ def _cut_in_two(followed: Followed) -> int:
     return min(int(cut[followed.ours].sum()) for cut in (begun, ended))
 
 
-def _placed(followed: Followed, run_table: pl.DataFrame, rows: Ints) -> pl.DataFrame:
+def _placed(followed: Followed, run_table: pl.DataFrame, rows: Integers) -> pl.DataFrame:
     layout, place = followed.layout, followed.runs.place[rows]
     return run_table.select("run_id", "route")[followed.runs.run[rows]].with_columns(
         step=layout.step[place], circuit=layout.circuit_names.gather(layout.circuit[place])
@@ -145,7 +146,7 @@ def _missed(followed: Followed) -> tuple[Flags, Flags]:
     return np.isnan(logged.entry_s) & ~logged.borrowed, no_exit & ~logged.borrowed
 
 
-def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Ints) -> pl.DataFrame:
+def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Integers) -> pl.DataFrame:
     logged, log, rows = followed.logged, followed.log, np.flatnonzero(followed.rows)
     entry_s, exit_s = (times[rows] for times in followed.times)
     no_entry, no_exit = (missed[rows] for missed in _missed(followed))
@@ -234,7 +235,7 @@ def _stops(followed: Followed, run_table: pl.DataFrame, misplaced: Flags) -> pl.
     return table.rename({"circuit": "platform"}).filter(stood & ~waited)
 
 
-def _faults(followed: Followed) -> dict[str, Ints]:
+def _faults(followed: Followed) -> dict[str, Integers]:
     """The circuit of each of the day's occupations, and of each that needed repair."""
     layout, runs, logged, rows = followed.layout, followed.runs, followed.logged, followed.rows
     circuit, (no_entry, no_exit) = layout.circuit[runs.place], _missed(followed)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.explanations import LONGEST_STAND_S
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import Outage
 from railcap.logs.following.repair import Logged
@@ -42,7 +43,7 @@ def cut_by_outage(
 
 
 def block_cleared_s(
-    place: Ints, by_s: Floats, log: Occupations, exit_s: Floats, layout: Layout
+    place: Integers, by_s: Floats, log: Occupations, exit_s: Floats, layout: Layout
 ) -> Floats:
     """When the block ahead of each place was cleared by the last train to enter it by then."""
     signalled = np.array([circuit.signal is not None for circuit in layout.places])
@@ -63,7 +64,12 @@ def held_at_platform(arrived_s: Floats, departed_s: Floats, released_s: Floats) 
 
 
 def only_waited(
-    place: Ints, run: Ints, stood: Flags, arrived_s: Floats, left_s: Floats, released_s: Floats
+    place: Integers,
+    run: Integers,
+    stood: Flags,
+    arrived_s: Floats,
+    left_s: Floats,
+    released_s: Floats,
 ) -> Flags:
     """A train that stands at a platform until its signal clears made no call if its likes do not.
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.logs.following.layout import Flags, Floats, Ints
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.series import inner
 
 NONE = -1  # no occupation, train, circuit or state
@@ -25,12 +25,12 @@ TAIL_FOLLOWS_S = 30.0  # after the head, where nothing else bounds it
 class Log(NamedTuple):
     """The occupations, sorted by circuit and then by time."""
 
-    circuit: Ints
+    circuit: Integers
     seen_s: Floats  # the entry, or the exit where that alone was logged
     entry_s: Floats
-    recording: Ints  # how many outages came before it
-    number: Ints  # of the train, or NONE
-    first: Ints  # by circuit: its first occupation
+    recording: Integers  # how many outages came before it
+    number: Integers  # of the train, or NONE
+    first: Integers  # by circuit: its first occupation
     flicker_s: float
     slack_s: float  # how long a train may be out of sight between two circuits that both work
 
@@ -38,29 +38,29 @@ class Log(NamedTuple):
 class Ways(NamedTuple):
     """The layout, as far as linking needs it."""
 
-    rear: Ints
-    neighbours: Ints
-    moves: Ints
+    rear: Integers
+    neighbours: Integers
+    moves: Integers
     begins_route: Flags
     may_end: Flags
     forks: Flags
-    only_behind: Ints  # the circuit from which all trains come, or NONE
-    only_way_on: Ints  # by state: the next circuit, or NONE where the routes part
+    only_behind: Integers  # the circuit from which all trains come, or NONE
+    only_way_on: Integers  # by state: the next circuit, or NONE where the routes part
 
 
 class Links(NamedTuple):
     """Which occupation is which train's. A train has the number of its first occupation."""
 
     # By occupation:
-    train: Ints  # NONE for an exit that is no train's, or the rest of a flicker
-    position: Ints  # circuits since the train's first occupation, skipped ones included
-    next_occupation: Ints  # of the same train, or NONE
-    joined_to: Ints  # the earlier occupation of which this one is the rest, or NONE
+    train: Integers  # NONE for an exit that is no train's, or the rest of a flicker
+    position: Integers  # circuits since the train's first occupation, skipped ones included
+    next_occupation: Integers  # of the same train, or NONE
+    joined_to: Integers  # the earlier occupation of which this one is the rest, or NONE
     exit_s: Floats  # that of the last piece joined to it
     # By train:
-    state: Ints
-    origin: Ints  # the occupation that its tail left during its first one, or NONE
-    circuits_seen: Ints
+    state: Integers
+    origin: Integers  # the occupation that its tail left during its first one, or NONE
+    circuits_seen: Integers
 
 
 def no_links(exit_s: Floats) -> Links:
@@ -75,7 +75,7 @@ def is_proven(circuits_seen: int) -> bool:
 
 
 @inner
-def move(moves: Ints, state: int, circuit: int) -> tuple[int, int]:
+def move(moves: Integers, state: int, circuit: int) -> tuple[int, int]:
     """The state of a train that is next seen on a circuit, and how many it skipped; or NONE."""
     for n in range(moves.shape[1]):
         if moves[state, n, 0] == circuit:

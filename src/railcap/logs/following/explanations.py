@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcap.arrays import Integers
 from railcap.logs.following.evidence import (
     LOOK_BACK,
     NONE,
@@ -28,7 +29,6 @@ from railcap.logs.following.evidence import (
     was_stuck,
     way_on,
 )
-from railcap.logs.following.layout import Ints
 from railcap.logs.following.series import inner
 
 # What each explanation costs.
@@ -68,7 +68,7 @@ class Explanation(NamedTuple):
 
 
 @inner
-def explain(log: Log, ways: Ways, links: Links, latest: Ints, occupation: int) -> Explanation:
+def explain(log: Log, ways: Ways, links: Links, latest: Integers, occupation: int) -> Explanation:
     """The cheapest explanation. `latest` is each circuit's last occupation so far."""
     best = _train_in_rear(log, ways, links, latest, occupation)
     if np.isnan(log.entry_s[occupation]):
@@ -94,7 +94,7 @@ def explain(log: Log, ways: Ways, links: Links, latest: Ints, occupation: int) -
 
 @inner
 def _train_in_rear(
-    log: Log, ways: Ways, links: Links, latest: Ints, occupation: int
+    log: Log, ways: Ways, links: Links, latest: Integers, occupation: int
 ) -> Explanation:
     """The likeliest of the trains that could come here next, or else one never seen before."""
     here = log.circuit[occupation]

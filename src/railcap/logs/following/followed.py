@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following import doubts
 from railcap.logs.following.changes import read_changes
 from railcap.logs.following.evidence import NONE, Links
 from railcap.logs.following.heads import Heads, follow_heads, shows_heads_only
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.lengths import Lengths, measure_trains
 from railcap.logs.following.linking import link_occupations
 from railcap.logs.following.occupations import Occupations, find_occupations
@@ -37,11 +38,11 @@ class Followed:
     detection: Detection
     settings: FollowingSettings
     log: Occupations
-    repeats: Ints  # the events that only repeat another
+    repeats: Integers  # the events that only repeat another
     outages: list[Outage]
     runs: Runs
     logged: Logged
-    shunting: Ints  # by occupation: the first occupation of its move, or NONE
+    shunting: Integers  # by occupation: the first occupation of its move, or NONE
     heads_only: bool  # the log shows no tails
     ours: Flags  # by run: whether it is the day's
 
@@ -96,7 +97,7 @@ class Followed:
             return visits_from_heads(self._heads, passed, runs, layout, self.train_length_m)
         return time_visits(passed, runs, layout, self.train_length_m, self.lengths)
 
-    def block_released_s(self, rows: Ints, by_s: Floats) -> Floats:
+    def block_released_s(self, rows: Integers, by_s: Floats) -> Floats:
         """When the tail of the last train before each time left the block ahead of each row."""
         exit_s = self._by_occupation(self.times[1]) if self.heads_only else self.log.exit_s
         cleared_s = doubts.block_cleared_s(
@@ -153,7 +154,7 @@ class Followed:
 
 def follow_window(
     events: pl.DataFrame,
-    circuit: Ints,
+    circuit: Integers,
     day: Window,
     layout: Layout,
     train_length_m: float,
@@ -193,8 +194,12 @@ def follow_window(
 
 
 def _follow_states(
-    events: pl.DataFrame, circuit: Ints, layout: Layout, settings: FollowingSettings, slack_s: float
-) -> tuple[Occupations, Links, list[Outage], Ints]:
+    events: pl.DataFrame,
+    circuit: Integers,
+    layout: Layout,
+    settings: FollowingSettings,
+    slack_s: float,
+) -> tuple[Occupations, Links, list[Outage], Integers]:
     changes, repeats = read_changes(events, circuit)
     outages, changes = find_outages(changes, events, layout)
     resumed_s = np.array([outage.silent_until for outage in outages])

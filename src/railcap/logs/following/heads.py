@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.logs.following.layout import POINT_M, Flags, Floats, Ints, Layout
+from railcap.arrays import Flags, Floats, Integers, median
+from railcap.logs.following.layout import POINT_M, Layout
 from railcap.logs.following.motion import ASSUMED_RATE_MS2, RATES_MS2
 from railcap.logs.following.passings import Geometry, geometry_of
 from railcap.logs.following.profiles import CLOSE_S, Driving, Profile, drive, seconds_to
@@ -19,7 +20,6 @@ from railcap.logs.following.series import (
     fill_backward,
     fill_forward,
     following,
-    median,
     medians,
     previous,
 )
@@ -266,7 +266,7 @@ def _tails_s(
 ) -> Floats:
     """A tail leaves a circuit when the head is a train's length beyond it."""
     exit_m = np.cumsum(driving.length_m)
-    last_row: Ints = np.flatnonzero(runs.last)[runs.run]
+    last_row: Integers = np.flatnonzero(runs.last)[runs.run]
     head = np.minimum(np.searchsorted(exit_m, exit_m + train_m - 1e-6), last_row)
     into_m = exit_m + train_m - (exit_m - driving.length_m)[head]
     return entry_s[head] + seconds_to(driving, profile, head, into_m)

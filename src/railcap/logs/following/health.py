@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from railcap.logs.following.layout import Floats, Ints, Layout
+from railcap.arrays import Floats, Integers
+from railcap.logs.following.layout import Layout
 from railcap.warehouse.tables.runs import CIRCUIT_HEALTH
 
 FEWEST_FAULTS = 3
@@ -15,7 +16,7 @@ SWAPPED = "shows occupied between trains: are occupied and clear swapped?"
 
 def circuit_health(
     layout: Layout,
-    counted: dict[str, Ints],
+    counted: dict[str, Integers],
     shares: Floats,
     swapped: bool,
     foreign: pl.Series,

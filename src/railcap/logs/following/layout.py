@@ -6,20 +6,15 @@ be, given the circuits that it has passed: routes that share circuits stay open 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from railcap.arrays import Flags, Floats, Integers, padded
 from railcap.files.names import respell
 from railcap.railway.track import Circuit, Track
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 # A train is followed across this many circuits in a row that did not report it.
 LONGEST_SKIP = 3
@@ -31,22 +26,22 @@ class Layout:
     track: Track
     places: tuple[Circuit, ...]
     # By place:
-    circuit: Ints
-    route: Ints
-    step: Ints
-    steps_left: Ints
+    circuit: Integers
+    route: Integers
+    step: Integers
+    steps_left: Integers
     length_m: Floats  # NaN where it is not known
     platform: Flags
     point: Flags  # it has no length to speak of
     # By circuit, in rows padded with -1:
-    neighbours: Ints
-    rear: Ints  # the circuits from which a train may next be seen here, nearest first
+    neighbours: Integers
+    rear: Integers  # the circuits from which a train may next be seen here, nearest first
     begins_route: Flags
     ends_route: Flags
     turns: tuple[tuple[int, int], ...]  # trains run from the first circuit to the second, and back
     # By state; the first ones are those of a train first seen on each circuit:
     states: tuple[frozenset[int], ...]
-    moves: Ints  # [state, n] = circuit, next state, circuits skipped; padded with -1
+    moves: Integers  # [state, n] = circuit, next state, circuits skipped; padded with -1
     may_end: Flags
 
     @property
@@ -57,7 +52,7 @@ class Layout:
     def route_names(self) -> pl.Series:
         return pl.Series([route.name for route in self.track.routes], dtype=pl.String)
 
-    def numbers(self, names: pl.Series, chosen: pl.Series) -> Ints:
+    def numbers(self, names: pl.Series, chosen: pl.Series) -> Integers:
         """The number of each chosen name's circuit; -1 where the track has no such circuit."""
         circuits = pl.Enum(self.track.circuit_names)
         known = names.cast(circuits, strict=False)
@@ -128,22 +123,22 @@ def lay_out(track: Track) -> Layout:
         length_m=np.array([place.length_m for place in places], dtype=np.float64),
         platform=np.array([place.station is not None for place in places]),
         point=np.array([place.length_m < POINT_M for place in places]),
-        neighbours=_padded(sorted(row) for row in neighbours),
-        rear=_padded(rear),
+        neighbours=padded((sorted(row) for row in neighbours), least_width=1),
+        rear=padded(rear, least_width=1),
         begins_route=np.isin(np.arange(len(number)), circuit[step == 0]),
         ends_route=np.isin(np.arange(len(number)), circuit[steps_left == 0]),
         turns=_turns(circuit, step, steps_left),
         states=states,
-        moves=_padded(moves, multiple=3).reshape(len(states), -1, 3),
+        moves=padded(moves, least_width=3).reshape(len(states), -1, 3),
         may_end=np.array([any(steps_left[place] == 0 for place in state) for state in states]),
     )
 
 
-def _turns(circuit: Ints, step: Ints, steps_left: Ints) -> tuple[tuple[int, int], ...]:
+def _turns(circuit: Integers, step: Integers, steps_left: Integers) -> tuple[tuple[int, int], ...]:
     """Reversals within a route, and those where one route ends and another begins."""
     before, after = np.roll(circuit, 1), np.roll(circuit, -1)
 
-    def pairs(other: Ints, chosen: Flags) -> set[tuple[int, int]]:
+    def pairs(other: Integers, chosen: Flags) -> set[tuple[int, int]]:
         return set(zip(other[chosen].tolist(), circuit[chosen].tolist(), strict=True))
 
     within = pairs(before, (step > 0) & (steps_left > 0) & (before == after))
@@ -177,11 +172,3 @@ def _states(
                     row[there] = there, numbers[after], skipped
         moves.append([value for move in row.values() for value in move])
     return tuple(states), moves
-
-
-def _padded(rows: Iterable[Iterable[int]], multiple: int = 1) -> Ints:
-    lists = [list(row) for row in rows]
-    table = np.full((len(lists), max([multiple, *map(len, lists)])), -1, dtype=np.int64)
-    for n, row in enumerate(lists):
-        table[n, : len(row)] = row
-    return table

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from railcap.logs.following.layout import Floats, Ints, Layout
+from railcap.arrays import Floats, Integers, median
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.runs import Runs
-from railcap.logs.following.series import following, median, medians, previous
+from railcap.logs.following.series import following, medians, previous
 
 SAME_LENGTH = 0.12  # a train this near the usual length is taken to be the usual train
 DELAYS_S = (0.4, 5.0)  # a longer one is not assumed unless the project gives it
@@ -31,7 +32,7 @@ class Lengths:
 class Crossings:
     """Joints that trains crossed at a steady speed."""
 
-    run: Ints
+    run: Integers
     runs: int
     overlap_s: Floats  # from the head's entering one circuit to the last one's clearing
     speed_ms: Floats
@@ -100,8 +101,8 @@ def _steady_crossings(entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layou
 
 
 def _past_a_platform(
-    rows: Ints, entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout
-) -> tuple[Ints, Ints, Floats]:
+    rows: Integers, entry_s: Floats, exit_s: Floats, runs: Runs, layout: Layout
+) -> tuple[Integers, Integers, Floats]:
     """Those of the rows that a tail left with its head beyond a platform.
 
     With them come the head's row then, and how far that begins beyond the end of theirs.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from railcap.arrays import Integers
 from railcap.logs.following.evidence import NONE, Links, Log, Ways, is_proven, no_links
 from railcap.logs.following.explanations import (
     BEGINS_RUN,
@@ -14,13 +15,13 @@ from railcap.logs.following.explanations import (
     Explanation,
     explain,
 )
-from railcap.logs.following.layout import Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.series import inlined, kernel
 
 
 def link_occupations(
-    occupations: Occupations, number: Ints, layout: Layout, flicker_s: float, slack_s: float
+    occupations: Occupations, number: Integers, layout: Layout, flicker_s: float, slack_s: float
 ) -> Links:
     """`number` tells logged train numbers apart, and is NONE where there is none.
 
@@ -66,7 +67,7 @@ def _ways(layout: Layout) -> Ways:
 
 
 @kernel
-def _link(log: Log, ways: Ways, links: Links, order: Ints, latest: Ints) -> None:
+def _link(log: Log, ways: Ways, links: Links, order: Integers, latest: Integers) -> None:
     """Rows with one stamp may stand in any order, so the best explained of them goes first."""
     start = 0
     while start < len(order):
@@ -90,7 +91,7 @@ def _link(log: Log, ways: Ways, links: Links, order: Ints, latest: Ints) -> None
 
 @inlined
 def _next_on_plain_line(
-    log: Log, ways: Ways, links: Links, latest: Ints, occupation: int
+    log: Log, ways: Ways, links: Links, latest: Integers, occupation: int
 ) -> Explanation:
     """On plain line only the train in the circuit behind can come, and nearly always it fits.
 

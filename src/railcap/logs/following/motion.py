@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.logs.following.layout import Flags, Floats, Ints
-from railcap.logs.following.series import either, median, medians
+from railcap.arrays import Flags, Floats, Integers, median
+from railcap.logs.following.series import either, medians
 
 ASSUMED_RATE_MS2 = 0.85  # until the day's trains show theirs
 RATES_MS2 = (0.25, 1.8)
@@ -72,7 +72,7 @@ class Settled(NamedTuple):
     from_rest: Flags  # the train seems to have been at rest at the nearest passing as well
 
 
-def settle(legs: Legs, platform: Ints, run: Ints, stopped: Flags, tick_s: float) -> Settled:
+def settle(legs: Legs, platform: Integers, run: Integers, stopped: Flags, tick_s: float) -> Settled:
     """`tick_s` is the stamps' resolution. Rates are learnt from the visits that `stopped`."""
     near_m, top_ms = legs.distance_m[:, 0], top_speed_ms(legs, tick_s)
     own = np.log(own_rate_ms2(legs, top_ms))
@@ -113,7 +113,7 @@ def _from_rest(legs: Legs, rate_ms2: Floats, top_ms: Floats, tick_s: float) -> F
     return gaining & (slower_s > np.maximum((standing_s - flying_s) / 2, 1.5 + tick_s))
 
 
-def _driver_effect(excess: Floats, run: Ints) -> Floats:
+def _driver_effect(excess: Floats, run: Integers) -> Floats:
     """What a train's other stops say of its rate at this one, as far as the day bears that out."""
     known = np.abs(excess) < 0.5
     excess = np.where(known, excess, 0)

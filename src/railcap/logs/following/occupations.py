@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.changes import Changes
-from railcap.logs.following.layout import LONGEST_SKIP, Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import LONGEST_SKIP, Layout
 from railcap.logs.following.series import closes, either, following, opens
 from railcap.logs.following.timeline import Timeline
 
@@ -21,11 +22,11 @@ SAME_DUMP_S = 1.5  # quicker than a train passes a joint
 class Occupations:
     """Sorted by circuit, then time. One of `entry_s` and `exit_s` is NaN where its row was lost."""
 
-    circuit: Ints
+    circuit: Integers
     entry_s: Floats
     exit_s: Floats
-    recording: Ints  # how many outages came before it
-    row: Ints  # of its first event
+    recording: Integers  # how many outages came before it
+    row: Integers  # of its first event
     flickered: Flags
     parted: Flags  # it ends, and the next begins, at no logged time
 
@@ -37,11 +38,11 @@ class Occupations:
     def _timeline(self) -> Timeline:
         return Timeline(self.circuit, self.seen_s)
 
-    def latest(self, circuit: Ints, time_s: Floats) -> Ints:
+    def latest(self, circuit: Integers, time_s: Floats) -> Integers:
         """The last occupation of each circuit that had begun by then; -1 where there is none."""
         return self._timeline.latest(circuit, time_s)
 
-    def only(self, kept: Flags | Ints, exit_s: Floats, flickered: Flags) -> "Occupations":
+    def only(self, kept: Flags | Integers, exit_s: Floats, flickered: Flags) -> "Occupations":
         parts = self.circuit[kept], self.entry_s[kept], exit_s, self.recording[kept], self.row[kept]
         return Occupations(*parts, flickered, self.parted[kept])
 
@@ -67,7 +68,9 @@ def find_occupations(
     return _part_at_reversals(_align_points(_join_flicker(log, layout, flicker_s), layout), layout)
 
 
-def _still_occupied(changes: Changes, echoes: Flags, recording: Ints, layout: Layout) -> Ints:
+def _still_occupied(
+    changes: Changes, echoes: Flags, recording: Integers, layout: Layout
+) -> Integers:
     """The rows that say occupied once more of the same train, as a partial dump does.
 
     Had a clear been lost between two trains, a neighbour would have been occupied and cleared

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats
 from railcap.logs.following.changes import Changes
-from railcap.logs.following.layout import Flags, Floats, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.series import instants, opens, seconds
 from railcap.railway.calendar import Window
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.arrays import Flags, Floats, Integers
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import inner, kernel
 
@@ -28,7 +29,7 @@ class Geometry:
     marked: Flags
     reverses: Flags
 
-    def travel_m(self, train_m: Floats | float, place: Ints | slice = slice(None)) -> Floats:
+    def travel_m(self, train_m: Floats | float, place: Integers | slice = slice(None)) -> Floats:
         """How far a head goes in each circuit."""
         turning_m = 2 * self.stop_m[place] - train_m
         return np.where(self.reverses[place], turning_m, self.length_m[place])
@@ -55,7 +56,7 @@ class Side:
 class _Rows(NamedTuple):
     """By row of the runs."""
 
-    run: Ints
+    run: Integers
     entry_s: Floats
     exit_s: Floats
     joint_m: Floats  # at its entry; there is one more
@@ -66,7 +67,7 @@ class _Rows(NamedTuple):
 
 
 def passings_around(
-    rows: Ints, entry_s: Floats, exit_s: Floats, runs: Runs, geometry: Geometry, train_m: Floats
+    rows: Integers, entry_s: Floats, exit_s: Floats, runs: Runs, geometry: Geometry, train_m: Floats
 ) -> tuple[Side, Side]:
     """The approach to each row's platform and the departure from it; `train_m` is by run."""
     distance_m, passed_s = np.full((2, 2, len(rows), KEPT), np.nan)
@@ -82,7 +83,7 @@ def passings_around(
 
 @kernel
 def _pick(
-    visits: Ints,
+    visits: Integers,
     rows: _Rows,
     beyond_m: Floats,
     times_s: Floats,

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from railcap.logs.following.layout import Flags, Floats, Ints
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.series import inner, kernel
 from railcap.railway.train import Train
 
@@ -62,7 +62,7 @@ def drive(driving: Driving) -> Profile:
     return profile
 
 
-def seconds_to(driving: Driving, profile: Profile, rows: Ints, distance_m: Floats) -> Floats:
+def seconds_to(driving: Driving, profile: Profile, rows: Integers, distance_m: Floats) -> Floats:
     """From the head's entering each row's circuit to its being so far on, even beyond the exit."""
     found = np.empty(len(rows))
     _seconds_to(driving, profile, rows, distance_m, found)
@@ -271,7 +271,7 @@ def _entry_shown(driving: Driving, profile: Profile, row: int, most_ms: float) -
 
 @kernel
 def _seconds_to(
-    driving: Driving, profile: Profile, rows: Ints, distance_m: Floats, found: Floats
+    driving: Driving, profile: Profile, rows: Integers, distance_m: Floats, found: Floats
 ) -> None:
     for n in range(len(rows)):
         row = rows[n]

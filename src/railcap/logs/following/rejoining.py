@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from railcap.arrays import Floats, Integers
 from railcap.logs.following.evidence import NONE, Links
 from railcap.logs.following.explanations import LONGEST_STAND_S
-from railcap.logs.following.layout import Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import Outage
 from railcap.logs.following.series import closes, either, opens
@@ -33,7 +34,7 @@ class _Way(NamedTuple):
 
 
 def rejoin_runs(
-    log: Occupations, number: Ints, links: Links, layout: Layout, outages: list[Outage]
+    log: Occupations, number: Integers, links: Links, layout: Layout, outages: list[Outage]
 ) -> None:
     """Changes `links`. `number` tells logged train numbers apart."""
     for recording, outage in enumerate(outages):
@@ -143,7 +144,10 @@ def _quickest_s(log: Occupations, links: Links, layout: Layout, around_s: float)
 
 
 def _passes_another(
-    circuit: Ints, pair: tuple[int, int], ways: dict[tuple[int, int], list[_Way]], heads: list[int]
+    circuit: Integers,
+    pair: tuple[int, int],
+    ways: dict[tuple[int, int], list[_Way]],
+    heads: list[int],
 ) -> bool:
     """Trains do not pass on one track: this one cannot have covered all that another may have."""
     covered = set.intersection(*(set(way.between) for way in ways[pair]))

@@ -14,9 +14,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers, median
 from railcap.logs.following.evidence import Links
 from railcap.logs.following.explanations import LONG_FLICKER_S, LONGEST_STAND_S
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.runs import Runs
 from railcap.logs.following.series import (
@@ -24,7 +25,6 @@ from railcap.logs.following.series import (
     fill_backward,
     fill_forward,
     following,
-    median,
     medians,
     previous,
 )
@@ -42,7 +42,7 @@ class Logged:
     parted: Flags  # the train stood on the circuit while it reversed on the next
     unsure_entry: Flags  # it stands in the occupation, but is not fit to time a stop
     unsure_exit: Flags
-    handed_on: Ints  # the first row of the run that leaves from this same occupation; or -1
+    handed_on: Integers  # the first row of the run that leaves from this same occupation; or -1
     explained: Flags  # by occupation
 
 
@@ -109,12 +109,12 @@ def _discard_impossible(entry_s: Floats, exit_s: Floats, runs: Runs, slack_s: fl
 def _recover_entries(
     log: Occupations,
     runs: Runs,
-    circuit: Ints,
+    circuit: Integers,
     entry_s: Floats,
     exit_s: Floats,
     explained: Flags,
     slack_s: float,
-) -> Ints:
+) -> Integers:
     """Takes missing and late entries from pieces that flicker cut off, and returns those rows."""
     last_exit_s, next_entry_s = previous(exit_s, runs.first), following(entry_s, runs.last)
     rows = np.flatnonzero(~(entry_s <= last_exit_s + slack_s) & ~np.isnan(last_exit_s))
@@ -127,12 +127,12 @@ def _recover_entries(
 def _recover_exits(
     log: Occupations,
     runs: Runs,
-    circuit: Ints,
+    circuit: Integers,
     entry_s: Floats,
     exit_s: Floats,
     explained: Flags,
     slack_s: float,
-) -> tuple[Ints, Ints]:
+) -> tuple[Integers, Integers]:
     """Takes missing exits from any clear within their bounds; returns the rows and the pieces."""
     rows = np.flatnonzero(np.isnan(exit_s))
     soonest = (
@@ -184,7 +184,7 @@ def _unsure(
     return unsure_entry, unsure_exit
 
 
-def _handed_on(log: Occupations, runs: Runs, entry_s: Floats) -> Ints:
+def _handed_on(log: Occupations, runs: Runs, entry_s: Floats) -> Integers:
     """A run hands its train on to one that leaves from its last occupation, after it has come."""
     leaving = np.flatnonzero(runs.first)[runs.origin >= 0]
     row_of_occupation = np.full(len(log.entry_s) + 1, -1)
@@ -197,7 +197,7 @@ def _handed_on(log: Occupations, runs: Runs, entry_s: Floats) -> Ints:
 
 
 def _free_stuck(
-    log: Occupations, runs: Runs, circuit: Ints, entry_s: Floats, exit_s: Floats
+    log: Occupations, runs: Runs, circuit: Integers, entry_s: Floats, exit_s: Floats
 ) -> Flags:
     """Finds the rows whose circuit was stuck. Its late clear is not the first train's exit."""
     rows = np.flatnonzero(runs.occupation < 0)

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.evidence import Links
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.series import closes, opens
 
@@ -21,14 +22,14 @@ HANDOVER_S = 10.0
 class Runs:
     """In order of their first occupations."""
 
-    first_occupation: Ints  # the first that is the run's alone, whose stamp gives it its day
-    origin: Ints  # an occupation before that, which another run may share; or -1
-    first_place: Ints
-    last_place: Ints
+    first_occupation: Integers  # the first that is the run's alone, whose stamp gives it its day
+    origin: Integers  # an occupation before that, which another run may share; or -1
+    first_place: Integers
+    last_place: Integers
     # By row, run after run:
-    run: Ints
-    place: Ints
-    occupation: Ints  # -1 where the circuit did not report
+    run: Integers
+    place: Integers
+    occupation: Integers  # -1 where the circuit did not report
 
     @cached_property
     def first(self) -> Flags:
@@ -83,7 +84,7 @@ def lay_runs(log: Occupations, links: Links, layout: Layout) -> Runs:
     return Runs(train, origin, first, last, run, place, occupation)
 
 
-def _handovers(log: Occupations, links: Links) -> Ints:
+def _handovers(log: Occupations, links: Links) -> Integers:
     """By train: at how many joints the next circuit took it over in good time."""
     behind = np.flatnonzero(links.next_occupation >= 0)
     ahead = links.next_occupation[behind]
@@ -92,7 +93,9 @@ def _handovers(log: Occupations, links: Links) -> Ints:
     return np.bincount(links.train[behind[prompt]], minlength=len(links.train))
 
 
-def _stuck(log: Occupations, links: Links, beside: Ints, circuit: Ints, time_s: Floats) -> Flags:
+def _stuck(
+    log: Occupations, links: Links, beside: Integers, circuit: Integers, time_s: Floats
+) -> Flags:
     """Whether each circuit showed occupied then, by a row since the last outage."""
     occupation = log.latest(circuit, time_s)
     same_recording = log.recording[occupation] == log.recording[beside]

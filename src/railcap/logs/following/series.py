@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numba import njit
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.compiled import cached_kernel
-from railcap.logs.following.layout import Flags, Floats, Ints
 from railcap.warehouse.schema import INSTANT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,7 +36,7 @@ def seconds(instants: pl.Series) -> Floats:
     return np.asarray(instants.dt.epoch("us").to_numpy() / 1e6, dtype=np.float64)
 
 
-def ranks(texts: pl.Series) -> Ints:
+def ranks(texts: pl.Series) -> Integers:
     """Equal numbers for equal texts, and -1 for none."""
     if not texts.count():
         return np.full(len(texts), -1)
@@ -49,7 +49,7 @@ def instants(times_s: Floats) -> pl.Series:
     return micros.scatter(np.flatnonzero(np.isnan(times_s)), None).cast(INSTANT)
 
 
-def opens(*keys: Ints | Floats | Flags) -> Flags:
+def opens(*keys: Integers | Floats | Flags) -> Flags:
     """Whether each row is the first of a stretch with equal keys."""
     first = np.zeros(len(keys[0]), dtype=np.bool_)
     first[:1] = True
@@ -58,7 +58,7 @@ def opens(*keys: Ints | Floats | Flags) -> Flags:
     return first
 
 
-def closes(*keys: Ints | Floats | Flags) -> Flags:
+def closes(*keys: Integers | Floats | Flags) -> Flags:
     return np.roll(opens(*keys), -1)
 
 
@@ -85,7 +85,7 @@ def fill_backward(values: Floats, last: Flags) -> Floats:
 
 
 def medians(
-    values: Floats, group: Ints, groups: int, least: int = 1, quantile: float = 0.5
+    values: Floats, group: Integers, groups: int, least: int = 1, quantile: float = 0.5
 ) -> Floats:
     """Each group's median or other quantile of the known values; NaN for fewer than `least`."""
     known = np.isfinite(values)
@@ -98,11 +98,6 @@ def medians(
     result = np.full(groups, np.nan)
     result[found["group"].to_numpy()] = found["value"].to_numpy()
     return result
-
-
-def median(values: Floats, otherwise: float) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else otherwise
 
 
 def either(values: Floats, otherwise: Floats | float) -> Floats:

@@ -12,9 +12,10 @@ move must therefore be logged without a fault, on circuits over which whole trai
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.evidence import NONE
 from railcap.logs.following.explanations import UNSEEN_S
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.repair import Logged
 from railcap.logs.following.runs import Runs
@@ -28,7 +29,7 @@ NEARBY_S = 3600.0
 
 def shunting_moves(
     log: Occupations, runs: Runs, logged: Logged, layout: Layout, flicker_s: float, slack_s: float
-) -> Ints:
+) -> Integers:
     """By occupation: the first occupation of its shunting move, or NONE."""
     whole = runs.whole(layout)
     short = _short_runs(runs, logged, whole)
@@ -69,7 +70,9 @@ def _short_runs(runs: Runs, logged: Logged, whole: Flags) -> Flags:
     return np.asarray(few & ~whole & (np.bincount(runs.run, faulty, len(whole)) == 0))
 
 
-def _chained(log: Occupations, rows: Ints, layout: Layout, slack_s: float) -> tuple[Ints, Flags]:
+def _chained(
+    log: Occupations, rows: Integers, layout: Layout, slack_s: float
+) -> tuple[Integers, Flags]:
     """The first occupation of each one's chain, in which each begins while a neighbour lasts.
 
     Also whether it outlasts that neighbour, which takes a vehicle: a failed joint would not do it.
@@ -89,7 +92,7 @@ def _chained(log: Occupations, rows: Ints, layout: Layout, slack_s: float) -> tu
 
 
 def _against_trains(
-    log: Occupations, rows: Ints, trains: Ints, layout: Layout
+    log: Occupations, rows: Integers, trains: Integers, layout: Layout
 ) -> tuple[Flags, Flags, Flags]:
     """Of each row: whether trains use its circuit, are quicker, and came just before and after."""
     held_s, circuit = log.exit_s - log.entry_s, log.circuit[rows]

@@ -18,9 +18,10 @@ from functools import cache
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.evidence import NONE, Links, no_links
 from railcap.logs.following.explanations import LONGEST_STAND_S, UNSEEN_S
-from railcap.logs.following.layout import LONGEST_SKIP, Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import LONGEST_SKIP, Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import SHORTEST_S, Outage
 from railcap.logs.following.series import closes, opens, ranks, seconds
@@ -36,12 +37,12 @@ NO_HEARTBEAT_S = 300.0
 class _Stays:
     """Each stay of a number in a berth, sorted by berth and then by time."""
 
-    berth: Ints
-    number: Ints
+    berth: Integers
+    number: Integers
     entry_s: Floats
     exit_s: Floats
-    came_by: Ints  # the message's row, or NONE if it was lost
-    left_by: Ints
+    came_by: Integers  # the message's row, or NONE if it was lost
+    left_by: Integers
     interposed: Flags
     cancelled: Flags
 
@@ -53,13 +54,13 @@ class _Stays:
     def last_seen_s(self) -> Floats:
         return np.fmax(self.entry_s, self.exit_s)
 
-    def only(self, kept: Ints) -> "_Stays":
+    def only(self, kept: Integers) -> "_Stays":
         return _Stays(*(getattr(self, field.name)[kept] for field in fields(self)))
 
 
 def follow_steps(
     events: pl.DataFrame, layout: Layout
-) -> tuple[Occupations, Links, list[Outage], Ints]:
+) -> tuple[Occupations, Links, list[Outage], Integers]:
     """An occupation's exit is the head's here. The last part is the rows that repeat another."""
     stays, repeats = _read_stays(events, layout)
     came_into = np.full(events.height + 1, NONE)
@@ -88,7 +89,7 @@ def follow_steps(
     return log, _trains(log, ahead, layout), outages, repeats
 
 
-def _read_stays(events: pl.DataFrame, layout: Layout) -> tuple[_Stays, Ints]:
+def _read_stays(events: pl.DataFrame, layout: Layout) -> tuple[_Stays, Integers]:
     """A stay lasts from a message that brings a number to the next that takes it away."""
     messages, logged_s = events["kind"] == "step", seconds(events["logged_at"])
     cancels, interposes = (
@@ -124,12 +125,12 @@ def _read_stays(events: pl.DataFrame, layout: Layout) -> tuple[_Stays, Ints]:
     return stays.only(first[np.lexsort((row[first], logged_s[row[first]], berth[first]))]), repeats
 
 
-def _entered(ahead: Ints) -> Flags:
+def _entered(ahead: Integers) -> Flags:
     """Whether each stay follows another."""
     return np.bincount(ahead[ahead != NONE], minlength=len(ahead)) > 0
 
 
-def _mend_lost_steps(stays: _Stays, ahead: Ints, layout: Layout) -> None:
+def _mend_lost_steps(stays: _Stays, ahead: Integers, layout: Layout) -> None:
     """A number that vanishes, and soon turns up further along, is still the same train's.
 
     a  [2A10==?
@@ -160,7 +161,7 @@ def _mend_lost_steps(stays: _Stays, ahead: Ints, layout: Layout) -> None:
             rear.append(stay)
 
 
-def _mend_new_numbers(stays: _Stays, ahead: Ints) -> None:
+def _mend_new_numbers(stays: _Stays, ahead: Integers) -> None:
     """A number that never steps out of a berth, and the next that never stepped in, are one train.
 
     a  [2A10==]
@@ -175,7 +176,7 @@ def _mend_new_numbers(stays: _Stays, ahead: Ints) -> None:
     ahead[old] = old + 1
 
 
-def _one_stay_a_berth(stays: _Stays, ahead: Ints) -> tuple[_Stays, Ints]:
+def _one_stay_a_berth(stays: _Stays, ahead: Integers) -> tuple[_Stays, Integers]:
     """Merges a train's stays under several numbers, and drops the numbers that never moved."""
     renumbered = (ahead == np.arange(len(ahead)) + 1) & ~closes(stays.berth)
     first, last = np.flatnonzero(~np.roll(renumbered, 1)), np.flatnonzero(~renumbered)
@@ -200,7 +201,7 @@ def _one_stay_a_berth(stays: _Stays, ahead: Ints) -> tuple[_Stays, Ints]:
     return merged.only(kept), renamed[ahead[kept]]
 
 
-def _trains(log: Occupations, ahead: Ints, layout: Layout) -> Links:
+def _trains(log: Occupations, ahead: Integers, layout: Layout) -> Links:
     """Walks each chain along the routes. Where none leads on, a new run begins."""
 
     @cache
@@ -245,7 +246,7 @@ def _record(links: Links, run: list[int], positions: list[int], state: int, orig
     links.circuits_seen[train] = len(run) + (origin != NONE)
 
 
-def _outages(stays: _Stays, ahead: Ints, events: pl.DataFrame, layout: Layout) -> list[Outage]:
+def _outages(stays: _Stays, ahead: Integers, events: pl.DataFrame, layout: Layout) -> list[Outage]:
     """A silence is an outage if most trains on the line lost steps in it, or heartbeats stopped."""
     heard_s = seconds(events["logged_at"])
     beats = (events["kind"] == "other") & (events["value"] == "heartbeat")
@@ -255,7 +256,7 @@ def _outages(stays: _Stays, ahead: Ints, events: pl.DataFrame, layout: Layout) -
     silences = np.flatnonzero(np.diff(heard_s) >= SHORTEST_S)
     from_s, until_s = heard_s[silences], heard_s[silences + 1]
 
-    def by_then(times_s: Floats, limits_s: Floats) -> Ints:
+    def by_then(times_s: Floats, limits_s: Floats) -> Integers:
         return np.searchsorted(np.sort(times_s), limits_s, side="right")
 
     entry_s, exit_s = stays.entry_s, stays.exit_s

@@ -4,8 +4,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats, Integers, median
 from railcap.logs.following.heads import ASSUMED_SPEED_MS, Heads
-from railcap.logs.following.layout import Flags, Floats, Ints, Layout
+from railcap.logs.following.layout import Layout
 from railcap.logs.following.lengths import Lengths
 from railcap.logs.following.motion import (
     ASSUMED_RATE_MS2,
@@ -16,7 +17,7 @@ from railcap.logs.following.motion import (
 )
 from railcap.logs.following.passings import Geometry, Side, geometry_of, passings_around
 from railcap.logs.following.runs import Runs
-from railcap.logs.following.series import either, fill_forward, following, median, medians, previous
+from railcap.logs.following.series import either, fill_forward, following, medians, previous
 
 CRAWL_S = 3.0  # this much more crawling than is usual, and the train may have stood on the way
 OVERLONG = 3.0  # times the usual train
@@ -29,7 +30,7 @@ SURE_STOP_S = 5.0  # of standing, at ordinary rates
 class Visits:
     """Each time that a run came to a platform, whether it stopped or not."""
 
-    row: Ints
+    row: Integers
     arrived: Floats
     departed: Floats
     stop_m: Floats
@@ -55,7 +56,7 @@ class Passed:
     exit_s: Floats
     likely_entry_s: Floats  # estimated where it was not logged
     likely_exit_s: Floats
-    handed_on: Ints
+    handed_on: Integers
     usual: Flags  # the rows to learn from
     tick_s: float  # the stamps' resolution
 
@@ -108,7 +109,12 @@ def visits_from_heads(
 
 
 def _from_passings(
-    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float, lengths: Lengths
+    rows: Integers,
+    passed: Passed,
+    runs: Runs,
+    layout: Layout,
+    train_length_m: float,
+    lengths: Lengths,
 ) -> Visits:
     geometry = geometry_of(layout, train_length_m, layout.length_m)
     delay_s, train_m = lengths.delay_s, lengths.used_m
@@ -150,7 +156,7 @@ def _from_passings(
     )
 
 
-def _platform_numbers(layout: Layout) -> Ints:
+def _platform_numbers(layout: Layout) -> Integers:
     """One number for the places of several routes that are one platform in one direction."""
     before = np.where(layout.step > 0, np.roll(layout.circuit, 1), -1)
     return np.unique(layout.circuit << 20 | (before + 1), return_inverse=True)[1]
@@ -174,7 +180,7 @@ def _standing_s(times: list[Floats]) -> Floats:
 
 
 def _fit_stopping_points(
-    geometry: Geometry, sides: tuple[Side, Side], place: Ints, typical: Flags
+    geometry: Geometry, sides: tuple[Side, Side], place: Integers, typical: Flags
 ) -> Geometry:
     chosen = typical & ~geometry.marked[place]
     places, group = np.unique(place[chosen], return_inverse=True)
@@ -194,7 +200,7 @@ def _fit_stopping_points(
 
 
 def _without_lengths(
-    rows: Ints, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
+    rows: Integers, passed: Passed, runs: Runs, layout: Layout, train_length_m: float
 ) -> tuple[Floats, Floats]:
     """Arrival and departure from the train's speed over the platform's two joints.
 
@@ -249,14 +255,14 @@ def _longer_train(over_s: Floats, limit_ms: Floats, train_length_m: float, tick_
     )
 
 
-def _lost(rows: Ints, passed: Passed, runs: Runs) -> Flags:
+def _lost(rows: Integers, passed: Passed, runs: Runs) -> Flags:
     """Whether any passing of the platform's joints is missing."""
     no_entry, no_exit = np.isnan(passed.entry_s), np.isnan(passed.exit_s)
     before, after = np.roll(no_exit, 1) & ~runs.first, np.roll(no_entry, -1) & ~runs.last
     return (no_entry | no_exit | before | after)[rows]
 
 
-def _join_turnrounds(visits: Visits, handed_on: Ints) -> Visits:
+def _join_turnrounds(visits: Visits, handed_on: Integers) -> Visits:
     """Where one run ends at a platform and the next begins there, each knows one side best."""
     arriving = np.flatnonzero(handed_on[visits.row] >= 0)
     wanted = handed_on[visits.row[arriving]]

@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.arrays import Flags, Integers
 from railcap.errors import InputError
 from railcap.files.names import shown
-from railcap.logs.reading.chunks import Chunk, Integers, LogTable, Mask, Warn
+from railcap.logs.reading.chunks import Chunk, LogTable, Warn
 from railcap.logs.reading.clocks import Plausibility, by_row_order, readings
 from railcap.logs.reading.columns import Columns, log_tables
 from railcap.logs.reading.meanings import REASONS, Fault, MeaningReader, Meanings, may_be_cut
@@ -59,7 +60,7 @@ class _Read:
     ends: tuple[Integers, Integers] | None  # likewise; UNREAD where a row has none
 
     @property
-    def repeated(self) -> Mask:
+    def repeated(self) -> Flags:
         return np.asarray((self.first != self.second) & (self.faults == 0))
 
 
@@ -167,7 +168,7 @@ def _record_reader(
 
 
 def _vet_the_stamps(
-    table: LogTable, columns: Columns, records: Records, good: Mask, warn: Warn
+    table: LogTable, columns: Columns, records: Records, good: Flags, warn: Warn
 ) -> None:
     us = records.stamps.us[good]
     for warning in unused_time_columns(table, columns, bool((us[:1000] % SECOND_US).any())):

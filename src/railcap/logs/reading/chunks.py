@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.arrays import Flags, Integers
 from railcap.files.names import tidy
 from railcap.files.workbooks import DAY_ZERO
 
-Integers = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 Fits = Callable[[Sequence[str]], bool]  # whether a row is the header that we look for
 Warn = Callable[[str], object]
 
@@ -31,7 +30,7 @@ class Chunk:
     cells: pl.DataFrame  # the table's columns, in order
     first_line: int
     text: Callable[[Integers], pl.Series]  # these rows as they stand in the file
-    misshapen: Mask | None = None  # rows whose cells do not line up with the header
+    misshapen: Flags | None = None  # rows whose cells do not line up with the header
     open_ended: bool = False  # the last line has no line end, so it may be cut short
     day_zero: int = DAY_ZERO  # of a spreadsheet's day numbers, in days from 1970
 

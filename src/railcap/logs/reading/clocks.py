@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from railcap.logs.reading.chunks import Integers, Mask
+from railcap.arrays import Flags, Integers
 from railcap.logs.reading.stamps import DAY_US, SECOND_US, Stamps
 
 # A recorder that has lost its clock starts from 1970 or 1980, or shows 2099.
@@ -25,7 +25,7 @@ class Plausibility:
     bulk_day: int = 0
     bulk_rows: int = 0
 
-    def strays(self, us: Integers, counted: Mask) -> Mask:
+    def strays(self, us: Integers, counted: Flags) -> Flags:
         """The counted rows that lie far from the bulk, and are too few to be a log of their own."""
         strays = counted & ((us < _EARLIEST_US) | (us > _LATEST_US))
         rows = np.flatnonzero(counted & ~strays)
@@ -75,7 +75,7 @@ def _offset_s(timezone: str, instant_s: int) -> int:
     return int(offset.total_seconds()) if offset else 0
 
 
-def readings(stamps: Stamps, counted: Mask, timezone: str) -> tuple[Integers, Integers]:
+def readings(stamps: Stamps, counted: Flags, timezone: str) -> tuple[Integers, Integers]:
     """Each stamp's instant by the offset before a change, and by the one after it.
 
     They differ only in the repeated hour, and in the missing hour, where the second is earlier.

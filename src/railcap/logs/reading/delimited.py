@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Integers
 from railcap.errors import InputError
 from railcap.files.sheets import SEPARATORS
 from railcap.logs.reading.blocks import block_lines
@@ -17,7 +18,6 @@ from railcap.logs.reading.chunks import (
     MAX_TITLE_ROWS,
     Chunk,
     Fits,
-    Integers,
     LogTable,
     is_record,
     locate_header,

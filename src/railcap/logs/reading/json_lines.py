@@ -7,10 +7,11 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Integers
 from railcap.errors import InputError
 from railcap.files.names import column_key
 from railcap.logs.reading.blocks import block_lines, count_lines
-from railcap.logs.reading.chunks import MAX_COLUMNS, Chunk, Integers, LogTable, text_frame
+from railcap.logs.reading.chunks import MAX_COLUMNS, Chunk, LogTable, text_frame
 
 _SAMPLED_LINES = 2000
 

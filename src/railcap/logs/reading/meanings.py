@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from railcap.arrays import Flags
 from railcap.files.names import tidy
-from railcap.logs.reading.chunks import Chunk, Mask, distinct
+from railcap.logs.reading.chunks import Chunk, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.patterns import NamePattern
 from railcap.logs.reading.words import word
@@ -151,7 +152,7 @@ class MeaningReader:
         return frame, np.where(coded, _CODE, kind).astype(np.uint8)
 
 
-def _news(elements: pl.Series, values: pl.Series, given: Mask, last: dict[str, str]) -> Mask:
+def _news(elements: pl.Series, values: pl.Series, given: Flags, last: dict[str, str]) -> Flags:
     """Which `given` values differ from their element's last. Brings `last` up to date."""
     rows = pl.select(element=elements, value=pl.when(pl.Series(given)).then(values))
     earlier = pl.col("element").replace_strict(last, default=None, return_dtype=pl.String)
@@ -165,7 +166,7 @@ def element_fault(name: str) -> Fault:
     return Fault.GARBLED if _GARBLED.search(name) else Fault.NONE if name else Fault.NO_ELEMENT
 
 
-def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Mask) -> bool:
+def may_be_cut(chunk: Chunk, columns: Columns, meanings: Meanings, faulty: Flags) -> bool:
     """Whether a last line with no line end could be the start of another: `60/3` of `60/30`."""
     if faulty[-1]:
         return True

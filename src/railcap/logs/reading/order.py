@@ -6,8 +6,9 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Integers
 from railcap.errors import InputError
-from railcap.logs.reading.chunks import Integers, Mask, Warn
+from railcap.logs.reading.chunks import Warn
 from railcap.logs.reading.stamps import DAY_US, SECOND_US, UNREAD
 
 _MINUTE_US = 60 * SECOND_US
@@ -45,7 +46,7 @@ class Chronology:
     afternoon_seen: bool = False
     said: set[str] = field(default_factory=set)
 
-    def days_to_add(self, us: Integers, counted: Mask, elements: pl.Series, line: int) -> Mask:
+    def days_to_add(self, us: Integers, counted: Flags, elements: pl.Series, line: int) -> Flags:
         """The rows that lie in the small hours after their date. Other jumps back are reported.
 
         2026-03-02  05:10 ... 23:57   00:01 ... 00:40      2026-03-03  05:10 ...

@@ -17,8 +17,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags
 from railcap.files.names import fold, tidy
-from railcap.logs.reading.chunks import Chunk, Mask, as_text, distinct
+from railcap.logs.reading.chunks import Chunk, as_text, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.meanings import Fault, Meanings, element_fault
 from railcap.logs.reading.patterns import NamePattern
@@ -57,7 +58,7 @@ def _names(chunk: Chunk, position: int | None, read: Callable[[str], str] = tidy
     return pl.Series(names, dtype=pl.String).gather(index)
 
 
-def _blank(chunk: Chunk, position: int, stamps: Stamps) -> Mask:
+def _blank(chunk: Chunk, position: int, stamps: Stamps) -> Flags:
     blank, rows = stamps.us == UNREAD, np.flatnonzero(stamps.us == UNREAD)
     text = as_text(chunk.cells.to_series(position).gather(rows)).fill_null("")
     blank[rows] = text.str.strip_chars(PADDING).str.to_lowercase().is_in(_BLANKS).to_numpy()
@@ -70,7 +71,7 @@ class _Span:
 
     stamps: Stamps
     ends: Stamps
-    end_only: Mask
+    end_only: Flags
 
 
 def _span(chunk: Chunk, columns: Columns, read: ReadStamps, first: int, second: int) -> _Span:
@@ -101,7 +102,7 @@ def _meanings(frame: pl.DataFrame, *cases: tuple[pl.Expr, Fault]) -> Meanings:
     return Meanings(frame, faults)
 
 
-def _either(case: Mask, then: str, otherwise: str) -> pl.Expr:
+def _either(case: Flags, then: str, otherwise: str) -> pl.Expr:
     return pl.when(pl.Series(case)).then(pl.lit(then)).otherwise(pl.lit(otherwise))
 
 

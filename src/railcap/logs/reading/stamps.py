@@ -13,8 +13,9 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Integers
 from railcap.errors import InputError
-from railcap.logs.reading.chunks import Chunk, Integers, Mask, distinct
+from railcap.logs.reading.chunks import Chunk, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.minutes import ORDERS, OpenDate, date_order, parse_minute, zone_offsets
 from railcap.logs.reading.time_parts import PADDING, finer_parts_us, stamp_text
@@ -45,7 +46,7 @@ _EPOCHS = (
 @dataclass
 class Stamps:
     us: Integers  # UNREAD where the stamp is not understood
-    local: Mask  # by the wall clock, not yet UTC
+    local: Flags  # by the wall clock, not yet UTC
 
 
 @dataclass

@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Integers
 from railcap.files.names import shown
-from railcap.logs.reading.chunks import Chunk, Integers, LogTable, Mask, as_text
+from railcap.logs.reading.chunks import Chunk, LogTable, as_text
 from railcap.logs.reading.columns import PARTS, Columns
 
 PADDING = " \t\0\xa0\u202f\ufeff'"
@@ -88,8 +89,8 @@ def _clock_in_figures(text: pl.Series) -> pl.Series:
 
 
 def finer_parts_us(
-    chunk: Chunk, columns: Columns, us: Integers, read: Mask
-) -> tuple[Integers, Mask]:
+    chunk: Chunk, columns: Columns, us: Integers, read: Flags
+) -> tuple[Integers, Flags]:
     """What the columns of seconds and their fractions add, and the rows where one is unreadable.
 
     A column that only repeats what the stamps have adds nothing.

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Indices = NDArray[np.int64]
+from railcap.arrays import Integers
 
 _MOST_ONSETS = 400  # looked at during one occupation
 _MISS_COST = 8.0  # against the gain from a fit, which is about 5
@@ -31,8 +31,8 @@ _LEAST_SHARE = 0.04  # of a circuit's trains, for a way out of it to be more tha
 class _Pair:
     rear: int
     ahead: int
-    earlier: Indices  # occupations of the circuit in rear
-    later: Indices  # those of the circuit ahead that they fit
+    earlier: Integers  # occupations of the circuit in rear
+    later: Integers  # those of the circuit ahead that they fit
     gain: float  # how much more closely the two are timed than chance would have them
     coupled: bool  # the headways vary, yet the two circuits keep time with each other
     reverse: "_Pair | None" = None  # where trains may run both ways
@@ -50,7 +50,7 @@ class _Pair:
 class _Links:
     """The occupations' links so far, and how many of each circuit's lack one."""
 
-    def __init__(self, circuit: Indices) -> None:
+    def __init__(self, circuit: Integers) -> None:
         self.counts = np.bincount(circuit)
         self.holds_of = np.split(np.argsort(circuit, kind="stable"), np.cumsum(self.counts)[:-1])
         self.following, self.preceding = np.full(len(circuit), -1), np.full(len(circuit), -1)
@@ -111,7 +111,7 @@ class _Links:
         self.open_entries[pair.ahead] -= fits.sum()
 
 
-def link_holds(holds: pl.DataFrame) -> Indices:
+def link_holds(holds: pl.DataFrame) -> Integers:
     """For each occupation, the index of the next one of its train, or -1."""
     names = holds["circuit"].unique(maintain_order=True)
     circuit = holds["circuit"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
@@ -145,7 +145,7 @@ def _compete(one: _Pair, other: _Pair) -> bool:
     return one.rear == other.rear or one.ahead == other.ahead
 
 
-def _fits(holds: pl.DataFrame, circuit: Indices) -> pl.DataFrame:
+def _fits(holds: pl.DataFrame, circuit: Integers) -> pl.DataFrame:
     """Every two occupations that look like a handover."""
     on_s, off_s = holds["on_s"].to_numpy(), holds["off_s"].to_numpy()
     index = np.arange(len(on_s))
@@ -174,7 +174,7 @@ def _spread(seconds: pl.Expr) -> pl.Expr:
     return (seconds - seconds.median()).abs().median()
 
 
-def _pairs(fits: pl.DataFrame, counts: Indices, names: list[str]) -> list[_Pair]:
+def _pairs(fits: pl.DataFrame, counts: Integers, names: list[str]) -> list[_Pair]:
     spread_s = pl.min_horizontal(_spread(pl.col(c)) for c in ("heads_s", "overlap_s", "tails_s"))
     keep_time = pl.col("irregularity_s").first() > 3 * (spread_s + 0.2)
     trains = pl.min_horizontal(pl.lit(pl.Series(counts)).gather(c) for c in ("rear", "ahead"))

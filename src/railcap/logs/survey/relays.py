@@ -7,7 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from railcap.arrays import Floats
+
 Changes = dict[str, tuple[Floats, NDArray[np.bool_]]]  # when each element took which state
 
 # British relay names end in letters that give their purpose: 4TPR repeats track relay 4.

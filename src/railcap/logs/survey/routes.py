@@ -7,14 +7,14 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from railcap.logs.survey.handovers import Indices
+from railcap.arrays import Integers
 
 Way = tuple[str, ...]
 
 _MANY_ROUTES = 16  # beyond this, a route must bring a joint of its own
 
 
-def find_routes(holds: pl.DataFrame, following: Indices) -> list[Way]:
+def find_routes(holds: pl.DataFrame, following: Integers) -> list[Way]:
     """The longest first. A train that reverses ends one route and begins another."""
     chains = Counter(_chains(holds["circuit"].to_list(), following))
     held = holds.group_by("circuit").agg((pl.col("off_s") - pl.col("on_s")).median())
@@ -33,7 +33,7 @@ def find_routes(holds: pl.DataFrame, following: Indices) -> list[Way]:
         turns.add(max(loop, key=held_s.__getitem__))
 
 
-def _chains(circuits: list[str], following: Indices) -> Iterator[Way]:
+def _chains(circuits: list[str], following: Integers) -> Iterator[Way]:
     nexts = following.tolist()
     for index in np.setdiff1d(np.flatnonzero(following >= 0), following).tolist():
         chain = []

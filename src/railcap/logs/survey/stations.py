@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from railcap.logs.survey.handovers import Indices
+from railcap.arrays import Integers
 from railcap.logs.survey.routes import Way
 
 _SHORTEST_STOP_S = 18  # a short dwell, with its braking
@@ -28,7 +28,7 @@ class _Timing:
     overlap_out_s: float
 
 
-def likely_platforms(holds: pl.DataFrame, following: Indices, routes: list[Way]) -> set[str]:
+def likely_platforms(holds: pl.DataFrame, following: Integers, routes: list[Way]) -> set[str]:
     timings = _timings(holds, following)
     beside: dict[str, set[str]] = {name: set() for route in routes for name in route}
     cruising_s: dict[str, float] = {}
@@ -60,7 +60,7 @@ def likely_platforms(holds: pl.DataFrame, following: Indices, routes: list[Way])
     return standing | {name for name in doubtful if timings[name].passing_s > shortest_s}
 
 
-def _timings(holds: pl.DataFrame, following: Indices) -> dict[str, _Timing]:
+def _timings(holds: pl.DataFrame, following: Integers) -> dict[str, _Timing]:
     on_s, off_s = holds["on_s"].to_numpy(), holds["off_s"].to_numpy()
     linked = following >= 0
     overlap_out_s = np.where(linked, off_s - on_s[following], np.nan)
@@ -87,7 +87,7 @@ def _timings(holds: pl.DataFrame, following: Indices) -> dict[str, _Timing]:
     return {name: _Timing(*figures) for name, *figures in rows.rows()}
 
 
-def _waited(holds: pl.DataFrame, following: Indices) -> NDArray[np.bool_]:
+def _waited(holds: pl.DataFrame, following: Integers) -> NDArray[np.bool_]:
     """Whether each train left its circuit only as the train before cleared one ahead."""
     released = holds.select(pl.col("off_s").shift().over("circuit").fill_null(-np.inf))
     released_s, on_s = released.to_series().to_numpy(), holds["on_s"].to_numpy()

@@ -6,11 +6,10 @@ from itertools import groupby
 
 import numpy as np
 
+from railcap.arrays import Flags, Floats
 from railcap.railway.railway import Railway
 from railcap.replaying.calibration.patterns import Pattern
-from railcap.replaying.trains import Flags
 from railcap.simulator.course import course
-from railcap.simulator.records import Floats
 from railcap.simulator.traffic import Line
 
 MARGIN_S = 1.0  # a circuit that came free only just in time may have hindered the train

@@ -7,13 +7,13 @@ from math import hypot
 import numpy as np
 from scipy.optimize import least_squares
 
+from railcap.arrays import Floats
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.train import KMH
 from railcap.replaying.calibration.intervals import OWN, Intervals, observed_intervals
 from railcap.replaying.calibration.parameters import Parameter, parameters_of, with_values
 from railcap.replaying.observed import Observed
-from railcap.simulator.records import Floats
 
 # An interval is expected to miss by this much and this share; far more counts as an outlier.
 EXPECTED_S, EXPECTED_SHARE = 0.2, 0.02

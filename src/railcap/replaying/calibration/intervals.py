@@ -13,12 +13,12 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Flags, Floats, Integers
 from railcap.railway.railway import Railway
 from railcap.replaying.fitting import departure_slopes, fit_trains, misses, passings_s
 from railcap.replaying.network import Network
 from railcap.replaying.observed import Observed, observe
-from railcap.replaying.trains import DRIVING, Flags
-from railcap.simulator.records import Floats, Integers
+from railcap.replaying.trains import DRIVING
 from railcap.simulator.traffic import STEP_S
 
 SAMPLE = 100  # runs of each route
@@ -92,7 +92,7 @@ def _lingered(seen: Observed, crossed_m: Floats, platforms: Sequence[int]) -> Fl
     pace = (seen.cleared_s - seen.entered_s) / crossed_m
     beside = np.pad(pace, ((0, 0), (1, 1)), constant_values=np.nan)
     slow = pace > _LINGERING * np.fmax(beside[:, :-2], beside[:, 2:])
-    return np.count_nonzero((slow & np.isnan(seen.trains.dwells_s))[:, list(platforms)], axis=1) > 0
+    return np.asarray((slow & np.isnan(seen.trains.dwells_s))[:, list(platforms)].any(axis=1))
 
 
 def observed_intervals(

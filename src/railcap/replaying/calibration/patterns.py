@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats
 from railcap.railway.track import Route, Track
-from railcap.simulator.records import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats, median
 from railcap.railway.railway import Railway
 from railcap.replaying.calibration.patterns import Pattern
 from railcap.simulator.course import course
-from railcap.simulator.records import Floats
 from railcap.simulator.running import run
 
 SHARPEST_MS2 = 1.2  # in service; a fitted train that does more sets the bound itself
@@ -53,15 +53,15 @@ def _rows(railway: Railway, pattern: Pattern) -> Iterator[tuple[object, ...]]:
             continue
         came, left = sides[step]
         if pattern.calls[n]:
-            unseen_s = _median(left.passed_s - came.passed_s)
+            unseen_s = median(left.passed_s - came.passed_s)
             dwell_s = [
-                _median(pattern.departed_s[:, n] - pattern.arrived_s[:, n]),
+                median(pattern.departed_s[:, n] - pattern.arrived_s[:, n]),
                 max(unseen_s - came.most_s - left.most_s, 0.0),
                 max(unseen_s - came.least_s - left.least_s, 0.0),
             ]
         if n + 1 < len(route.platforms) and route.platforms[n + 1] in sides:
             there = sides[route.platforms[n + 1]][0]
-            seen_s = _median(there.passed_s - left.passed_s)
+            seen_s = median(there.passed_s - left.passed_s)
             onward_s = [seen_s + left.least_s + there.least_s, seen_s + left.most_s + there.most_s]
         runs = len(pattern.occupied_s)
         yield (
@@ -109,8 +109,3 @@ def _sides(railway: Railway, pattern: Pattern) -> dict[int, tuple[_Side, _Side]]
                 side(next(nearest), step, laid.train.acceleration_ms2),
             )
     return sides
-
-
-def _median(times_s: Floats) -> float:
-    known_s = times_s[~np.isnan(times_s)]
-    return float(np.median(known_s)) if len(known_s) else np.nan

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from railcap.arrays import Floats, median
 from railcap.railway.railway import Railway
 from railcap.replaying.calibration.alone import Alone, run_alone, unhindered
 from railcap.replaying.calibration.patterns import Pattern
-from railcap.simulator.records import Floats
 from railcap.warehouse.tables.running_times import RUNNING_TIMES
 
 _KEY = ("route", "pattern", "from_step", "from_station", "to_station", "basis")
@@ -41,21 +41,21 @@ def _rows(pattern: Pattern, alone: Alone, late_s: float) -> Iterator[tuple[objec
         if stations[0] == stations[1] or any(start < step < end for step in stands):
             continue
         counts = free[:, sum(step <= start for step in stands)]
-        runs, stop_to_stop_s = _median((came_s[:, n + 1] - left_s[:, n])[counts])
+        runs, stop_to_stop_s = _count_and_median((came_s[:, n + 1] - left_s[:, n])[counts])
         estimated_s = stop_to_stop_s, there_s[n + 1] - there_s[n]
         basis, times_s = "estimated", estimated_s
         if end > start + 1:
             entries_s = pattern.occupied_s[counts]
-            runs, logged_s = _median(entries_s[:, end] - entries_s[:, start + 1])
+            runs, logged_s = _count_and_median(entries_s[:, end] - entries_s[:, start + 1])
             basis = "logged"
             times_s = logged_s, alone.occupied_s[end] - alone.occupied_s[start + 1]
         if runs:
             yield route.name, name, start, *stations, basis, runs, *times_s, *estimated_s
 
 
-def _median(times_s: Floats) -> tuple[int, float]:
+def _count_and_median(times_s: Floats) -> tuple[int, float]:
     known_s = times_s[times_s > 0]
-    return len(known_s), float(np.median(known_s)) if len(known_s) else np.nan
+    return len(known_s), median(known_s)
 
 
 def over_the_days(daily: pl.DataFrame) -> pl.DataFrame:

@@ -12,10 +12,10 @@ from railcap.railway.track import Track
 from railcap.replaying.days import Day, fitted_days
 from railcap.replaying.incidents import find_incidents
 from railcap.replaying.network import Journeys
-from railcap.replaying.observed import seconds
 from railcap.replaying.results import Played
 from railcap.replaying.waits import find_waits
 from railcap.report.results import Results
+from railcap.warehouse.instants import seconds
 from railcap.warehouse.reading import scan
 
 

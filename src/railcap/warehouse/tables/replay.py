@@ -162,7 +162,7 @@ FITTED_STOPS = Table(
         Column("step", INTEGER, "The circuit's position along the route, counted from 0."),
         CIRCUIT,
         STATION,
-        Column("needed_s", NUMBER, "The dwell that it needed; null where it did not stop."),
+        Column("needed_dwell_s", NUMBER, "The dwell that it needed; null where it did not stop."),
         Column(
             "held",
             FLAG,
