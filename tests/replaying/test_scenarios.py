@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import railcap
 from railcap.cli.main import app
+from railcap.project.project import load_project
 from railcap.replaying.changes import dwell_slopes
 from tests.replaying.days import known_day, metro, simulate, traffic
 from tests.small_line import day, refresh, table
@@ -123,6 +124,21 @@ def test_leaving_an_incident_out_saves_what_the_table_says_it_cost(shared, tmp_p
 def test_a_scenario_that_would_change_nothing_silently_is_refused(replay, keys, words):
     with pytest.raises(railcap.InputError, match=words):
         replay(**keys)
+
+
+def test_what_a_scenario_asks_of_track_that_no_train_used_is_not_passed_over(project, caplog):
+    with (project / "track.csv").open("a") as file:
+        file.write("spur,S0,150,60,,\nspur,S1,120,60,D,108\nspur,S2,150,60,,\n")
+    (unused,) = (each.name for each in load_project(project).sections if "S1" in each.circuits)
+    with pytest.raises(railcap.InputError, match="no train was replayed through"):
+        railcap.replay(project, {"section": unused}, day=day(0))
+    railcap.replay(project, {"dwell_change_s": {"B": 5, "D": 5}}, day=day(0))
+    assert "no replayed train stops at D," in caplog.text
+
+
+def test_a_fitted_slope_that_the_log_does_not_show_is_said_to_be_missing(replay, caplog):
+    assert replay(dwell_slope="fitted").dwell_slopes == {}
+    assert "no station where dwells grow" in caplog.text
 
 
 @pytest.mark.parametrize(("old", "words"), [("up,", "no route up"), (",B,", "no platform at B")])

@@ -1,10 +1,12 @@
 """Runs a scenario over the days in a warehouse. It writes nothing."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from railcap.capacity.punctuality.proposal import Proposal
@@ -20,7 +22,7 @@ from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Circuit, Route, Track
-from railcap.replaying.changes import Changes, dwell_slopes, play, rule_of
+from railcap.replaying.changes import Changes, at_station, dwell_slopes, play, rule_of
 from railcap.replaying.days import fitted_days
 from railcap.replaying.observed import with_stopping_points
 from railcap.replaying.relaying import on_railway
@@ -29,7 +31,9 @@ from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.ledger import require_sound
 from railcap.warehouse.reading import scan
 
-_READ = ("day_quality", "replay_checks", "fitted_runs", "fitted_stops")
+log = logging.getLogger(__name__)
+
+_FITTED = ("fitted_runs", "fitted_stops")
 
 
 def what_if(
@@ -40,12 +44,12 @@ def what_if(
     _require_names(project.track, scenario, file.name)
     section = section_named(project, scenario.section, f"{file.name}, section")
     days = checks.filter("sound")["service_date"].to_list()
-    runs, stops = (scan(folder, name, days).collect() for name in ("fitted_runs", "fitted_stops"))
+    runs, stops = (scan(folder, name, days).collect() for name in _FITTED)
     occupations = scan(folder, "occupations", days).drop_nulls("run_id").collect()
     require_same_track(project.track, occupations.lazy())
     railway = scenario_railway(project, folder, scenario, file, stops)
     if scenario.dwell_slope == "fitted":
-        slopes = dwell_slopes(*(scan(folder, name, window).collect() for name in _READ[2:]))
+        slopes = dwell_slopes(*(scan(folder, name, window).collect() for name in _FITTED))
     else:
         slopes = dict.fromkeys(
             project.track.stations if scenario.dwell_slope else (), scenario.dwell_slope
@@ -65,8 +69,13 @@ def what_if(
         if scenario.changes_anything and not own_rule:
             journeys = fitted.network.together(fitted.trains)
             unchanged.append(replace(as_run[-1], journeys=journeys))
+    if section and days and not changed:
+        cause = f"no train was replayed through {section.name} on those days"
+        remedy = "Name another section or day, and see that its routes have all their lengths."
+        raise InputError(f"{file.name}, section", cause, remedy)
     if days:
         changes.require_all_met()
+        _warn_of_idle_keys(scenario, changed, slopes, file.name)
     figures = figures_of(changed)
     if unchanged:
         figures = _less_the_rule(figures, figures_of(unchanged), figures_of(as_run))
@@ -91,6 +100,21 @@ def section_named(project: Project, name: str | None, place: str) -> Section | N
     return sections.get(name or "")
 
 
+def _warn_of_idle_keys(
+    scenario: Scenario, changed: Sequence[Played], slopes: Mapping[str, float], file: str
+) -> None:
+    def has_stops(station: str) -> bool:
+        dwells_s = (each.day.trains.dwells_s[at_station(each.day, station)] for each in changed)
+        return any(np.isfinite(own_s).any() for own_s in dwells_s)
+
+    if idle := [station for station in scenario.dwell_change_s if not has_stops(station)]:
+        cause = f"no replayed train stops at {listed(idle)}"
+        log.warning("%s, dwell_change_s: %s, so nothing changes there.", file, cause)
+    if scenario.dwell_slope == "fitted" and not slopes:
+        cause = "the log shows no station where dwells grow with the gap"
+        log.warning("%s, dwell_slope: %s, so none does. Give a number to assume one.", file, cause)
+
+
 def _less_the_rule(scenario: Figures, unchanged: Figures, as_run: Figures) -> Figures:
     """Serving trains as they come is the model's choice, so its own effect is taken out."""
     by_rule_s = (unchanged.knock_on_s or 0.0) - (as_run.knock_on_s or 0.0)
@@ -107,7 +131,7 @@ def days_to_replay(
 ) -> tuple[list[date], pl.DataFrame]:
     """The rolling window with that day, and the checks of the days to replay."""
     folder.require_results()
-    require_sound(folder, _READ)
+    require_sound(folder, ("day_quality", "replay_checks", *_FITTED))
     if not any(route.measured for route in project.track.routes):
         cause = "no route has all its lengths, so no day can be replayed"
         raise InputError("the track", cause, "Give a track file with each circuit's length_m.")

@@ -71,7 +71,7 @@ class Changes:
     def _held(self, day: Day) -> Trains:
         dwells_s = day.trains.dwells_s.copy()
         for n, hold in enumerate(self.scenario.hold, 1):
-            there = by_station(day, {hold.station: 1.0}) > 0
+            there = at_station(day, hold.station)
             serve = np.count_nonzero(there, axis=1) > 0
             if (row := self._pick(day, hold, f"hold[{n}]", serve)) is not None:
                 step = there[row].argmax()
@@ -109,7 +109,7 @@ class Changes:
         trains, dwells_s = day.trains, day.trains.dwells_s.copy()
         for key, stopping in (("skip_stops", True), ("add_stops", False)):
             for n, pattern in enumerate(getattr(self.scenario, key), 1):
-                there = by_station(day, {pattern.station: 1.0}) > 0
+                there = at_station(day, pattern.station)
                 usual_s = trains.dwells_s[there & ~np.isnan(trains.dwells_s)]
                 there &= (np.isnan(trains.dwells_s) != stopping) & ~trains.turning(
                     day.railway.track
@@ -145,6 +145,11 @@ def by_station(day: Day, values: Mapping[str, float]) -> Floats:
         own = [values.get(c.station or "", 0.0) for c in path.circuits(day.railway.track)]
         by_path[n, : len(own)] = own
     return by_path[day.trains.path]
+
+
+def at_station(day: Day, station: str) -> Flags:
+    """By train and step: whether that is one of the station's platforms."""
+    return by_station(day, {station: 1.0}) > 0
 
 
 def kinds_of(trains: Trains) -> Integers:

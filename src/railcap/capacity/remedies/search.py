@@ -13,7 +13,7 @@ from railcap.capacity.remedies.saturation import Limit
 from railcap.project.remedies import RemedySettings
 from railcap.railway.braking import BrakingRules
 from railcap.railway.signalling import ATO, Etcs, MovingBlock, SpeedCodes
-from railcap.replaying.changes import by_station, kinds_of
+from railcap.replaying.changes import at_station, kinds_of
 from railcap.replaying.days import Day
 
 Combination = tuple[Remedy, ...]
@@ -147,7 +147,7 @@ def _redesigns(remedies: Combination, limit: Limit | None) -> bool:
 
 def _stops_s(day: Day, station: str) -> tuple[Floats, int]:
     """The dwells there, and how many trains ran through."""
-    dwells_s = day.trains.dwells_s[by_station(day, {station: 1.0}) > 0]
+    dwells_s = day.trains.dwells_s[at_station(day, station)]
     return dwells_s[~np.isnan(dwells_s)], int(np.isnan(dwells_s).sum())
 
 
