@@ -45,6 +45,5 @@ def station_punctuality(
 ) -> tuple[pl.DataFrame, ...]:
     """Lateness and waits by station and period, and the planned times that do not fit."""
     fewest = statistics.min_samples
-    return pooled.by_station(punctuality, regularity, fewest), pooled.allowances(
-        punctuality, fewest
-    )
+    stations = pooled.by_station(punctuality, regularity, fewest)
+    return stations, pooled.allowances(punctuality, fewest)

@@ -15,9 +15,9 @@ OutputOption = Annotated[
 ]
 
 
-def _day(flag: str, meaning: str) -> object:
+def day_option(flag: str, meaning: str) -> object:
     return typer.Option(flag, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=meaning)
 
 
-FromOption = Annotated[datetime | None, _day("--from", "The first service day.")]
-ToOption = Annotated[datetime | None, _day("--to", "The last service day.")]
+FromOption = Annotated[datetime | None, day_option("--from", "The first service day.")]
+ToOption = Annotated[datetime | None, day_option("--to", "The last service day.")]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from railcap.cli.options import OutputOption, ProjectArgument
+from railcap.cli.options import OutputOption, ProjectArgument, day_option
 
 if TYPE_CHECKING:
     import polars as pl
@@ -21,12 +21,7 @@ def remedies(
         str | None, typer.Option(help="The section to search. By default the fullest.")
     ] = None,
     day: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"],
-            metavar="YYYY-MM-DD",
-            help="The day to judge on, if not a typical one.",
-        ),
+        datetime | None, day_option("--day", "The day to judge on, if not a typical one.")
     ] = None,
     write: Annotated[
         Path | None, typer.Option(help="A folder in which to write each remedy's scenario file.")

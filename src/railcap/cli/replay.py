@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument
+from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument, day_option
 from railcap.cli.sql import print_table
 from railcap.errors import InputError
 
@@ -22,12 +22,7 @@ def replay(
     scenario: Annotated[
         Path | None, typer.Argument(help="What to change. Without it, the days as they ran.")
     ] = None,
-    day: Annotated[
-        datetime | None,
-        typer.Option(
-            formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="One service day, not the window."
-        ),
-    ] = None,
+    day: Annotated[datetime | None, day_option("--day", "One service day, not the window.")] = None,
     output: OutputOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     report: Annotated[

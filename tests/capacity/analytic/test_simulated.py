@@ -17,7 +17,7 @@ HEADWAY_S = 100 + 10 + 20 + 10 + 7
 
 def test_the_slowest_section_sets_the_most_trains_as_the_closed_form_says():
     found = simulate(SECTIONS, TRAIN, 7, 3600 / (HEADWAY_S + 1))
-    assert found.saturated_tph == pytest.approx(3600 / HEADWAY_S, abs=0.02)
+    assert found.saturation_tph == pytest.approx(3600 / HEADWAY_S, abs=0.02)
     assert (found.delivered_tph, found.knock_on_s) == pytest.approx(
         (found.offered_tph, 0), abs=0.01
     )
@@ -25,7 +25,7 @@ def test_the_slowest_section_sets_the_most_trains_as_the_closed_form_says():
 
 def test_each_train_too_many_waits_longer_than_the_last():
     found = simulate(SECTIONS, TRAIN, 7, 30)
-    assert found.delivered_tph == pytest.approx(found.saturated_tph, abs=0.02)
+    assert found.delivered_tph == pytest.approx(found.saturation_tph, abs=0.02)
     assert found.knock_on_s == pytest.approx((HEADWAY_S - 120) * 29 / 2, abs=1)
 
 
@@ -35,4 +35,4 @@ def test_the_thesis_four_and_ten_trains_run_with_no_delay():
     cases = json.loads(printed.stdout)["capacity"]
     assert [(c["delivered_tph"], c["knock_on_s"]) for c in cases] == [(4, 0), (10, 0)]
     for case in cases:
-        assert case["saturated_tph"] == pytest.approx(case["theoretical_tph"], rel=0.05)
+        assert case["saturation_tph"] == pytest.approx(case["theoretical_tph"], rel=0.05)

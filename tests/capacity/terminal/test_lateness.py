@@ -32,7 +32,7 @@ def test_each_necessity_passes_on_less_and_the_highest_nothing():
 
 def test_punctual_trains_are_never_held():
     punctual = replace(TERMINAL, services=tuple(replace(s, early_s=0, late_s=0) for s in SERVICES))
-    assert replay(punctual, solve(punctual, Search())[0].plan).knock_on_p95_s == 0
+    assert replay(punctual, solve(punctual, Search())[0].plan).p95_knock_on_s == 0
 
 
 @pytest.mark.parametrize("method", ["exact", "genetic"])

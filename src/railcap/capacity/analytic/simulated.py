@@ -30,7 +30,7 @@ class Simulated:
     offered_tph: float
     delivered_tph: float
     knock_on_s: float
-    saturated_tph: float
+    saturation_tph: float
 
 
 def simulate(

@@ -20,7 +20,7 @@ class Lateness:
 
     held_pct: float
     knock_on_s: float
-    knock_on_p95_s: float
+    p95_knock_on_s: float
 
 
 def replay(terminal: Terminal, plan: Plan, seed: int = 1) -> Lateness:

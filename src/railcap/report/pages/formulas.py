@@ -24,7 +24,7 @@ CHECKED: dict[str, Source] = {
     "Offered, trains/h": "offered_tph",
     "Delivered, trains/h": "delivered_tph",
     "Delay to each, s": "knock_on_s",
-    "At saturation, trains/h": "saturated_tph",
+    "At saturation, trains/h": "saturation_tph",
     "By formula, trains/h": "theoretical_tph",
 }
 PASSENGERS: dict[str, Source] = {
@@ -116,7 +116,7 @@ def formulas_page(results: Results) -> Page:
         words.count(loaded["route"].n_unique(), "route"),
     )
     about = Text("Quick estimates that need no log and no simulation, and are rougher than either.")
-    simulated = rows.drop_nulls("saturated_tph")
+    simulated = rows.drop_nulls("saturation_tph")
     checked = Figure(
         "Checked by simulation",
         "The formulas' line, with one train between two stations, run in the simulator.",

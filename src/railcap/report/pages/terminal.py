@@ -32,7 +32,7 @@ OUTCOME: dict[str, Source] = {
 ABSORBED: dict[str, Source] = {
     "Held, %": "held_pct",
     "Delay passed on, s": "knock_on_s",
-    "One in twenty, s": "knock_on_p95_s",
+    "One in twenty, s": "p95_knock_on_s",
 }
 
 
@@ -81,7 +81,7 @@ def _plan_blocks(results: Results, plan: Row) -> list[Block | None]:
         "simulated, with random earliness and lateness",
         levels.sample,
     )
-    titles = {"knock_on_s": "mean", "knock_on_p95_s": "one in twenty"}
+    titles = {"knock_on_s": "mean", "p95_knock_on_s": "one in twenty"}
     delays = sweep.select(*titles, x="necessity").rename(titles)
     delays = delays.unpivot(index="x", variable_name="name", value_name="y").drop_nulls()
     timetable = Figure(

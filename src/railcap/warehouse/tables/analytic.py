@@ -82,7 +82,7 @@ ANALYTIC_CAPACITY = Table(
         ),
         Column("delivered_tph", NUMBER, "The trains an hour that reach its end. Simulated."),
         Column("knock_on_s", NUMBER, "The mean delay that they cause each other. Simulated."),
-        Column("saturated_tph", NUMBER, "The most that it passes, with no margin. Simulated."),
+        Column("saturation_tph", NUMBER, "The most that it passes, with no margin. Simulated."),
     ),
 )
 

@@ -118,7 +118,7 @@ TERMINAL_CAPACITY = Table(
         *_OUTCOME,
         Column("held_pct", NUMBER, "The arrivals and departures that wait a second or more."),
         Column("knock_on_s", NUMBER, "The mean delay that waiting adds to an event's own."),
-        Column("knock_on_p95_s", NUMBER, "Its 95% quantile."),
+        Column("p95_knock_on_s", NUMBER, "Its 95% quantile."),
     ),
     order=("terminal", "necessity"),
 )
