@@ -9,12 +9,14 @@ from pathlib import Path
 
 import pytest
 
+import railcap
 from docs.generate import generated
 from tests.small_line import RAILCAP, log_rows
 
 ROOT = Path(__file__).parents[1]
 MANUAL = sorted(ROOT.glob("docs/**/*.md"))
 PAGES = [ROOT / "README.md", *MANUAL, *sorted(ROOT.glob("sample_data/*/README.md"))]
+SOURCES = ("src", "assets", "pipelines")
 
 
 def blocks(page, language):
@@ -64,3 +66,21 @@ def test_the_readme_lists_every_page():
 def test_the_generated_pages_are_current():
     stale = [path.name for path, text in generated().items() if path.read_text("utf-8") != text]
     assert not stale, "run `make docs`"
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/methods/*.md")), ids=lambda page: page.stem)
+def test_a_method_begins_with_a_picture(page):
+    opening = page.read_text("utf-8").split("\n## ")[0]
+    assert re.search(r"\n\n(    |```text)", opening)
+
+
+def test_the_quoted_answer_is_the_demos(demo):
+    answers = railcap.Warehouse(demo.folder).table("capacity_answers")["answer"].to_list()
+    for page in (ROOT / "README.md", ROOT / "docs/methods/capacity.md"):
+        assert " ".join(re.findall(r"^> (.*)", page.read_text("utf-8"), re.M)) in answers
+
+
+def test_the_files_that_the_architecture_names_exist():
+    sources = [file.as_posix() for top in SOURCES for file in (ROOT / top).rglob("*.py")]
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    assert named and not [n for n in named if not any(s.endswith(f"/{n}") for s in sources)]
