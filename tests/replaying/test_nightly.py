@@ -6,11 +6,13 @@ import pytest
 
 from railcap.project.synth import SynthSettings
 from railcap.railway.calendar import Periods
+from railcap.railway.joints import split_circuit
 from railcap.railway.signalling import Lineside
 from railcap.railway.track import Route, Track
 from railcap.railway.train import Train
 from railcap.replaying.days import fitted_days
 from railcap.replaying.nightly import rank_causes
+from railcap.replaying.relaying import on_railway
 from railcap.simulator.course import course
 from railcap.simulator.synthetic import synthesise
 from railcap.simulator.traffic import Line
@@ -157,13 +159,17 @@ def synthetic(line, *cycles, per_hour):
     return log, explained(line, log.events)
 
 
-def test_a_vehicle_that_turns_is_replayed_with_the_time_that_it_needs():
+def turning_line():
     end = circuit("END", 150, 10, station="End", stop_m=120)
     down, up = (
         [*stretch("A", 2), *stretch("B", 3)[:-1], end],
         [end, *stretch("C", 3), *stretch("Z", 2)[:-1]],
     )
-    line = railway(down=down, up=up, train=Train(80, reversal_s=100), signalling=Lineside(2))
+    return railway(down=down, up=up, train=Train(80, reversal_s=100), signalling=Lineside(2))
+
+
+def test_a_vehicle_that_turns_is_replayed_with_the_time_that_it_needs():
+    line = turning_line()
     log, found = synthetic(
         line, [{"route": "down", "returns": "up", "layover_s": 130}], per_hour=10
     )
@@ -178,6 +184,20 @@ def test_a_vehicle_that_turns_is_replayed_with_the_time_that_it_needs():
     assert returns["turn_s"].to_list() == pytest.approx([100] * 40, abs=3)
     assert found.replay_checks["error_s"].item() < 1
     assert found.incidents.is_empty()
+
+
+@pytest.mark.parametrize("first_m", [60, 130])  # the trains stand at 120 m
+def test_a_vehicle_still_turns_in_one_stop_when_its_platform_is_split(first_m):
+    line, cycle = turning_line(), [{"route": "down", "returns": "up", "layover_s": 200}]
+    _, found = synthetic(line, cycle, per_hour=10)
+    (day,) = fitted_days(found.fitted_runs, found.fitted_stops, line, CLOCK)
+    day.trains.dwells_s[day.trains.route == "down", 2] += 60  # which the layover takes up
+    track = split_circuit(line.track, "END", {"END": first_m, "END2": 150 - first_m}, 80)
+    whole, split = (
+        each.network.together(each.trains).ended_s[each.trains.route == "up"]
+        for each in (day, on_railway(day, replace(line, track=track)))
+    )
+    assert split == pytest.approx(whole, abs=1)
 
 
 def test_crossings_on_a_single_track_are_replayed_as_they_were():

@@ -33,8 +33,11 @@ def on_railway(day: Day, railway: Railway, place: str = "the scenario") -> Day:
     paths, steps = [], []
     for path in day.trains.paths:
         own, end = onto[path.route], len(railway.track.route(path.route).circuits) - 1
-        first = int(own[path.first]) if path.first else 0
-        last = int(own[path.last]) if path.last + 1 < len(own) else end
+        # A run to a route's end keeps to it, but a vehicle that turns at a platform still does so.
+        origin, terminus = (path.circuits(today)[step] for step in (0, -1))
+        first = int(own[path.first]) if path.first or (path.from_rest and origin.station) else 0
+        short = path.last + 1 < len(own) or (path.to_rest and terminus.station)
+        last = int(own[path.last]) if short else end
         paths.append(replace(path, first=first, last=max(last, first)))
         steps.append(own[path.first : path.last + 1].clip(first, max(last, first)) - first)
     trains = day.trains.moved(paths, steps)
