@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from railcap.cli.options import JsonOption
 from railcap.cli.sql import print_table
-from railcap.cli.studies import JsonOption, StudyArgument, print_json, print_rows, rounded
+from railcap.cli.studies import StudyArgument, print_json, print_rows, rounded
 from railcap.errors import InputError
 from railcap.files.names import shown
 

@@ -1,14 +1,20 @@
 """`railcap calibrate`."""
 
 import json
-from collections.abc import Sequence
-from datetime import date
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
-from railcap.cli.options import FromOption, OutputOption, ProjectArgument, ToOption
+from railcap.cli.options import (
+    FromOption,
+    JsonOption,
+    OutputOption,
+    ProjectArgument,
+    ToOption,
+    require_in_order,
+    span_in_words,
+)
 from railcap.cli.sql import print_table
 from railcap.errors import InputError
 
@@ -34,7 +40,7 @@ def calibrate(
     output: OutputOption = None,
     first: FromOption = None,
     last: ToOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Fit the simulator to the log on some days, and test it on the others."""
     from railcap.capacity.what_if import require_same_track
@@ -45,8 +51,7 @@ def calibrate(
     from railcap.warehouse.folder import OutputFolder
     from railcap.warehouse.reading import scan
 
-    if first and last and first > last:
-        raise InputError("--from and --to", f"{first.date()} is after {last.date()}", "Swap them.")
+    require_in_order(first, last)
     loaded, folder = load_project(project), OutputFolder.of(project, output)
     folder.require_results()
     statistics = loaded.settings.statistics
@@ -108,7 +113,7 @@ def _report(found: "Calibration") -> dict[str, object]:
 
 
 def _print(found: "Calibration") -> None:
-    typer.echo(f"Fitted to {found.runs:,} runs of {_span(found.fitted_days)}.\n")
+    typer.echo(f"Fitted to {found.runs:,} runs of {span_in_words(found.fitted_days)}.\n")
     named = [
         (f"{p.key} of {p.platform}, {p.places[0][0]}" if p.platform else p.key, p.given, each)
         for each in found.estimates
@@ -128,7 +133,11 @@ def _print(found: "Calibration") -> None:
     for name, given, each in named:
         if each.value is None:
             typer.echo(f"  {name} ({given:.4g}): {each.remark}")
-    days = f"{_span(found.tested_days)}, not fitted" if found.tested_days else "the fitted days"
+    days = (
+        f"{span_in_words(found.tested_days)}, not fitted"
+        if found.tested_days
+        else "the fitted days"
+    )
     typer.echo(f"\nMedian times of unhindered runs between the platforms on {days}:\n")
     shown = found.running_times.select("route", "pattern", "runs", *_HEADINGS).rename(_HEADINGS)
     print_table(shown.columns, (tuple(map(_tenths, row)) for row in shown.iter_rows()))
@@ -160,10 +169,6 @@ def _caveats(estimate: "Estimate") -> str:
     return "; ".join(
         filter(None, (None if estimate.determined else "undetermined", estimate.remark))
     )
-
-
-def _span(days: Sequence[date]) -> str:
-    return f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
 
 
 def _tenths(value: object) -> object:

@@ -4,7 +4,8 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from railcap.cli.studies import JsonOption, StudyArgument, print_json, print_rows
+from railcap.cli.options import JsonOption
+from railcap.cli.studies import StudyArgument, print_json, print_rows
 
 if TYPE_CHECKING:
     from railcap.capacity.fuzzy.questions import Degrees

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from railcap.cli.options import OutputOption, ProjectArgument, day_option
+from railcap.cli.options import JsonOption, OutputOption, ProjectArgument, day_option
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,7 +27,7 @@ def remedies(
         Path | None, typer.Option(help="A folder in which to write each remedy's scenario file.")
     ] = None,
     output: OutputOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Search now for what would help a section. It changes nothing in the warehouse."""
     import polars as pl

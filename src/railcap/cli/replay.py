@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument, day_option
+from railcap.cli.options import (
+    ATTENTION,
+    JsonOption,
+    OutputOption,
+    ProjectArgument,
+    day_option,
+    span_in_words,
+)
 from railcap.cli.sql import print_table
 from railcap.errors import InputError
 
@@ -24,7 +31,7 @@ def replay(
     ] = None,
     day: Annotated[datetime | None, day_option("--day", "One service day, not the window.")] = None,
     output: OutputOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
     report: Annotated[
         Path | None,
         typer.Option(
@@ -71,9 +78,7 @@ def _write_page(page: Path, found: "Replay", project: Path, scenario: Path | Non
 def _print(found: "Replay", scenario: Path | None) -> None:
     from railcap.report.pages.replay import FIGURES, title_of
 
-    days = found.days
-    span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else str(days[0])
-    typer.echo(f"{title_of(found, scenario)}: simulated for {span}.\n")
+    typer.echo(f"{title_of(found, scenario)}: simulated for {span_in_words(found.days)}.\n")
     width = 4 if scenario else 2
     rows = []
     for name, (label, digits) in FIGURES.items():

@@ -8,7 +8,14 @@ from typing import Annotated
 import typer
 
 from railcap import sample_data
-from railcap.cli.options import ATTENTION, FromOption, OutputOption, ProjectArgument, ToOption
+from railcap.cli.options import (
+    ATTENTION,
+    FromOption,
+    OutputOption,
+    ProjectArgument,
+    ToOption,
+    require_in_order,
+)
 from railcap.errors import InputError
 
 
@@ -31,9 +38,8 @@ def run(
     from railcap.pipelines.alerts import open_alerts
     from railcap.pipelines.engine import Site, Span
 
+    require_in_order(first, last)
     span = Span(first.date() if first else date.min, last.date() if last else date.max)
-    if span.first > span.last:
-        raise InputError("--from and --to", f"{span.first} is after {span.last}", "Swap them.")
     with progress_bar() as watcher:
         site = Site.open(project, output, watcher)
         outcome = launch.run(site, span, reports=not skip_reports)

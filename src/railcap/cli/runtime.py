@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from railcap.cli.options import JsonOption
+
 
 def runtime(
     path: Annotated[Path, typer.Argument(help="A railtoolkit running-path file.")],
@@ -17,7 +19,7 @@ def runtime(
     train_id: Annotated[
         str | None, typer.Option(help="Which train or vehicle of the file; by default the first.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """Simulate the shortest running time of a train over a path, from rest to rest."""
     from railcap.project.railtoolkit import read_path, read_rolling_stock

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from railcap.cli.options import ATTENTION, OutputOption, ProjectArgument
+from railcap.cli.options import ATTENTION, JsonOption, OutputOption, ProjectArgument
 from railcap.cli.sql import print_table
 
 LINES_SHOWN = 20
@@ -16,7 +16,7 @@ LINES_SHOWN = 20
 def status(
     project: ProjectArgument,
     output: OutputOption = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: JsonOption = False,
     verify: Annotated[
         bool, typer.Option("--verify", help="Read every stored file, and check its digest.")
     ] = False,

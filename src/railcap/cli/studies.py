@@ -10,7 +10,6 @@ import typer
 from railcap.cli.sql import print_table
 
 StudyArgument = Annotated[Path, typer.Argument(help="The study's YAML file.", metavar="STUDY.yaml")]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 
 
 def print_json(results: object) -> None:

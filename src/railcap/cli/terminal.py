@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from railcap.cli.studies import JsonOption, StudyArgument
+from railcap.cli.options import JsonOption
+from railcap.cli.studies import StudyArgument
 from railcap.errors import InputError
 
 

@@ -19,10 +19,10 @@ from railcap.railway.signalling import SpeedCodes
 from railcap.simulator.course import Course, course
 from railcap.simulator.synthetic_traffic import Trains, draw_day, require_size, turns_of
 from railcap.simulator.traffic import PRECEDENCE_S, Dispatching, Driving, Line
+from railcap.warehouse.schema import INSTANT
 
 STAMP_US = 10_000  # the recorder's resolution
 
-_INSTANT = pl.Datetime("us", "UTC")
 _ORDINAL_OF_1970 = date(1970, 1, 1).toordinal()
 
 
@@ -40,7 +40,7 @@ def synthesise(railway: Railway, periods: Periods, settings: SynthSettings) -> S
     days = [settings.first_day + timedelta(days=n) for n in range(settings.days)]
     require_size(railway, periods.clock, settings, days)
     trains = Trains.in_order(
-        [part for day in days for part in draw_day(railway, periods, settings, day, settings.seed)]
+        [part for day in days for part in draw_day(railway, periods, settings, day)]
     )
     turns, outward = turns_of(settings.flows_on(railway))
     line = Line([_course(railway, turns, outward, n) for n in range(len(turns))])
@@ -75,7 +75,7 @@ def synthesise(railway: Railway, periods: Periods, settings: SynthSettings) -> S
 
     def instant(column: str, delay_s: float = 0.0, resolution_us: int = 1) -> pl.Expr:
         ticks = ((pl.col(column) + delay_s) * (1e6 / resolution_us)).round().cast(pl.Int64)
-        return (ticks * resolution_us + int(zero_s) * 1_000_000).cast(_INSTANT)
+        return (ticks * resolution_us + int(zero_s) * 1_000_000).cast(INSTANT)
 
     keys = ("service_date", "run_id", "route", "step")
     occupations = _rows(
@@ -169,7 +169,7 @@ def _events(
     if isinstance(railway.signalling, SpeedCodes):
         parts += _code_changes(spells, railway.signalling)
     events = pl.concat(parts).sort("logged_at", maintain_order=True)
-    turnovers = pl.Series([clock.day(day).start for day in days[1:]], dtype=_INSTANT)
+    turnovers = pl.Series([clock.day(day).start for day in days[1:]], dtype=INSTANT)
     day = turnovers.search_sorted(events["logged_at"], side="right")
     return events.insert_column(0, pl.Series("service_date", days).gather(day))
 
@@ -212,7 +212,7 @@ def _code_changes(spells: pl.DataFrame, atp: SpeedCodes) -> Iterator[pl.DataFram
         codes, which = np.unique(speeds[1:][changes] @ (1, 1j), return_inverse=True)
         names = pl.Series([str(SpeedCode(code.real, code.imag)) for code in codes], dtype=pl.String)
         yield pl.DataFrame({"logged_at": times_us[changes]}).select(
-            pl.col("logged_at").cast(_INSTANT),
+            pl.col("logged_at").cast(INSTANT),
             element=pl.lit(circuit),
             kind=pl.lit("code"),
             value=names.gather(which),

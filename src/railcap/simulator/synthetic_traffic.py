@@ -66,10 +66,10 @@ def require_size(railway: Railway, clock: Clock, settings: SynthSettings, days: 
 
 
 def draw_day(
-    railway: Railway, periods: Periods, settings: SynthSettings, day: date, seed: int
+    railway: Railway, periods: Periods, settings: SynthSettings, day: date
 ) -> list[Trains]:
     """A day's draws depend on the seed and its date alone, whichever other days are made."""
-    random = np.random.default_rng([seed, day.toordinal()])
+    random = np.random.default_rng([settings.seed, day.toordinal()])
     flows = settings.flows_on(railway)
     turns, outward = turns_of(flows)
     platforms = max(len(railway.track.route(turn.route).platforms) for turn in turns)

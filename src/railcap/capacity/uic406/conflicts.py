@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 import polars as pl
 
-from railcap.capacity.uic406.cycle_time import Floats, Integers
+from railcap.arrays import Floats, Integers
 from railcap.capacity.uic406.traffic import Traffic
 from railcap.warehouse.tables.occupancy import TIMETABLE_CONFLICTS
 
