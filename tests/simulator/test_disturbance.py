@@ -8,6 +8,7 @@ from hypothesis import given
 from railcap import sample_data
 from railcap.project.project import load_project
 from railcap.simulator.disturbance import codes_met, disturbance_curve
+from railcap.simulator.running import run
 from railcap.simulator.traffic import STEP_S
 from tests.simulator.lines import KINDS, circuit, railway, railways
 
@@ -80,5 +81,8 @@ def test_the_curve_of_a_follower_that_runs_through_matches_its_single_runs(line)
     assert curve.follower_run(curve.t_btp_s - 0.1).hindered_by is not None
     free = curve.follower_run(curve.t_btp_s + 5)
     assert before not in free.arrived_s
-    assert free.occupied_s[before] - 1e-5 <= curve.t_btp_s + 5 <= free.occupied_s[before + 1] + 1e-5
+    # As the curve's own runs, this has no trajectory, which would move its times by microseconds.
+    met = curve.meeting
+    at_s = run(met.follower, {}, start_s=met.last_free_start_s + 5, behind=met.leader).occupied_s
+    assert at_s[before] - 1e-5 <= curve.t_btp_s + 5 <= at_s[before + 1] + 1e-5
     assert free.arrived_s[step] == pytest.approx(curve.i_da_at(curve.t_btp_s + 5), abs=0.01)
