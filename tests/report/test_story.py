@@ -32,12 +32,14 @@ def moments(file):
 
 @pytest.fixture(scope="module")
 def held(tmp_path_factory):
-    """A train stands five minutes at B, T8 often flickers, and C's platform misses a train."""
+    """A train stands five minutes at B, T8 often flickers, and one train goes unseen at C."""
     project = make_project(tmp_path_factory.mktemp("held") / "line", days=[0])
     refresh(project)
     hold = {"hold": [{"at": "07:50", "station": "B", "for_s": 300}]}
     rows = railcap.replay(project, hold).occupations()
-    unseen = (pl.col("circuit") == "T10") & (pl.col("run_id") == rows["run_id"][-1])
+    unseen = pl.col("circuit").is_in(["T9", "T10", "T11"]) & (
+        pl.col("run_id") == rows["run_id"][-1]
+    )
     pieces = rows.filter(~unseen).select("circuit", "occupied_at", "cleared_at")
     flickering = (pl.col("circuit") == "T8") & (pl.col("occupied_at").dt.minute() % 3 == 0)
     middle = pl.col("occupied_at") + timedelta(seconds=4)

@@ -58,12 +58,15 @@ def _doubts(results: Results, day: date) -> pl.DataFrame:
         rows = results.on(table, [day]).drop_nulls("doubt")
         return rows.select("service_date", "doubt", at=at, what=what, **more)
 
-    hours = results.on("occupancy", [day]).filter(window_kind="hour").drop_nulls("doubt")
-    hours = hours if results.project.has_track_file else hours.clear()
+    windows = results.on("occupancy", [day]).drop_nulls("doubt")
+    windows = windows if results.project.has_track_file else windows.clear()
     section = pl.col("section").replace(results.routes)
     found = [
-        hours.select(
-            "service_date", "doubt", at="window_start", what=pl.format("an hour on {}", section)
+        windows.select(
+            "service_date",
+            "doubt",
+            at="window_start",
+            what=pl.format("the {} on {}", "window_kind", section),
         ),
         of("runs", pl.col("started_at"), pl.lit("a run"), run_id="run_id"),
         of(
