@@ -66,4 +66,5 @@ def excesses(windows: pl.DataFrame, limit_pct: float | None = None) -> pl.DataFr
         consumption_pct = 100 * pl.col("occupancy_rate_pct") / limit
         windows = windows.with_columns(limit_pct=limit, consumption_pct=consumption_pct)
     over = tightest_first(windows).filter(pl.col("consumption_pct") > 100)
-    return over.unique(["service_date", "section", "period"], keep="first", maintain_order=True)
+    keys = ["service_date", "section", "period"]
+    return over.unique(keys, keep="first").sort(keys)
