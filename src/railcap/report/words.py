@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 
+from railcap.files.names import counted
+
 NOTHING = "–"
 
 GLOSSARY = {
@@ -40,7 +42,7 @@ def interval(value: float | None, low: float | None, high: float | None, digits:
 
 
 def count(amount: float | Decimal, thing: str) -> str:
-    return f"{amount:,.0f} {thing}{'' if amount == 1 else 's'}"
+    return counted(round(amount), thing)
 
 
 def duration(seconds: float) -> str:
