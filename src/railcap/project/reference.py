@@ -41,16 +41,16 @@ def json_schema(model: type[BaseModel] = ProjectSettings) -> Schema:
     return {"$schema": _AsTyped.schema_dialect, **schema, "title": "railcap project file"}
 
 
-def key_reference(model: type[BaseModel] = ProjectSettings) -> str:
+def key_reference() -> str:
     """Markdown: a table of the top-level keys, then one for each block, under `###` headings."""
-    schema = json_schema(model)
+    schema = json_schema()
     reference = _Reference(schema.get("$defs", {}))
     return "\n".join((_LIMITS, "", *reference.tables(schema, ""))).strip() + "\n"
 
 
 def other_files_reference(files: Mapping[str, type[BaseModel]]) -> str:
     """Markdown: each model's tables after its own text, less the blocks of the project file."""
-    models = (ProjectSettings, *files.values())
+    models: tuple[type[BaseModel], ...] = (ProjectSettings, *files.values())
     roots, schema = models_json_schema(
         [(model, "validation") for model in models], schema_generator=_AsTyped
     )
