@@ -23,3 +23,12 @@ def median(values: Floats, otherwise: float = np.nan) -> float:
     """Of the finite values."""
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else otherwise
+
+
+def by_group_and_time(group: Integers, times_s: Floats) -> Integers:
+    """The stable order by both. Quick where each group's rows are nearly in order already."""
+    if not len(group):
+        return np.zeros(0, np.int64)
+    order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
+    since_s = times_s[order] - times_s.min()
+    return order[np.argsort(group[order] * (since_s.max() + 1) + since_s, kind="stable")]

@@ -98,6 +98,10 @@ class Route:
     circuits: tuple[Circuit, ...]
 
     @cached_property
+    def circuit_names(self) -> tuple[str, ...]:
+        return tuple(circuit.name for circuit in self.circuits)
+
+    @cached_property
     def joints_m(self) -> tuple[float, ...]:
         """Where each circuit begins, and lastly where the route ends."""
         return tuple(accumulate((circuit.length_m for circuit in self.circuits), initial=0.0))

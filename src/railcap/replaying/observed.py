@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Flags, Floats, Integers
+from railcap.arrays import Flags, Floats, Integers, by_group_and_time
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route, Track
 from railcap.replaying.network import Network
@@ -75,12 +75,14 @@ def trains_of(spans: pl.DataFrame) -> Trains:
 
 def by_step(trains: Trains, spans: pl.DataFrame, rows: pl.DataFrame, *values: pl.Expr) -> Floats:
     """By value, train and step, from rows with a `run_id` and a `step`; NaN where there is none."""
-    rows = rows.join(spans.select("run_id", "row", "first", "last"), "run_id")
+    names = [f"value_{n}" for n in range(len(values))]
+    rows = rows.select("run_id", "step", **dict(zip(names, values, strict=True)))
+    rows = rows.join(spans.select("run_id", "row", "first", "last"), "run_id").drop("run_id")
     rows = rows.filter(pl.col("step").is_between("first", "last"))
     arrays = np.full((len(values), *trains.dwells_s.shape), np.nan)
     place = rows["row"].to_numpy(), (rows["step"] - rows["first"]).to_numpy()
-    for array, value in zip(arrays, values, strict=True):
-        array[place] = rows.select(value).to_series().to_numpy()
+    for array, name in zip(arrays, names, strict=True):
+        array[place] = rows[name].to_numpy()
     return arrays
 
 
@@ -184,8 +186,7 @@ def _track_ahead(
         way[n, laid.cells["step"]] = laid.cells["way"]
     rows, steps = np.nonzero(~np.isnan(on_s))
     circuits = circuit[trains.path[rows], steps]
-    times_s = on_s[rows, steps]
-    order = np.argsort(circuits * (np.ptp(times_s) + 1) + times_s, kind="stable")
+    order = by_group_and_time(circuits, on_s[rows, steps])
     rows, steps, circuits = rows[order], steps[order], circuits[order]
     other = (rows[1:] != rows[:-1]) & (trains.follows[rows[1:]] != rows[:-1])
     second = np.flatnonzero((circuits[1:] == circuits[:-1]) & other) + 1

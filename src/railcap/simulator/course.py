@@ -96,12 +96,10 @@ def _laid_out(
     entry_speed_ms: float,
 ) -> Course:
     railway = same.railway
-    geometry.check_lengths(route)
-    legs = geometry.legs_of(route, train.length_m)
+    legs, held, restrictions, authorities = _signalled(same, route, train)
     stops_m = _stopping_points(legs, train, {origin, terminus})
     grounds = [leg.ground for leg in legs]
     lookahead_m = _lookahead_m(railway, grounds, train)
-    held, restrictions, authorities = _signalled(railway, route, legs, train)
     lookahead_m = max(lookahead_m, *(r.at_m - r.seen_m for r in restrictions)) + 1
     run_in_m = lookahead_m * MOST_SPEED_SHARE**2 / LEAST_BRAKING_SHARE
     start_m = -run_in_m if origin is None else stops_m[origin]
@@ -198,11 +196,14 @@ def _runaway(place: str, brakes_ms2: float, gradient_permille: float) -> InputEr
     return InputError(place, cause, "Check the gradient, which is in ‰, and the train's braking.")
 
 
+@lru_cache(maxsize=4)  # the courses to and from each of a route's platforms share it
 def _signalled(
-    railway: Railway, route: Route, legs: list[Leg], train: Train
-) -> tuple[list[_Held], list[Restriction], list[Authority]]:
-    """The legs' cells and restrictions, joined. A reversing circuit is held once, through both."""
-    junctions = geometry.junctions_of(railway.track)
+    same: _Same, route: Route, train: Train
+) -> tuple[list[Leg], list[_Held], list[Restriction], list[Authority]]:
+    """The legs, and their cells and restrictions. A reversing circuit is held through both legs."""
+    railway, junctions = same.railway, same.junctions
+    geometry.check_lengths(route)
+    legs = geometry.legs_of(route, train.length_m)
     ways = geometry.ways_of(route, junctions)
     held: list[_Held] = []
     restrictions: list[Restriction] = []
@@ -219,7 +220,7 @@ def _signalled(
         restrictions += _within(authority.restrictions, leg.from_m, leg.until_m, len(held))
         held += own
         authorities.append(authority)
-    return held, restrictions, authorities
+    return legs, held, restrictions, authorities
 
 
 def _within(

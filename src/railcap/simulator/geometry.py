@@ -99,7 +99,7 @@ def _check_way_back(route: Route, step: int, overhang_m: float) -> None:
 
 
 def junctions_of(track: Track) -> Junctions:
-    return _junctions(tuple(tuple(c.name for c in route.circuits) for route in track.routes))
+    return _junctions(tuple(route.circuit_names for route in track.routes))
 
 
 @lru_cache(maxsize=16)
@@ -125,7 +125,7 @@ def _junctions(routes: tuple[tuple[str, ...], ...]) -> Junctions:
 
 
 def ways_of(route: Route, junctions: Junctions) -> list[int]:
-    names = [circuit.name for circuit in route.circuits]
+    names = route.circuit_names
     passages = zip((None, *names), names, (*names[1:], None), strict=False)
     return [junctions.ways.get(passage, 0) for passage in passages]
 

@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from railcap.arrays import Floats, Integers
+from railcap.arrays import Floats, Integers, by_group_and_time
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
@@ -190,9 +190,12 @@ def _carried_on(values: Floats) -> Floats:
 
 def _one_train_at_a_time(rows: pl.DataFrame, route_setting_s: float) -> pl.DataFrame:
     """No train had a circuit before the last released it, or kept it once the next was in it."""
-    rows = rows.sort(pl.col("circuit").cast(pl.Categorical).to_physical(), "entered_s")
-    follows = pl.col("circuit") == pl.col("circuit").shift()
-    leads = pl.col("circuit") == pl.col("circuit").shift(-1)
+    circuit = rows["circuit"].cast(pl.Enum(rows["circuit"].unique(maintain_order=True)))
+    number = circuit.to_physical().cast(pl.Int64).to_numpy()
+    order = by_group_and_time(number, rows["entered_s"].to_numpy())
+    rows = rows.drop("cleared_at", "length_m", "entered_s").rechunk()[order]
+    follows = pl.lit(pl.Series(number[order])).diff() == 0
+    leads = follows.shift(-1)
     way = pl.col("way")
     moves = (follows & (way != 0) & (way.shift() != 0) & (way != way.shift())).fill_null(False)
     released_s = pl.min_horizontal("released_s", pl.when(leads).then(pl.col("reached_s").shift(-1)))

@@ -21,6 +21,8 @@ def through_legs(
         .join(through_approaches.drop("platform"), ["route", "step"])
         .join(stops.select("run_id", from_step="step"), ["run_id", "from_step"], "anti")
     )
+    if legs.is_empty():  # as on most lines
+        occupations = occupations.clear()
     logged = ~pl.col("repair").is_in(["entry", "both", "turnround"]).fill_null(False)
     heads = occupations.filter(logged, pl.col("run_id").is_in(legs["run_id"].implode()))
     entering = heads.select("run_id", from_step="step", entered_at="occupied_at")

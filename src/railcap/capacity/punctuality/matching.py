@@ -14,8 +14,6 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
 from railcap.arrays import Flags, Floats
 from railcap.capacity.punctuality.calls import Trains
@@ -271,6 +269,9 @@ def _assign(pairs: pl.DataFrame) -> pl.DataFrame:
     # In whole thousandths, so that the solver meets neither rounding nor a cost of nothing.
     costs = np.append(pairs["cost"].to_numpy(), pairs["unmatched"].to_numpy()[row]) * 1000
     places = np.append(run, alone), np.append(trip, len(trips) + alone)
+    from scipy.sparse import coo_array  # slow to import, and of no use without a timetable
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
     _, taken = min_weight_full_bipartite_matching(coo_array((costs.round() + 1, places)).tocsr())
     return pairs.filter(taken[run] == trip)
 

@@ -1,6 +1,7 @@
 """How many trains get through when all are offered at once, and which place sets that."""
 
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -63,6 +64,8 @@ def limit_of(network: Network, journeys: Journeys, rule: Rule = "as_they_come") 
 
     if proposed is None or gain_s(proposed.station) >= _TESTED_CUT_S * 2 / 3:
         return proposed
+    with ThreadPoolExecutor(2) as pool:  # the kernel releases the interpreter's lock
+        list(pool.map(headway_s, platforms))
     best = max(platforms, key=gain_s, default=None)
     if best and gain_s(best) >= gain_s(proposed.station) + _TESTED_CUT_S / 10:
         there = (limit for limit, _ in waits.most_common() if limit.station == best)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Floats
+from railcap.arrays import Floats, by_group_and_time
 from railcap.railway.track import Route, Track
 
 
@@ -51,9 +51,8 @@ def observed_patterns(
         .collect()
     )
     repair = pl.col("repair").fill_null("flicker")
-    earlier = pl.col("cleared_at", "run_id").shift().over("circuit", order_by="occupied_at")
     held = (
-        occupations.with_columns(earlier.name.prefix("earlier_"))
+        _with_earlier(occupations)
         .select(
             "run_id",
             "step",
@@ -79,6 +78,19 @@ def observed_patterns(
             passed, called = (_arrays(rows.get((route.name,)), shape) for rows in by_route)
             found += _by_pattern(route, passed, called[:, :, list(route.platforms)])
     return found
+
+
+def _with_earlier(occupations: pl.LazyFrame) -> pl.LazyFrame:
+    """Adds the run that had each circuit before, and when it cleared."""
+    rows = occupations.drop("service_date", "route", strict=False).collect()
+    circuit = rows["circuit"].cast(pl.Enum(rows["circuit"].unique())).to_physical().to_numpy()
+    # An occupation whose entry is unknown comes first.
+    at_s = rows.select(_seconds("occupied_at").fill_null(_seconds("occupied_at").min() - 1))
+    order = by_group_and_time(circuit, at_s.to_series().fill_null(0).to_numpy())
+    before = np.full(len(order), -1)
+    before[order[1:]] = np.where(np.diff(circuit[order]) == 0, order[:-1], -1)
+    earlier = pl.col("cleared_at", "run_id").gather(pl.Series(before).replace(-1, None))
+    return rows.lazy().with_columns(earlier.name.prefix("earlier_"))
 
 
 def _seconds(column: str) -> pl.Expr:

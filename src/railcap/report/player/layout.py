@@ -10,9 +10,6 @@ from itertools import accumulate
 from math import isfinite, sqrt
 
 import numpy as np
-from scipy.optimize import LinearConstraint, milp
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from railcap.railway.track import Circuit, Track
 from railcap.report.player.lanes import lanes_of
@@ -89,8 +86,10 @@ def _station_numbers(stations: Sequence[str | None]) -> list[tuple[int, int]]:
 
 def _bands(topology: Topology, stations: Sequence[str | None]) -> list[int]:
     ties = np.array(topology.joints + _station_numbers(stations), int).reshape(-1, 2)
+    from scipy.sparse import coo_array, csgraph  # slow to import, and most runs draw no plan
+
     graph = coo_array((np.ones(len(ties)), (ties[:, 0], ties[:, 1])), (2 * len(stations),) * 2)
-    return list(connected_components(graph, directed=False)[1][: len(stations)].tolist())
+    return list(csgraph.connected_components(graph, directed=False)[1][: len(stations)].tolist())
 
 
 def _spans(
@@ -113,6 +112,9 @@ def _spans(
     if rows:
         cells = [(n, *cell) for n, (factors, _) in enumerate(rows) for cell in factors.items()]
         row, column, factor = np.transpose(cells)
+        from scipy.optimize import LinearConstraint, milp
+        from scipy.sparse import coo_array
+
         matrix = coo_array((factor, (row, column)), (len(rows), len(costs)))
         within = LinearConstraint(matrix.tocsr(), ub=np.array([most for _, most in rows]))
         middles = np.asarray(milp(costs, constraints=within).x)[:count]
