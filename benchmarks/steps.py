@@ -1,37 +1,61 @@
-"""Where the time of a month from nothing goes: `python -m benchmarks.steps`.
+"""Where the CPU time goes: `python -m benchmarks.steps [metro]`.
 
-A step's time includes Dagster's bookkeeping up to the start of the next.
+The stages run one after another, without Dagster, so that each can be timed. Great Expectations
+works in another process, and is not counted. The month is followed by one more night.
 """
 
 import gc
+import os
+import sys
 import time
-from itertools import pairwise
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.nightly import MONTH, generate
 
 
+def _steps(folder: Path, *, reports: bool) -> Iterator[str]:
+    """Names each step once it is done."""
+    from railcap.pipelines import graph, publishing, steps
+    from railcap.pipelines.engine import Site, Span
+
+    site = Site.open(folder, None)
+    stages = graph.stages()
+    yield "imports"
+    steps.read_logs(site)
+    yield "reading the logs"
+    engine = site.engine()
+    for stage in stages:
+        engine.refresh(stage, Span(), lambda: None)
+        yield stage.name
+    publishing.publish(site.engine())
+    yield "publishing"
+    if reports:
+        publishing.write_reports(site.project, site.folder)
+        yield "reports"
+
+
+def _cpu_s(steps: Iterator[str]) -> dict[str, float]:
+    found, before_s = {}, time.process_time()
+    for step in steps:
+        found[step], before_s = time.process_time() - before_s, time.process_time()
+    return found | {"in all": sum(found.values())}
+
+
 def main(folder: Path) -> None:
-    generate(folder, 0, MONTH)
     gc.set_threshold(200_000, 50)  # as the command does
-    marks = [("imports, and Dagster's instance", time.perf_counter(), time.process_time())]
-
-    from railcap.pipelines import launch
-    from railcap.pipelines.engine import Site, Span, Watcher
-
-    class Stopwatch(Watcher):
-        def begin(self, step: str) -> None:
-            marks.append((step, time.perf_counter(), time.process_time()))
-
-    watch = Stopwatch()
-    launch.run(Site.open(folder, None, watch), Span(), reports=False)
-    watch.begin("end")
-    spans = [*pairwise(marks), (("in all", *marks[0][1:]), marks[-1])]
-    for (step, wall, cpu), (_, wall_end, cpu_end) in spans:
-        print(f"{step:<34}{wall_end - wall:6.1f} s wall {cpu_end - cpu:6.1f} s CPU")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    generate(folder, 0, MONTH)
+    columns = {folder.name: _cpu_s(_steps(folder, reports=folder.name == "metro"))}
+    if folder.name == "month":
+        generate(folder, MONTH, MONTH + 1)
+        columns["night"] = _cpu_s(_steps(folder, reports=False))
+    print(f"{'CPU, s':<24}", *(f"{name:>7}" for name in columns))
+    for step in columns[folder.name]:
+        print(f"{step:<24}", *(f"{column[step]:7.1f}" for column in columns.values()))
 
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        main(Path(scratch, "month"))
+        main(Path(scratch, "metro" if "metro" in sys.argv else "month"))

@@ -17,10 +17,12 @@ from threading import Condition, Thread
 from railcap.assets.expectations import day_expectations
 from railcap.assets.stage import Stage
 from railcap.assets.terminal import terminal_plans
+from railcap.logs.expectations import tables_checked
 from railcap.pipelines import graph
 from railcap.pipelines.engine import DAY, Figures, Site, Span
 from railcap.pipelines.steps import failing_as, tables_needed
 from railcap.warehouse.store import Unit
+from railcap.warehouse.validator import VALIDATOR
 
 THREADS = 2  # more would only wait for the interpreter's lock, and each holds a day in memory
 
@@ -50,8 +52,8 @@ class Ahead:
         # Each call into Polars must win the interpreter back from Dagster, by default after 5 ms.
         self._switch_s = sys.getswitchinterval()
         sys.setswitchinterval(0.0002)
-        lanes = (*[computing] * THREADS, validating)
-        self._threads = [Thread(target=self._work, args=(lane,)) for lane in lanes]
+        self._threads = [Thread(target=self._work, args=(computing,)) for _ in range(THREADS)]
+        self._threads.append(Thread(target=self._validate, args=(validating,)))
         for thread in self._threads:
             thread.start()
 
@@ -116,6 +118,11 @@ class Ahead:
                         return lane.pop(n)
                 self._news.wait()
         return None
+
+    def _validate(self, lane: list[Unit]) -> None:
+        self._work(lane)
+        if not tables_checked(self._site.project.settings.expectations, daily=False):
+            VALIDATOR.stop()  # the rolling stages need its memory
 
     def _work(self, lane: list[Unit]) -> None:
         while unit := self._next(lane):

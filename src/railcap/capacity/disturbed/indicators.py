@@ -39,9 +39,7 @@ def disturbed_capacity(
 def _figures(
     platform: str, curves: dict[str, pl.DataFrame], circuits: dict[str, str], sample: Sample
 ) -> Iterator[tuple[str, object]]:
-    pairs, disturbed, dwells = (
-        frame.filter(platform=platform) for frame in (sample.pairs, sample.disturbed, sample.dwells)
-    )
+    pairs, disturbed, dwells = sample.at(platform)
     dwell_s = float(dwells["dwell_s"].sum()) / (float(dwells["stops"].sum()) or np.nan)
     yield from {"period": sample.period, "pairs": pairs["pairs"].sum(), "dwell_s": dwell_s}.items()
     if not curves:
@@ -80,7 +78,7 @@ def gain_interval_tph(
     platform: str, base: pl.DataFrame, design: pl.DataFrame, sample: Sample
 ) -> tuple[float, float] | tuple[None, None]:
     """The 95% interval of one design's C_D less another's. Each resample weighs both curves."""
-    disturbed, dwells = (f.filter(platform=platform) for f in (sample.disturbed, sample.dwells))
+    _, disturbed, dwells = sample.at(platform)
     values, draws = [], []
     for rows in (base, design):
         curves = {name: own for (name,), own in rows.partition_by("approach", as_dict=True).items()}

@@ -12,6 +12,7 @@ The log's times are kept as errors of today's curve, so that they can be added t
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -43,6 +44,15 @@ class Sample:
     dwells: pl.DataFrame  # platform, block, stops, and the sum of their dwell_s
     draws: Floats  # how often each resample takes each block
     min_samples: int
+
+    def at(self, platform: str) -> tuple[pl.DataFrame, ...]:
+        """That platform's pairs, disturbed pairs and dwells."""
+        return tuple(parts.get((platform,), none) for parts, none in self._by_platform)
+
+    @cached_property
+    def _by_platform(self) -> list[tuple[dict[tuple[object, ...], pl.DataFrame], pl.DataFrame]]:
+        frames = self.pairs, self.disturbed, self.dwells
+        return [(frame.partition_by("platform", as_dict=True), frame.clear()) for frame in frames]
 
 
 def samples(
@@ -99,15 +109,16 @@ def _readings(pairs: pl.DataFrame, curve: pl.DataFrame) -> Iterator[pl.DataFrame
     margins_s = ESTIMATED_MARGINS_S if estimated else SIMULATED_MARGINS_S
     ways = [(0.0, 0.0), (0.0, 0.0), *((moved_s, margin_s) for margin_s in margins_s)]
     for reading, (by_s, margin_s) in enumerate(ways):
-        own = pairs.with_columns(pl.col("gap_s") - by_s).filter(
-            pl.col("gap_s") < t_btp_s + margin_s
-        )
-        t_r_s = pl.lit(running_times_s(curve, own["gap_s"].to_numpy()))
+        gaps_s = pairs["gap_s"].to_numpy() - by_s
+        close = gaps_s < t_btp_s + margin_s
+        own, gaps_s = pairs[np.flatnonzero(close)], gaps_s[close]
+        t_r_s = running_times_s(curve, gaps_s)
         logged = float(reading != AS_MODELLED or estimated)
         yield own.with_columns(
+            gap_s=gaps_s,
             reading=reading,
-            i_da_error_s=logged * (pl.col("i_da_s") - pl.col("gap_s") - t_r_s),
-            t_r_error_s=logged * (pl.col("t_r_s") - t_r_s),
+            i_da_error_s=logged * (own["i_da_s"].to_numpy() - gaps_s - t_r_s),
+            t_r_error_s=logged * (own["t_r_s"].to_numpy() - t_r_s),
         )
 
 
