@@ -317,7 +317,12 @@ def _restriction_records(restrictions: list[Restriction], slopes: Records) -> Re
     for n in np.flatnonzero(np.isfinite(aims_m) & (rows["speed_ms"] > 0)):
         speed_ms = rows["speed_ms"][n]
         rows["absorbed"][n] += (speed_ms + etcs.intervention_margin_ms(speed_ms)) ** 2 / 2
-    return rows[np.argsort(rows["at_m"], kind="stable")]
+    rows = rows[np.argsort(rows["at_m"], kind="stable")]
+    for name in ("seen_m", "absorbed"):
+        rows[f"least_{name}"] = np.minimum.accumulate(rows[name][::-1])[::-1]
+    permanent = np.append(np.flatnonzero(rows["end_cell"] <= rows["first_cell"]), len(rows))
+    rows["next_permanent"] = permanent[np.searchsorted(permanent, np.arange(len(rows)), "right")]
+    return rows
 
 
 def _effort_table_ms2(train: Train) -> Floats:

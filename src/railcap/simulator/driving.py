@@ -14,6 +14,7 @@ Invariants:
 - A head or tail that stands on a joint has not crossed it.
 """
 
+from functools import partial
 from math import inf, isnan, nan, sqrt
 from typing import NamedTuple
 
@@ -89,8 +90,7 @@ class _Allowed(NamedTuple):
     floor_ms: float  # that speed
     powering_ebd: float  # the lowest to a speed that it has reached
     next_ms: float  # the lowest speed above the train's that such a curve leads to
-    supervised: bool  # whether any ETCS curve is near, met or not
-    end: int  # the first restriction too far ahead to matter
+    supervised: bool  # whether any ETCS curve lies ahead, met or not
 
 
 @equation
@@ -149,20 +149,20 @@ def _allowed(
     train: Driven,
     restrictions: Records,
     work: Floats,
-    n: int,
+    now: Records,
     horizon_m: float,
     ceiling_ms: float,
     stand_m: float,
-    known_s: float,
     t: float,
     x: float,
     v: float,
 ) -> _Allowed:
-    lifting_s, ebd, floor_ms, powering_ebd, next_ms, supervised = inf, inf, 0.0, inf, inf, False
+    lifting_s, ebd, floor_ms, powering_ebd, next_ms = inf, inf, 0.0, inf, inf
+    n, known_s = now.nearest, now.known_s
+    supervised = n < len(restrictions) and restrictions[n].least_absorbed < inf
     while n < len(restrictions) and restrictions[n].at_m < horizon_m:
         r, lifted_s, met = restrictions[n], work[LIFTED, n], work[MET, n] < inf
-        supervised |= r.absorbed < inf
-        n += 1
+        n = n + 1 if n + 1 < now.seen else r.next_permanent
         if not met or lifted_s <= (known_s if x >= r.seen_m else t) + TINY:
             continue
         speed = r.speed_ms * train.share
@@ -181,7 +181,7 @@ def _allowed(
             if v > speed + TINY and r.absorbed < ebd:
                 ebd, floor_ms = r.absorbed, speed
     return _Allowed(
-        ceiling_ms, stand_m, lifting_s, ebd, floor_ms, powering_ebd, next_ms, supervised, n
+        ceiling_ms, stand_m, lifting_s, ebd, floor_ms, powering_ebd, next_ms, supervised
     )
 
 
@@ -222,7 +222,7 @@ def _meet(
     way: Way,
     now: Records,
     leave: Leave,
-    end: int,
+    horizon_m: float,
     own_stand_m: float,
     reach_ebd: float,
     t: float,
@@ -231,10 +231,14 @@ def _meet(
 ) -> tuple[bool, float, float]:
     """Whether it now meets a restriction that holds; and the curves of the nearest still unmet."""
     holds, watch_m, watch_ebd, reach_m, work = False, inf, inf, stand_at_m(train, x, v), way.work
-    for n in range(now.nearest, end):
+    for n in range(now.nearest, len(way.restrictions)):
+        r = way.restrictions[n]
+        served = r.at_m >= own_stand_m - TINY or (r.at_m >= watch_m and reach_m < r.at_m - TINY)
+        watched = r.least_absorbed >= watch_ebd and reach_ebd < r.least_absorbed - ON_EBD
+        if r.at_m >= horizon_m or (served and watched and x < r.least_seen_m):
+            break  # none from here on is met, or nearer than those found
         if work[MET, n] < inf:
             continue
-        r = way.restrictions[n]
         stand_m = stand_at_m(train, r.at_m, r.speed_ms * train.share)
         if stand_m >= own_stand_m - TINY:
             stand_m = inf
@@ -248,6 +252,14 @@ def _meet(
         else:
             watch_m, watch_ebd = min(watch_m, stand_m), min(watch_ebd, r.absorbed)
     return holds, watch_m, watch_ebd
+
+
+@equation
+def _is_over(way: Way, now: Records, x: float) -> bool:
+    """Whether the nearest restriction is passed, or known to be lifted."""
+    n = now.nearest
+    lifted = way.work[MET, n] < inf and way.work[LIFTED, n] <= now.known_s
+    return bool(lifted or way.restrictions[n].until_m < x)
 
 
 @equation
@@ -285,7 +297,7 @@ def set_out(train: Driven, way: Way, now: Records, start_s: float, entry_share: 
     now.arriving, now.waited, now.traced, now.status = 1, 0, 0, ASKS
 
 
-@equation
+@partial(equation, apart=True)
 def drive(
     train: Driven, way: Way, now: Records, leave: Leave, step_s: float, trace: Floats
 ) -> None:
@@ -319,19 +331,17 @@ def drive(
             break
         if segment.informed or v == 0:
             now.known_s = t
-        while now.nearest < len(restrictions) and restrictions[now.nearest].until_m < x:
+        while now.nearest < len(restrictions) and _is_over(way, now, x):
             now.nearest += 1
 
         end_m, own_m = segments[k + 1].at_m, work[STAND, k]
         horizon_m = min(work[HORIZON, k], end_m + lookahead_m)
         limit_ms = min(segment.limit_ms * train.share, now.entry_ms if x < 0 else inf)
-        allowed = _allowed(
-            train, restrictions, work, now.nearest, horizon_m, limit_ms, own_m, now.known_s, t, x, v
-        )
+        allowed = _allowed(train, restrictions, work, now, horizon_m, limit_ms, own_m, t, x, v)
         v = min(v, allowed.ceiling_ms)
         powers, brakes, reach = _intent(train, segment, allowed, x, v)
         hindered, watch_m, watch_ebd = _meet(
-            train, way, now, leave, allowed.end, own_m, reach, t, x, v
+            train, way, now, leave, horizon_m, own_m, reach, t, x, v
         )
         if certain and now.needs > leave.known:
             now.status = ASKS

@@ -29,9 +29,13 @@ ON_JOINT_M = 5e-7
 ON_EBD = 1e-5  # m²/s²
 
 
-def equation(function: Function) -> Function:
-    """Compiles a part of the kernel that allocates nothing, and that Python never calls."""
+def equation(function: Function, *, apart: bool = False) -> Function:
+    """Compiles a part of the kernel that allocates nothing, and that Python never calls.
+
+    It is merged into its callers unless it stays `apart`: passing its arrays would cost a quarter.
+    """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options["forceinline"] = not apart
     return cast(Function, njit(nogil=True, error_model="numpy", **options)(function))
 
 

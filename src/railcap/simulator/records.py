@@ -48,7 +48,12 @@ UNDER_THE_TRAIN = -1  # `enter` of a cell in which the train starts
 # released, be at or below speed_ms from at_m to until_m. With no cells it holds for good.
 # A train meets it at seen_m, or sooner where its braking curve reaches it. Under ETCS, the
 # emergency curve ends where SLOPE's integral is `absorbed`; otherwise that is infinite.
-RESTRICTION = _record("seen_m at_m until_m speed_ms absorbed", "first_cell end_cell")
+# They are in the order of at_m. The `least` values are of this one and all after it, and with
+# next_permanent let a driver pass over the dozens that moving block has ahead.
+RESTRICTION = _record(
+    "seen_m at_m until_m speed_ms absorbed least_seen_m least_absorbed",
+    "first_cell end_cell next_permanent",
+)
 
 # One train type on one route. Resistances are decelerations: drag0 + drag1 v + drag2 v².
 #   entry, terminus   the segments at whose start the route begins and the run ends
@@ -77,7 +82,7 @@ TRAIN = _record(
 
 # Where a train has got to. A run can be taken up again from any copy of this.
 #   known_s            when the driver last had news of the signals
-#   segment, nearest   the segment under the head, and the first restriction not yet passed
+#   segment, nearest   the segment under the head, and the first restriction not yet over
 #   seen               the first restriction beyond all that it has met
 #   needs, asked_s     the cells that those reach, and since when that is more than it has claimed
 #   waited             whether it has stood at a signal, and has yet to start again
