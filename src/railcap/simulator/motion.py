@@ -27,6 +27,10 @@ from railcap.simulator.records import Records
 TINY = 1e-7  # of a metre, a second or a m/s
 ON_JOINT_M = 5e-7
 ON_EBD = 1e-5  # m²/s²
+_AT_ROOT = 5e-9  # m²/s²: a search aims this far to the wanted side of a curve, and is this exact
+
+# Each end of a search for a root with its miss, and the sign of the last miss.
+Bracket = tuple[float, float, float, float, float]
 
 
 def equation(function: Function, *, apart: bool = False) -> Function:
@@ -131,39 +135,45 @@ def _advance(
 
 
 @equation
+def _narrowed(bracket: Bracket, trial: float, miss: float) -> tuple[Bracket, float]:
+    """A step of the Illinois method, and its next trial. It halves while a miss is unknown."""
+    low, below, high, above, side = bracket
+    if miss > 0:
+        high, above, below, side = trial, miss, below / 2 if side > 0 else below, 1.0
+    else:
+        low, below, above, side = trial, miss, above / 2 if side < 0 else above, -1.0
+    share = below / (below - above) if below < 0 else 0.5
+    return (low, below, high, above, side), low + share * (high - low)
+
+
+@equation
 def _following_ms2(
     train: Driven, segment: Records, aim: Aim, x: float, v: float, a: float, most_s: float
 ) -> float:
     """The gentlest braking, and at least `a`, that ends the step within the permitted curve."""
-    safe, unsafe, trial = -10.0, a, a
+    bracket, trial = (-10.0, 0.0, a, 0.0, 0.0), a
     for _ in range(36):
         _, metres, speed = _advance(v, trial, most_s, aim.end_m - x, aim.floor_ms)
-        if absorbed_by_ebd(train, segment, x + metres, speed, 0.0) > aim.follows_ebd:
-            unsafe = trial
-        elif trial == a:
-            return a
-        else:
-            safe = trial
-        trial = 0.5 * (safe + unsafe)
-    return safe
+        miss = absorbed_by_ebd(train, segment, x + metres, speed, 0.0) - aim.follows_ebd
+        if miss <= 0 and (trial == a or miss >= -2 * _AT_ROOT):
+            return trial
+        bracket, trial = _narrowed(bracket, trial, miss + _AT_ROOT)
+    return bracket[0]
 
 
 @equation
 def _until_ebd_touches_s(
     train: Driven, segment: Records, aim: Aim, x: float, v: float, a: float, seconds: float
 ) -> float:
-    early, late, trial = 0.0, seconds, seconds
+    bracket, trial = (0.0, 0.0, seconds, 0.0, 0.0), seconds
     for _ in range(32):
         there, then = x + trial * (v + 0.5 * a * trial), v + a * trial
         powering = powering_ms2(train, segment, there, then) if aim.powers else 0.0
-        if absorbed_by_ebd(train, segment, there, then, powering) >= aim.watch_ebd:
-            late = trial
-        elif trial == seconds:
-            break
-        else:
-            early = trial
-        trial = 0.5 * (early + late)
-    return late
+        miss = absorbed_by_ebd(train, segment, there, then, powering) - aim.watch_ebd
+        if miss <= 2 * _AT_ROOT and (trial == seconds or miss >= 0):
+            return trial
+        bracket, trial = _narrowed(bracket, trial, miss - _AT_ROOT)
+    return bracket[2]
 
 
 @equation
