@@ -28,6 +28,7 @@ from railcap.warehouse.validator import VALIDATOR
 try:
     import redis
     from celery.signals import task_prerun
+    from dagster_celery import core_execution_loop
     from dagster_celery.config import DEFAULT_CONFIG
     from dagster_celery.executor import CeleryExecutor
     from dagster_celery.make_app import make_app
@@ -58,6 +59,9 @@ def _celery_config(settings: CelerySettings) -> dict[str, Any]:
 def celery_executor_for(
     settings: CelerySettings, to_lock: OutputFolder | None
 ) -> dg.ExecutorDefinition:
+    # It would look for finished steps once a second, and most steps take less.
+    vars(core_execution_loop)["TICK_SECONDS"] = 0.1
+
     class Locking(CeleryExecutor):
         def execute(self, plan_context: Any, execution_plan: Any) -> Iterator[dg.DagsterEvent]:
             instance, run_id = plan_context.instance, plan_context.run_id
