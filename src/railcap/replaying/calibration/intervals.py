@@ -21,7 +21,7 @@ from railcap.replaying.observed import Observed, observe
 from railcap.replaying.trains import DRIVING
 from railcap.simulator.traffic import STEP_S
 
-SAMPLE = 100  # runs of each route
+SAMPLE, LEAST_SAMPLE = 400, 100  # runs in all, and of each route
 OWN = {
     "train.acceleration_ms2": DRIVING.index("traction"),
     "train.braking_ms2": DRIVING.index("braking"),
@@ -36,7 +36,7 @@ _ALIKE = 0.05
 class Intervals:
     """Of one path. Passings are numbered by step: all entries, and then all exits."""
 
-    seen: Observed  # its trains as fitted, and driven as the project's train is on average
+    seen: Observed  # its trains as fitted, but each pattern's usual one is the project's
     first: Integers
     second: Integers
     shares: Floats  # by run and interval: its part in the mean, which is 0 for an outlier
@@ -71,6 +71,7 @@ def samples(
     if (observed := observe(usual, occupations, stops, railway, zero)) is None:
         return []
     (network, seen), found = observed, []
+    size = max(SAMPLE // len(railway.track.routes), LEAST_SAMPLE)
     sound = runs.filter(pl.col("whole"), pl.col("doubt").is_null())["run_id"]
     whole = pl.Series(seen.trains.run_id.tolist()).is_in(sound.implode()).to_numpy()
     for n, laid in enumerate(network.line.courses):
@@ -79,7 +80,7 @@ def samples(
             own, np.diff(laid.route.joints_m) + laid.train.length_m, laid.route.platforms
         )
         if (rows := np.flatnonzero(whole[seen.trains.path == n] & ~lingered)).size:
-            spread = np.linspace(0, len(rows) - 1, SAMPLE).astype(np.int64)
+            spread = np.linspace(0, len(rows) - 1, size).astype(np.int64)
             found.append(own.only(rows[np.unique(spread)]))
     return found
 
@@ -136,9 +137,19 @@ def _intervals(railway: Railway, seen: Observed, min_runs: int) -> Intervals:
     typical_s = ((logged_s[:, second] - logged_s[:, first]) * shares).sum(axis=0)
     driving = fit.trains.driving.copy()
     own = [*OWN.values(), DRIVING.index("power")]
-    driving[:, own] = (driving[:, own] / driving[:, own].mean(axis=0)).clip(0.3)
+    for n in range(len(patterns)):
+        alike = np.ix_(pattern == n, own)
+        driving[alike] = (driving[alike] / _usual(driving[alike])).clip(0.3)
     seen = replace(seen, trains=replace(fit.trains, driving=driving))
     return Intervals(seen, first, second, shares, typical_s, usual.sum(axis=0))
+
+
+def _usual(values: Floats) -> Floats:
+    """By column: the mean without outliers."""
+    off = abs(values - np.median(values, axis=0))
+    return np.asarray(
+        values.mean(axis=0, where=off <= _OUTLIER_DEVIATIONS * np.median(off, axis=0))
+    )
 
 
 def _pairs_of(leg: Integers, times_s: Floats, counts: Flags) -> Iterator[tuple[int, int]]:
