@@ -67,7 +67,7 @@ def _figures(
     yield "observed_i_dap_s", modelled["i_da_s"].to_numpy().mean()
     yield "observed_t_rd_s", modelled["t_r_s"].to_numpy().mean()
     totals = _block_totals(curves, disturbed, dwells, sample)
-    estimates, resampled = _indicators(totals.sum(1)), _indicators(sample.draws @ totals)
+    estimates, resampled = _indicators(totals.sum(1)), _indicators(_resampled(totals, sample))
     for (name, unit), values, draws in zip(INDICATORS, estimates, resampled, strict=True):
         low, high = _interval(values, draws, totals, sample)
         yield f"{name}_{unit}", values[AS_MODELLED]
@@ -84,7 +84,7 @@ def gain_interval_tph(
         curves = {name: own for (name,), own in rows.partition_by("approach", as_dict=True).items()}
         totals = _block_totals(curves, disturbed, dwells, sample)
         values.append(_indicators(totals.sum(1))[-1])
-        draws.append(_indicators(sample.draws @ totals)[-1])
+        draws.append(_indicators(_resampled(totals, sample))[-1])
     return _interval(values[1] - values[0], draws[1] - draws[0], totals, sample)
 
 
@@ -108,6 +108,11 @@ def _block_totals(
     np.add.at(totals[0, :, 3:], dwells["block"].to_numpy(), dwells["stops", "dwell_s"].to_numpy())
     totals[..., 3:] = totals[0, :, 3:]
     return totals
+
+
+def _resampled(totals: Floats, sample: Sample) -> Floats:
+    """By reading and resample. All readings share one pass over the draws, which are large."""
+    return np.asarray(np.tensordot(sample.draws, totals, (1, 1))).swapaxes(0, 1)
 
 
 def _indicators(totals: Floats) -> Floats:
