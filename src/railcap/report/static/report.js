@@ -47,11 +47,18 @@ function addMoves(element, view, field) {
   element.parentElement.after(bar);
 }
 
+// As many as fit the longest name, at about 6.5 px a letter, beside its symbol and the axis.
+function legendColumns(spec, width) {
+  const names = spec.layer.flatMap((layer) => layer.encoding?.color?.scale?.domain ?? []);
+  const longest = Math.max(0, ...names.map((name) => String(name).length));
+  return Math.max(1, Math.floor((width - 50) / Math.max(135, 45 + 6.5 * longest)));
+}
+
 async function draw(element) {
   const { spec, columns } = JSON.parse(element.nextElementSibling.textContent);
   const datasets = Object.fromEntries(Object.entries(columns).map(([n, c]) => [n, rows(c)]));
   element.style.setProperty("--least-width", `${spec.usermeta?.leastWidth ?? 0}px`);
-  const legend = { ...config.legend, columns: Math.max(2, Math.floor(element.clientWidth / 165)) };
+  const legend = { ...config.legend, columns: legendColumns(spec, element.clientWidth) };
   const { view } = await vegaEmbed(
     element,
     { ...spec, datasets, width: "container", autosize: { type: "fit-x", contains: "padding" } },
