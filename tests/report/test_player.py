@@ -19,7 +19,7 @@ from railcap import sample_data
 from railcap.project.project import load_project
 from railcap.report.pages.replay import replay_html
 from railcap.report.player import page as pages
-from railcap.report.player.links import moment_link, train_link
+from railcap.report.player.links import moment_link
 from railcap.report.player.plans import plan_of
 from railcap.report.player.reels import clock_offsets
 from railcap.simulator.course import course
@@ -38,6 +38,10 @@ STATE = """(stage) => {
     };
 }"""
 VALLES = Path(sample_data.__file__).parent / "valles"
+
+
+def train_link(day, run_id, at=None):
+    return moment_link(run_id, day, at, run_id=run_id)
 
 
 @pytest.fixture

@@ -19,10 +19,10 @@ from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
 from railcap.simulator.traffic import Line, Traffic
+from railcap.warehouse.instants import instant, seconds
 
 _PLANNED_DWELL_S = 30.0  # any will do, since it is stretched to the observed one
 _SAME_LENGTH = 1.1  # the ratio between one class of lengths and the next
-_US = 1_000_000
 
 
 def observed_blocking_times(
@@ -40,24 +40,17 @@ def observed_blocking_times(
     ).drop_nulls(("run_id", "route", "step", "occupied_at"))
     if followed.is_empty():
         return pl.DataFrame()
-    zero_us: int = followed.select(pl.col("occupied_at").min().dt.epoch("us")).item()
-    detection = railway.detection
-
-    def seconds(column: str) -> pl.Expr:
-        return (pl.col(column).dt.epoch("us") - zero_us) / _US
-
-    def instant(column: str) -> pl.Expr:
-        return ((pl.col(column) * _US).round().cast(pl.Int64) + zero_us).cast(
-            pl.Datetime("us", "UTC")
-        )
-
+    zero, detection = followed.select(pl.col("occupied_at").min()).item(), railway.detection
     alike = followed.with_columns(
         length_m=_planned_length_m(runs, railway.train.length_m),
-        entered_s=seconds("occupied_at") - detection.occupy_delay_s,
-        released_s=seconds("cleared_at") + railway.signalling.release_s,
+        entered_s=seconds("occupied_at", zero) - detection.occupy_delay_s,
+        released_s=seconds("cleared_at", zero) + railway.signalling.release_s,
     ).partition_by("route", "length_m", as_dict=True)
     calls = stops.select(
-        "run_id", "step", arrived_s=seconds("arrived_at"), departed_s=seconds("departed_at")
+        "run_id",
+        "step",
+        arrived_s=seconds("arrived_at", zero),
+        departed_s=seconds("departed_at", zero),
     )
     stairways = [
         _stairways(rows, calls, railway, route, length_m)
@@ -73,8 +66,8 @@ def observed_blocking_times(
         "route",
         "step",
         "circuit",
-        blocked_from=instant("needed_s"),
-        blocked_until=instant("released_s"),
+        blocked_from=instant(pl.col("needed_s"), zero),
+        blocked_until=instant(pl.col("released_s"), zero),
         occupied_at="occupied_at",
     )
 

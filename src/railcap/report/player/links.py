@@ -24,7 +24,3 @@ def moment_link(
     parts = {"day": day.isoformat(), "at": moment, "train": run_id, "circuit": circuit}
     given = {key: value for key, value in parts.items() if value is not None}
     return Link(text, f"{PAGE}#{urlencode(given, safe=':+', quote_via=quote)}")
-
-
-def train_link(day: date, run_id: str, at: datetime | None = None) -> Link:
-    return moment_link(run_id, day, at, run_id=run_id)
