@@ -22,7 +22,7 @@ _IMPORT = re.compile(r"^from (\S+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def cached_kernel(**options: Any) -> Callable[[Function], Function]:
-    """As `njit(cache=True, nogil=True)`.
+    """As `njit(cache=True, nogil=True)`, for a function that allocates nothing.
 
     Numba checks only the kernel's own file, and would go on running old code from the others.
     It names its cache files after the function, so the name gets a digest of those files.
@@ -31,7 +31,7 @@ def cached_kernel(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
         sources = "".join(_sources(function.__module__, {}).values())
         function.__qualname__ += f"_{sha256(sources.encode()).hexdigest()[:12]}"
-        kernel = njit(nogil=True, **options)(function)
+        kernel = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, **options)(function)
         if not config.DISABLE_JIT and (cache := _cache(function)):
             kernel._cache = cache  # as `enable_caching` does
         return cast(Function, kernel)
@@ -44,7 +44,8 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: object, context: object) -> object:
         try:
-            return super().load_overload(signature, context)
+            # Numba would first load its whole compiler, for a third of a second.
+            return self._load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()

@@ -10,7 +10,7 @@ _LEAST_SCATTER_S = 0.15
 _SCATTER_TRAINS = 60
 
 
-@cached_kernel(_nrt=False)
+@cached_kernel()
 def _number_legs(passed_s: Floats, departed_s: Floats, leg: Integers) -> None:
     for train in range(leg.shape[0]):
         for stand in range(departed_s.shape[1]):
@@ -26,7 +26,7 @@ def legs_of(passed_s: Floats, departed_s: Floats) -> Integers:
     return leg
 
 
-@cached_kernel(_nrt=False, error_model="numpy")
+@cached_kernel(error_model="numpy")
 def _sum_up(
     miss_s: Floats,
     weights: Floats,

@@ -29,6 +29,7 @@ from railcap.simulator.motion import (
     equation,
     move,
     powering_ms2,
+    resistance_ms2,
     stand_at_m,
 )
 from railcap.simulator.records import (
@@ -263,6 +264,62 @@ def _is_over(way: Way, now: Records, x: float) -> bool:
 
 
 @equation
+def _is_free(way: Way, now: Records) -> bool:
+    """Whether nothing that it has met still holds, and nothing ahead holds for good."""
+    for n in range(now.nearest, min(max(now.seen, now.nearest + 1), len(way.restrictions))):
+        holds = way.work[MET, n] < inf and way.work[LIFTED, n] > now.known_s
+        if holds or way.restrictions[n].next_permanent < len(way.restrictions):
+            return False
+    return True
+
+
+@equation
+def _cruise(
+    train: Driven, way: Way, now: Records, leave: Leave, k: int, t: float, v: float
+) -> tuple[int, float, float]:
+    """Holds the limit from a segment's start, until anything else is called for.
+
+    A short cut through `drive` for a free train, which spends most of its way like this.
+    Returns the segment, the time and the place.
+    """
+    segments, restrictions, work = way.segments, way.restrictions, way.work
+    x, braking_m, energy = segments[k].at_m, stand_at_m(train, 0.0, v), 0.0
+    spare_ms2 = powering_ms2(train, segments[k], x, v) + resistance_ms2(train, segments[k], x, v)
+    while k != train.course.terminus and k != leave.clears:
+        segment, to_m = segments[k], segments[k + 1].at_m
+        at_first, at_last = resistance_ms2(train, segment, x, v), resistance_ms2(train, segment, to_m, v)
+        if segment.limit_ms * train.share != v or to_m + braking_m > work[STAND, k] + TINY / 2:
+            break
+        if max(at_first, at_last) > spare_ms2 - TINY:
+            break
+        if x == segment.at_m:
+            if 0 <= segment.leaves < len(way.lost_s) and way.lost_s[segment.leaves] != 0:
+                break
+            work[PASSED, k] = t
+        if segment.informed:
+            now.known_s = t
+        end_m, n = to_m, now.nearest
+        if n < len(restrictions) and (
+            x >= restrictions[n].least_seen_m or to_m + braking_m >= restrictions[n].at_m - TINY
+        ):
+            horizon_m, own_m = work[HORIZON, k], work[STAND, k]
+            holds, watch_m, _ = _meet(train, way, now, leave, horizon_m, own_m, -inf, t, x, v)
+            if holds or now.needs > leave.known:
+                break
+            while now.nearest < len(restrictions) and _is_over(way, now, x):
+                now.nearest += 1
+            to_m = min(to_m, watch_m - braking_m)
+        energy += max(resistance_ms2(train, segment, (x + to_m) / 2, v), 0.0) * (to_m - x)
+        t, x = t + (to_m - x) / v, to_m
+        if segment.informed:
+            now.known_s = t
+        if x >= end_m - ON_JOINT_M:
+            k, x = k + 1, end_m
+    now.energy_j += energy * train.course.inertia_kg
+    return k, t, x
+
+
+@equation
 def unmeet(way: Way, now: Records, ahead: Records, number: int) -> None:
     """Takes back what the train met in the drive that led from `now` to `ahead`."""
     for n in range(now.nearest, ahead.seen):
@@ -388,4 +445,7 @@ def drive(
             k, x, now.arriving = k + 1, end_m, 1
             if allowed.stand_m < end_m + TINY:
                 v = 0.0
+            elif v == limit_ms and x >= 0 and certain and not (tracing or allowed.supervised):
+                if _is_free(way, now):
+                    k, t, x = _cruise(train, way, now, leave, k, t, v)
     now.t, now.x, now.v, now.segment = t, x, v, k

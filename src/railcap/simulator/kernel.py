@@ -196,7 +196,7 @@ def _run(scene: Scene, released_s: Floats, lying: Integers) -> int:
     return int(counts[STATUS])
 
 
-@cached_kernel(error_model="numpy", _nrt=False)
+@cached_kernel(error_model="numpy")
 def run_scenarios(
     line: tuple[Records, Records, Records, Records, Records, Records, Floats],
     released_s: Floats,

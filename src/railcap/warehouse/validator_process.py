@@ -5,14 +5,28 @@ import os
 import pickle
 import sys
 from functools import cache
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 Suite = list[tuple[str, dict[str, Any]]]
 
 
+class _Postponed(ModuleType):
+    """Stands in for a module until something in it is used."""
+
+    def __getattr__(self, name: str) -> object:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+        return getattr(import_module(self.__name__), name)
+
+
 @cache
 def _batches() -> Any:
     gc.disable()  # the import makes millions of lasting objects
+    # A third of it would go to charts, databases and tests of distributions.
+    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]
+    sys.modules.update({name: _Postponed(name) for name in ("scipy.stats", "altair")})
     import great_expectations as gx
     from great_expectations.data_context.types.base import ProgressBarsConfig
     from great_expectations.execution_engine import pandas_execution_engine

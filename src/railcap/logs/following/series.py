@@ -18,7 +18,7 @@ _COMPILED: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_mod
 
 
 def kernel(function: Function) -> Function:
-    return cached_kernel(**_COMPILED)(function)
+    return cached_kernel(error_model="numpy")(function)
 
 
 def inner(function: Function) -> Function:
