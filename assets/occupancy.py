@@ -7,7 +7,7 @@ import polars as pl
 from railcap.assets.stage import stage
 from railcap.capacity.uic406.busiest import rolling_hours, study_busiest_hours, worst_sections
 from railcap.capacity.uic406.conflicts import conflicts
-from railcap.capacity.uic406.observed import blind_spells, observed_day, skipped_platforms
+from railcap.capacity.uic406.observed import blind_spells, observed_day
 from railcap.capacity.uic406.occupancy import planned_rows
 from railcap.capacity.uic406.planned import account_for_trips, run_timetable
 from railcap.capacity.uic406.traffic import Traffic
@@ -46,9 +46,9 @@ def observed_occupancy(
     service_date: date,
 ) -> tuple[pl.DataFrame, ...]:
     """The day's stairways compressed, for each section by hour, peak and day."""
-    skips = skipped_platforms(blocking_times, stops, track)
+    calls = stops.select("run_id", "step").collect()
     blind = blind_spells(outages, day_rows, periods, service_date)
-    return observed_day(blocking_times, skips, blind, sections, track, periods, service_date)
+    return observed_day(blocking_times, calls, blind, sections, track, periods, service_date)
 
 
 @stage(*PLANNED, headline=HIGHEST)

@@ -1,4 +1,4 @@
-"""Train pairs, and the statistics of dwells, headways and T_BT. DuckDB computes them."""
+"""Train pairs, and the statistics of dwells, headways and T_BT, which DuckDB computes."""
 
 from datetime import date
 
@@ -6,8 +6,9 @@ import polars as pl
 
 from railcap import sql
 from railcap.assets.stage import stage
-from railcap.capacity.disturbed.through import through_legs
-from railcap.logs.platforms import platform_calls, sound_dwells
+from railcap.capacity.disturbed.pairs import find_pairs
+from railcap.logs.headways import find_headways
+from railcap.logs.platforms import sound_dwells
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import Periods
 from railcap.railway.track import Detection, Track
@@ -29,13 +30,7 @@ def headways(
     service_date: date,
 ) -> pl.DataFrame:
     """Which train followed which through each platform, and how closely."""
-    platforms = platform_calls(track)
-    visits = occupations.filter(pl.col("circuit").is_in(platforms["platform"].implode())).select(
-        "service_date", "run_id", "route", "step", "occupied_at", "repair"
-    )
-    visits = pl.concat([visits, _calls_as_visits(stops.join(visits, "run_id", "anti"))])
-    inputs = {"visits": visits.collect(), "platforms": platforms, "outages": outages}
-    found = sql.query("headways", inputs, service_date=service_date)
+    found = find_headways(occupations, stops, outages, track, service_date)
     return found.with_columns(period_of(pl.col("entered_at"), periods, [service_date]))
 
 
@@ -46,19 +41,14 @@ def headways(
 )
 def train_pairs(
     headways: pl.DataFrame,
-    stops: pl.LazyFrame,
+    stops: pl.DataFrame,
     occupations: pl.LazyFrame,
     approaches: pl.DataFrame,
     through_approaches: pl.DataFrame,
     detection: Detection,
 ) -> pl.DataFrame:
     """The gap, T_BT, I_DA and T_R of every two trains in a row."""
-    calls = stops.select(
-        "run_id", "route", "step", "platform", "arrived_at", "departed_at", "well_timed"
-    ).collect()
-    through = through_legs(calls, occupations, through_approaches, detection)
-    inputs = {"headways": headways, "stops": calls, "approaches": approaches}
-    return sql.query("train_pairs", inputs | {"through_legs": through})
+    return find_pairs(headways, stops, occupations, approaches, through_approaches, detection)
 
 
 @stage(
@@ -110,16 +100,6 @@ def rolling_statistics(
         _spread(_samples(headways, "headway_s"), "headways", statistics),
         _t_bt_distribution(train_pairs),
     )
-
-
-def _calls_as_visits(stops: pl.LazyFrame) -> pl.LazyFrame:
-    """Stop events on a line without lengths give no occupations, so arrivals stand in."""
-    shared = pl.col("arrived_at").is_not_null() & (pl.len().over("platform", "arrived_at") > 1)
-    return stops.select(
-        *("service_date", "run_id", "route", "step"),
-        occupied_at=pl.coalesce("arrived_at", "departed_at"),
-        repair=pl.when(shared).then(pl.lit("turnround")),
-    ).drop_nulls("occupied_at")
 
 
 def _samples(rows: pl.LazyFrame, column: str) -> pl.DataFrame:

@@ -207,11 +207,14 @@ class Engine:
         if name not in stage.reads:
             return self._value(name, day)
         table = next(table for table in graph.writers()[name].writes if table.name == name)
-        rows = self._scan(table, self._sources(stage, name, day))
+        units = self._sources(stage, name, day)
         if day and name in stage.around and table.time:
             window = self.project.clock.day(day)
             near = pl.col(table.time).is_between(window.start - MARGIN, window.end + MARGIN)
-            rows = rows.filter(near | (pl.col("service_date") == day))
+            parts = [(self._scan(table, [unit]), unit.day) for unit in units]
+            rows = pl.concat([each if of == day else each.filter(near) for each, of in parts])
+        else:
+            rows = self._scan(table, units)
         return rows.collect() if stage.parameters[name] is pl.DataFrame else rows
 
     def _compute(self, stage: Stage, day: date | None, inputs: dict[str, str]) -> Figures:

@@ -9,8 +9,18 @@ from railcap.railway.calendar import Clock
 
 def run_ids(runs: pl.DataFrame, service_date: date, clock: Clock, *apart: str) -> pl.Series:
     """From `seen_at` and `route`. Namesakes are numbered, unless a column `apart` differs."""
-    time = pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.strftime("%H%M%S")
-    namesakes = pl.int_range(1, pl.len() + 1).over("time", "route", *apart)
+    second = (
+        pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.time().cast(pl.Int64) // 10**9
+    )
+    time = (
+        (second // 3600 * 10_000 + second // 60 % 60 * 100 + second % 60)
+        .cast(pl.String)
+        .str.zfill(6)
+    )
+    namesakes = pl.col("namesakes")
     suffix = pl.when(namesakes > 1).then(pl.format(".{}", namesakes)).otherwise(pl.lit(""))
     run_id = pl.format("{}-{}{}-{}", pl.lit(f"{service_date:%Y%m%d}"), "time", suffix, "route")
-    return runs.with_columns(time=time).select(run_id=run_id).to_series()
+    turn = pl.col("time").cum_count().over("time", "route", *apart)
+    return (
+        runs.with_columns(time=time).with_columns(namesakes=turn).select(run_id=run_id).to_series()
+    )

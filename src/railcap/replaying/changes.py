@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Flags, Floats, Integers
+from railcap.arrays import Flags, Floats, Integers, distinct_rows
 from railcap.errors import InputError
 from railcap.project.scenario import PickSettings, Scenario
 from railcap.railway.calendar import Clock
@@ -156,7 +156,7 @@ def kinds_of(trains: Trains) -> Integers:
     """By train: a number that it shares with those of its route and stopping pattern."""
     routes = np.unique(trains.route, return_inverse=True)[1]
     patterns = np.column_stack((routes, np.isnan(trains.dwells_s)))
-    return np.unique(patterns, axis=0, return_inverse=True)[1].ravel()
+    return distinct_rows(patterns)[1]
 
 
 def _in_flights(trains: Trains, size: int) -> Trains:

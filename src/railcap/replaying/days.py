@@ -14,7 +14,7 @@ from railcap.railway.railway import Railway
 from railcap.replaying.network import Network
 from railcap.replaying.observed import by_step, trains_of, with_stopping_points
 from railcap.replaying.trains import DRIVING, Trains
-from railcap.warehouse.instants import instant, seconds
+from railcap.warehouse.instants import instant, seconds, seconds_of
 
 
 @dataclass(frozen=True)
@@ -112,8 +112,9 @@ def fitted_days(
             first="first_step", last="last_step", due_s=seconds("due_at", zero), follows=follows
         )
         trains = trains_of(spans)
-        values = pl.col("needed_dwell_s"), pl.col("gap_s"), pl.col("lost_s")
-        dwells_s, gaps_s, lost_s = by_step(trains, spans, stops, *values)
+        extents = spans["run_id", "first", "last"]
+        values = (stops[name].to_numpy() for name in ("needed_dwell_s", "gap_s", "lost_s"))
+        dwells_s, gaps_s, lost_s = by_step(*extents, stops, *values)
         trains = replace(
             trains,
             driving=runs.select(DRIVING).to_numpy(order="c", writable=True),
@@ -124,5 +125,5 @@ def fitted_days(
         )
         if occupations is not None:
             held = occupations.filter(service_date=day)
-            trains.order_s[:] = by_step(trains, spans, held, seconds("occupied_at", zero))[0]
+            trains.order_s[:] = by_step(*extents, held, seconds_of(held["occupied_at"], zero))[0]
         yield Day(day, zero, as_fitted(railway, stops, runs["clear_delay_s"][0]), trains)

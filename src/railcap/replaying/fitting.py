@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from railcap.arrays import Flags, Floats, Integers
+from railcap.arrays import Flags, Floats, Integers, distinct_rows
 from railcap.replaying.network import Journeys, Network
-from railcap.replaying.normal_equations import legs_of, normal_equations
+from railcap.replaying.normal_equations import legs_of, normal_equations, sums_by_leg
 from railcap.replaying.observed import Observed
 from railcap.replaying.trains import DRIVING, Trains
 
@@ -56,14 +56,12 @@ class Misses:
     counts: Flags
     leg: Integers  # 0 from the entry, and else 1 more than the stand that it last left
 
-    def by_leg(self, values: Floats | Flags) -> Floats:
-        legs = self.journeys.traffic.departed_s.shape[1] + 1
-        cells = self.leg + legs * np.arange(len(self.leg))[:, None]
-        sums = np.bincount(cells.ravel(), values.ravel(), legs * len(self.leg))
-        return np.asarray(sums, np.float64).reshape(-1, legs)
+    @property
+    def legs(self) -> int:
+        return int(self.journeys.traffic.departed_s.shape[1]) + 1
 
-    def of_leg(self, values: Floats) -> Floats:
-        return np.take_along_axis(values, self.leg, 1)
+    def by_leg(self, values: Floats | Flags) -> Floats:
+        return sums_by_leg(values.astype(np.float64, copy=False), self.leg, self.legs)
 
 
 @dataclass(frozen=True)
@@ -79,7 +77,8 @@ def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: floa
     """A head that stood at its signal does not count: nobody knows how far short it stood."""
     ran = network.alone(trains, seen.free_s)
     simulated_s = passings_s(ran)
-    miss_s = np.hstack((seen.entered_s, seen.cleared_s - clear_delay_s)) - simulated_s
+    miss_s = np.hstack((seen.entered_s, seen.cleared_s - clear_delay_s))
+    miss_s -= simulated_s
     counts = ~np.isnan(miss_s)
     counts[:, 0] &= ~trains.from_rest
     if (held := np.flatnonzero(ran.traffic.hindered)).size:
@@ -89,7 +88,8 @@ def misses(network: Network, seen: Observed, trains: Trains, clear_delay_s: floa
         rows, cells = np.nonzero((entered_s - seen.free_s[held] < starts_s[:, None]) & (steps >= 0))
         counts[held[rows], steps[rows, cells]] = False
     leg = legs_of(simulated_s, np.ascontiguousarray(ran.traffic.departed_s))
-    return Misses(ran, np.where(counts, miss_s, 0.0), counts, leg)
+    miss_s[~counts] = 0.0
+    return Misses(ran, miss_s, counts, leg)
 
 
 def passings_s(ran: Journeys) -> Floats:
@@ -113,8 +113,7 @@ def _slopes(
     trains, hindered = at.journeys.trains, at.journeys.traffic.hindered
     own = np.where(hindered, np.arange(len(trains)), -1)
     kinds = np.column_stack((own, trains.path, np.isnan(at.journeys.traffic.departed_s)))
-    kinds = np.ascontiguousarray(kinds).view(f"V{kinds.shape[1] * 8}").ravel()
-    _, rows, twin = np.unique(kinds, return_index=True, return_inverse=True)
+    rows, twin = distinct_rows(kinds)
     values = np.flatnonzero(free[:-1])
     every = np.tile(rows, len(values) + 1)
     nudged = trains.only(every)
@@ -135,9 +134,8 @@ class _Linear:
     """The fit near its present values, with the departures eliminated."""
 
     def __init__(self, network: Network, seen: Observed, at: Misses, free: Flags) -> None:
-        legs = at.journeys.traffic.departed_s.shape[1] + 1
         found = normal_equations(
-            at.miss_s, at.counts, at.leg, legs, *_slopes(network, seen, at, free)
+            at.miss_s, at.counts, at.leg, at.legs, *_slopes(network, seen, at, free)
         )
         self.normal, self.gradient, self._push, self._coupling = found
 
@@ -218,8 +216,9 @@ def fit_trains(network: Network, seen: Observed) -> Fit:
     arrived_s, departed_s = np.full((2, *fitted.dwells_s.shape), np.nan)
     hindered, rows = np.zeros(len(fitted), bool), np.arange(len(fitted))
     for done in range(_ROUNDS + 1):
-        own = seen.only(rows)
-        at = misses(network, own, fitted.only(rows), mean[-1])
+        every = len(rows) == len(fitted)
+        own, trains = (seen, fitted) if every else (seen.only(rows), fitted.only(rows))
+        at = misses(network, own, trains, mean[-1])
         hindered[rows] = at.journeys.traffic.hindered
         arrived_s[rows], departed_s[rows] = at.journeys.arrived_s, at.journeys.departed_s
         if done:
@@ -255,5 +254,7 @@ def _slow_stretches_s(at: Misses, steps: int) -> Floats:
     lost_s[:, : steps - 1] = known * (
         at.miss_s[:, 1:steps] - np.take_along_axis(at.miss_s, last, 1)
     )
-    slow = at.of_leg(at.by_leg(lost_s)) >= SLOW_S
+    if not (slow := at.by_leg(lost_s) >= SLOW_S).any():
+        return np.zeros((len(lost_s), steps))
+    slow = np.take_along_axis(slow, at.leg, 1)
     return np.where(slow & (lost_s >= _SLOW_CIRCUIT_S), lost_s, 0.0)[:, :steps]

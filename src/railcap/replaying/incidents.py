@@ -49,14 +49,16 @@ def _long_dwells(network: Network, trains: Trains, place: Integers) -> Iterator[
     dwells_s[:, 0] = dwells_s[np.arange(len(trains)), trains.last_step] = np.nan
     dwells_s[trains.turning(network.railway.track)] = np.nan
     rows, steps = np.nonzero(~np.isnan(dwells_s))
-    order = np.lexsort((dwells_s[rows, steps], place[rows, steps]))
+    order = np.argsort(place[rows, steps], kind="stable")
     for own in np.split(order, np.flatnonzero(np.diff(place[rows, steps][order])) + 1):
         if len(own) < _LEAST_STOPS:
             continue
         own_s = dwells_s[rows[own], steps[own]]
-        median_s, high_s = np.median(own_s), own_s[int(0.9 * (len(own) - 1))]
+        ranked_s, last = np.sort(own_s), len(own) - 1
+        median_s, high_s = ranked_s[last // 2 : (last + 3) // 2].mean(), ranked_s[int(0.9 * last)]
         beyond_s = high_s + max(_BEYOND_S, _BEYOND_SPREADS * min(high_s - median_s, median_s / 2))
-        for n in np.flatnonzero(own_s >= max(median_s + LEAST_DWELL_S, beyond_s)).tolist():
+        long = np.flatnonzero(own_s >= max(median_s + LEAST_DWELL_S, beyond_s))
+        for n in long[np.argsort(own_s[long], kind="stable")].tolist():
             alike = np.count_nonzero(abs(own_s / own_s[n] - 1) < 0.1)
             if alike < max(_ROUTINE_STOPS, _ROUTINE_SHARE * len(own)):
                 yield Incident(rows[own[n]], (steps[own[n]],), (own_s[n] - median_s,), True)

@@ -26,6 +26,19 @@ def legs_of(passed_s: Floats, departed_s: Floats) -> Integers:
     return leg
 
 
+@cached_kernel()
+def _add_by_leg(values: Floats, leg: Integers, sums: Floats) -> None:
+    for train in range(leg.shape[0]):
+        for passing in range(leg.shape[1]):
+            sums[train, leg[train, passing]] += values[train, passing]
+
+
+def sums_by_leg(values: Floats, leg: Integers, legs: int) -> Floats:
+    sums = np.zeros((len(leg), legs))
+    _add_by_leg(values, leg, sums)
+    return sums
+
+
 @cached_kernel(error_model="numpy")
 def _sum_up(
     miss_s: Floats,

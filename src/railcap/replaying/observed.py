@@ -6,13 +6,15 @@ from typing import Self
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
-from railcap.arrays import Flags, Floats, Integers, by_group_and_time
+from railcap.arrays import Flags, Floats, Integers, by_group_and_time, rows_before
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route, Track
 from railcap.replaying.network import Network
 from railcap.replaying.trains import Path, Trains
-from railcap.warehouse.instants import seconds
+from railcap.warehouse.instants import seconds_of
+from railcap.warehouse.numbering import numbered, positions
 
 _OTHER_LENGTH = 0.15  # a train that differs by this share from the project's runs with its own
 _LENGTH_STEP_M = 20.0
@@ -73,17 +75,27 @@ def trains_of(spans: pl.DataFrame) -> Trains:
     return trains
 
 
-def by_step(trains: Trains, spans: pl.DataFrame, rows: pl.DataFrame, *values: pl.Expr) -> Floats:
-    """By value, train and step, from rows with a `run_id` and a `step`; NaN where there is none."""
-    names = [f"value_{n}" for n in range(len(values))]
-    rows = rows.select("run_id", "step", **dict(zip(names, values, strict=True)))
-    rows = rows.join(spans.select("run_id", "row", "first", "last"), "run_id").drop("run_id")
-    rows = rows.filter(pl.col("step").is_between("first", "last"))
-    arrays = np.full((len(values), *trains.dwells_s.shape), np.nan)
-    place = rows["row"].to_numpy(), (rows["step"] - rows["first"]).to_numpy()
-    for array, name in zip(arrays, names, strict=True):
-        array[place] = rows[name].to_numpy()
-    return arrays
+def by_step(
+    run_ids: pl.Series, first: ArrayLike, last: ArrayLike, rows: pl.DataFrame, *values: Floats
+) -> Floats:
+    """By value, run and step from its first, for rows with a `run_id` and a `step`; else NaN."""
+    firsts, lasts = (np.broadcast_to(steps, len(run_ids)) for steps in (first, last))
+    width = np.max(lasts - firsts, initial=0) + 1
+    run, step = positions(rows["run_id"], run_ids), rows["step"].fill_null(-1).to_numpy()
+    firsts, lasts = np.append(firsts, 0)[run], np.append(lasts, -1)[run]
+    cells = np.where((step >= firsts) & (step <= lasts), run * width + step - firsts, -1)
+    arrays = np.full((len(values), len(run_ids) * width + 1), np.nan)
+    for array, own in zip(arrays, values, strict=True):
+        array[cells] = own
+    return arrays[:, :-1].reshape(len(values), len(run_ids), width)
+
+
+def as_logged(occupations: pl.DataFrame, *repairs: str) -> Flags:
+    """By row: whether it needed no repair but of a flicker, or one of these."""
+    repair = occupations["repair"]
+    sound = repair.is_null().to_numpy(writable=True)
+    sound[~sound] = repair.drop_nulls().is_in(["flicker", *repairs]).to_numpy()
+    return sound
 
 
 def observe(
@@ -94,41 +106,32 @@ def observe(
     zero: datetime,
 ) -> tuple[Network, Observed] | None:
     """Of the runs over two circuits or more, on routes whose lengths are known; None if none."""
-    held = occupations.select(
-        "run_id",
-        "step",
-        "circuit",
-        "repair",
-        on_s=seconds("occupied_at", zero) - railway.detection.occupy_delay_s,
-        off_s=seconds("cleared_at", zero),
-    ).drop_nulls(("run_id", "step", "on_s"))
-    spans = _spans(runs, held, railway)
+    held = occupations["run_id", "step", "circuit", "repair", "occupied_at", "cleared_at"]
+    held = held.drop_nulls(("run_id", "step", "occupied_at"))
+    on_s = seconds_of(held["occupied_at"], zero) - railway.detection.occupy_delay_s
+    off_s = seconds_of(held["cleared_at"], zero)
+    spans = _spans(runs, held, on_s, off_s, railway)
     if spans.is_empty():
         return None
-    trains = trains_of(spans)
+    trains, extents = trains_of(spans), spans["run_id", "first", "last"]
     network = Network(railway, trains.paths)
-    repair = pl.col("repair").fill_null("flicker")
-    logged = repair.is_in(["flicker", "tail", "exit"])
-    on_s, off_s, entered_s, cleared_s = by_step(
-        trains,
-        spans,
-        held,
-        pl.col("on_s"),
-        pl.col("off_s"),
-        pl.when(logged).then("on_s"),
-        pl.when(repair.is_in(["flicker", "entry"])).then("off_s"),
-    )
+    entered_s = np.where(as_logged(held, "tail", "exit"), on_s, np.nan)
+    cleared_s = np.where(as_logged(held, "entry"), off_s, np.nan)
+    on_s, off_s, entered_s, cleared_s = by_step(*extents, held, on_s, off_s, entered_s, cleared_s)
     # Stop events give no entries but those estimated between the stops, and those must do.
     unlogged = np.isnan(entered_s).all(axis=1)
     entered_s[unlogged] = on_s[unlogged]
     trains.order_s[:] = on_s
-    calls, left_s = by_step(trains, spans, stops, pl.col("step"), seconds("departed_at", zero))
+    left_s = seconds_of(stops["departed_at"], zero)
+    calls, left_s = by_step(*extents, stops, np.ones(stops.height), left_s)
     _pin_departures(network, trains, ~np.isnan(calls), left_s, off_s)
     ahead = _track_ahead(network, trains, on_s, off_s)
     return network, Observed(trains, entered_s, cleared_s, *ahead)
 
 
-def _spans(runs: pl.DataFrame, held: pl.DataFrame, railway: Railway) -> pl.DataFrame:
+def _spans(
+    runs: pl.DataFrame, held: pl.DataFrame, on_s: Floats, off_s: Floats, railway: Railway
+) -> pl.DataFrame:
     """A row for each train. One follows another whose last circuit passed straight to it."""
     usual_m = railway.train.length_m
     differs = (pl.col("length_m") / usual_m - 1).abs() > _OTHER_LENGTH
@@ -137,17 +140,21 @@ def _spans(runs: pl.DataFrame, held: pl.DataFrame, railway: Railway) -> pl.DataF
     own = pl.when(~pl.col("route").is_in(reversing)).then(length_m.clip(_LENGTH_STEP_M / 2))
     measured = [route.name for route in railway.track.routes if route.measured]
     known = runs.filter(pl.col("route").is_in(measured)).select("run_id", "route", length_m=own)
-    first, last = pl.col("step").arg_min(), pl.col("step").arg_max()
+    (run, run_ids), step = numbered(held["run_id"]), held["step"].to_numpy()
+    order = by_group_and_time(run, step)
+    starts = np.searchsorted(run[order], np.arange(len(run_ids) + 1))
+    first, last = order[starts[:-1]], order[starts[1:] - 1]
+    ends = {
+        "run_id": run_ids,
+        "first": step[first],
+        "last": step[last],
+        "due_s": on_s[first],
+        "begins": held["circuit"].gather(first),
+        "ends": held["circuit"].gather(last),
+        "ended_s": off_s[last] - railway.detection.occupy_delay_s,
+    }
     spans = (
-        held.group_by("run_id")
-        .agg(
-            first=pl.col("step").min(),
-            last=pl.col("step").max(),
-            due_s=pl.col("on_s").get(first),
-            begins=pl.col("circuit").get(first),
-            ends=pl.col("circuit").get(last),
-            ended_s=pl.col("off_s").get(last) - railway.detection.occupy_delay_s,
-        )
+        pl.DataFrame(ends, nan_to_null=True)
         .join(known, "run_id")
         .filter(pl.col("first") < pl.col("last"))
         .sort("due_s", "run_id")
@@ -184,19 +191,20 @@ def _track_ahead(
     for n, laid in enumerate(courses):
         circuit[n, : len(laid.route.circuits)] = [numbers[c.name] for c in laid.route.circuits]
         way[n, laid.cells["step"]] = laid.cells["way"]
-    rows, steps = np.nonzero(~np.isnan(on_s))
-    circuits = circuit[trains.path[rows], steps]
-    order = by_group_and_time(circuits, on_s[rows, steps])
-    rows, steps, circuits = rows[order], steps[order], circuits[order]
-    other = (rows[1:] != rows[:-1]) & (trains.follows[rows[1:]] != rows[:-1])
-    second = np.flatnonzero((circuits[1:] == circuits[:-1]) & other) + 1
-    own, before = (rows[second], steps[second]), (rows[second - 1], steps[second - 1])
-    ways = [way[trains.path[each[0]], each[1]] for each in (own, before)]
-    moves = (ways[0] != ways[1]) & (ways[0] != 0) & (ways[1] != 0)
-    released_s = off_s[before] + signalling.release_s + signalling.route_setting_s * moves
-    (ahead, ahead_step), free_s = np.full((2, *on_s.shape), -1), np.full(on_s.shape, -np.inf)
-    ahead[own], ahead_step[own] = before
-    free_s[own] = np.nan_to_num(np.minimum(released_s, on_s[own]), nan=-np.inf)
+    circuit, way, seen_s = circuit[trains.path].ravel(), way[trains.path].ravel(), on_s.ravel()
+    cells, before = np.flatnonzero(~np.isnan(seen_s)), np.full(on_s.size, -1)
+    before[cells] = np.append(cells, -1)[rows_before(circuit[cells], seen_s[cells])]
+    before = before.reshape(on_s.shape)
+    ahead = before // network.steps
+    ahead_step = before - ahead * network.steps
+    none = (before < 0) | (ahead == np.arange(len(trains))[:, None])
+    none |= ahead == trains.follows[:, None]
+    free_s = off_s.take(before) + signalling.release_s
+    if way.any():
+        own, lay = way.reshape(on_s.shape), way.take(before)
+        free_s += signalling.route_setting_s * ((own != lay) & (own != 0) & (lay != 0))
+    free_s = np.minimum(free_s, on_s)
+    ahead[none], ahead_step[none], free_s[none | np.isnan(free_s)] = -1, -1, -np.inf
     return ahead, ahead_step, free_s, _by_cell(network, trains, free_s)
 
 

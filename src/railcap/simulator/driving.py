@@ -264,8 +264,10 @@ def _is_over(way: Way, now: Records, x: float) -> bool:
 
 
 @equation
-def _is_free(way: Way, now: Records) -> bool:
+def _is_free(way: Way, now: Records, allowed: _Allowed) -> bool:
     """Whether nothing that it has met still holds, and nothing ahead holds for good."""
+    if allowed.supervised:
+        return False
     for n in range(now.nearest, min(max(now.seen, now.nearest + 1), len(way.restrictions))):
         holds = way.work[MET, n] < inf and way.work[LIFTED, n] > now.known_s
         if holds or way.restrictions[n].next_permanent < len(way.restrictions):
@@ -287,7 +289,10 @@ def _cruise(
     spare_ms2 = powering_ms2(train, segments[k], x, v) + resistance_ms2(train, segments[k], x, v)
     while k != train.course.terminus and k != leave.clears:
         segment, to_m = segments[k], segments[k + 1].at_m
-        at_first, at_last = resistance_ms2(train, segment, x, v), resistance_ms2(train, segment, to_m, v)
+        at_first, at_last = (
+            resistance_ms2(train, segment, x, v),
+            resistance_ms2(train, segment, to_m, v),
+        )
         if segment.limit_ms * train.share != v or to_m + braking_m > work[STAND, k] + TINY / 2:
             break
         if max(at_first, at_last) > spare_ms2 - TINY:
@@ -369,6 +374,7 @@ def drive(
         if work[LIFTED, n] == inf and work[MET_IN, n] > 0:
             work[LIFTED, n] = _lifted_s(train, way, n, leave.known)
     certain = now.needs <= leave.known
+    may_cruise = certain and not tracing
     gentler = max(course.braking_ms2 / train.braking, 1.0)
     lookahead_m = course.lookahead_m * gentler * max(train.share, 1.0) ** 2
     while True:
@@ -445,7 +451,6 @@ def drive(
             k, x, now.arriving = k + 1, end_m, 1
             if allowed.stand_m < end_m + TINY:
                 v = 0.0
-            elif v == limit_ms and x >= 0 and certain and not (tracing or allowed.supervised):
-                if _is_free(way, now):
-                    k, t, x = _cruise(train, way, now, leave, k, t, v)
+            elif may_cruise and v == limit_ms and x >= 0 and _is_free(way, now, allowed):
+                k, t, x = _cruise(train, way, now, leave, k, t, v)
     now.t, now.x, now.v, now.segment = t, x, v, k

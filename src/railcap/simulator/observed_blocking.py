@@ -8,18 +8,19 @@ signalling.
 
 from dataclasses import replace
 from math import nan
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from railcap.arrays import Floats, Integers, by_group_and_time
+from railcap.arrays import Floats, Integers, distinct_rows, rows_before
 from railcap.errors import InputError
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
 from railcap.simulator.traffic import Line, Traffic
-from railcap.warehouse.instants import instant, seconds
+from railcap.warehouse.instants import instants_of, seconds_of
+from railcap.warehouse.numbering import numbered, positions
 
 _PLANNED_DWELL_S = 30.0  # any will do, since it is stretched to the observed one
 _SAME_LENGTH = 1.1  # the ratio between one class of lengths and the next
@@ -35,51 +36,76 @@ def observed_blocking_times(
 
     `runs` gives the trains' lengths. Without it, or where it has none, a train is the usual one.
     """
-    followed = occupations.select(
-        "run_id", "route", "step", "circuit", "occupied_at", "cleared_at"
-    ).drop_nulls(("run_id", "route", "step", "occupied_at"))
-    if followed.is_empty():
+    rows = occupations.drop_nulls(("run_id", "route", "step", "occupied_at"))
+    if rows.is_empty():
         return pl.DataFrame()
-    zero, detection = followed.select(pl.col("occupied_at").min()).item(), railway.detection
-    alike = followed.with_columns(
-        length_m=_planned_length_m(runs, railway.train.length_m),
-        entered_s=seconds("occupied_at", zero) - detection.occupy_delay_s,
-        released_s=seconds("cleared_at", zero) + railway.signalling.release_s,
-    ).partition_by("route", "length_m", as_dict=True)
-    calls = stops.select(
-        "run_id",
-        "step",
-        arrived_s=seconds("arrived_at", zero),
-        departed_s=seconds("departed_at", zero),
+    zero, detection = rows.select(pl.col("occupied_at").min()).item(), railway.detection
+    (run, run_ids), step = numbered(rows["run_id"]), rows["step"].to_numpy()
+    entered_s = seconds_of(rows["occupied_at"], zero) - detection.occupy_delay_s
+    released_s = seconds_of(rows["cleared_at"], zero) + railway.signalling.release_s
+    routes = [route for route in railway.track.routes if route.measured]
+    route_of_run = np.empty(len(run_ids), np.int64)
+    route_of_run[run] = positions(rows["route"], pl.Series([r.name for r in routes], dtype=str))
+    planned_m = _planned_lengths_m(run_ids, runs, railway.train.length_m)
+    arrived_s, departed_s = (seconds_of(stops[at], zero) for at in ("arrived_at", "departed_at"))
+    calls = _Calls(
+        positions(stops["run_id"], run_ids), stops["step"].to_numpy(), arrived_s, departed_s
     )
-    stairways = [
-        _stairways(rows, calls, railway, route, length_m)
-        for route in railway.track.routes
-        for (name, length_m), rows in alike.items()
-        if route.measured and name == route.name
-    ]
-    if not stairways:
+    needed_s, reached_s = np.empty(len(run)), entered_s.copy()
+    way, circuit = np.empty_like(run), np.empty_like(run)
+    circuits: dict[str, int] = {}
+    for n, route in enumerate(routes):
+        for length_m in dict.fromkeys(planned_m[route_of_run == n].tolist()):
+            alike = (route_of_run == n) & (planned_m == length_m)
+            own, number = np.flatnonzero(alike[run]), np.where(alike, alike.cumsum() - 1, -1)
+            there, laid = (number[run[own]], step[own]), _course(railway, route, length_m)
+            plan, clock = _stretched_plan(laid, there, entered_s[own], calls, np.append(number, -1))
+            cells = _longest_cells(laid, plan)
+            if len(laid.cells) > len(route.circuits):
+                # No log shows a slice of moving block, so its release is stretched from the plan.
+                lag_s = laid.constants["release_s"][0]
+                released_s[own] = clock.read(plan.released_s[:, 0, cells] - lag_s)[there] + lag_s
+                reached_s[own] = np.maximum(reached_s[own], released_s[own] - lag_s)
+            needed_s[own] = np.minimum(
+                clock.read(plan.needed_s[:, 0, cells])[there], reached_s[own]
+            )
+            numbers = [circuits.setdefault(c.name, len(circuits)) for c in route.circuits]
+            way[own], circuit[own] = laid.cells["way"][cells][there[1]], np.take(numbers, there[1])
+    kept = (route_of_run >= 0)[run] & rows["cleared_at"].is_not_null().to_numpy()
+    if not kept.any():
         return pl.DataFrame()
-    rows = pl.concat(stairways).filter(pl.col("cleared_at").is_not_null())
-    return _one_train_at_a_time(rows, railway.signalling.route_setting_s).select(
-        "run_id",
-        "route",
-        "step",
-        "circuit",
-        blocked_from=instant(pl.col("needed_s"), zero),
-        blocked_until=instant(pl.col("released_s"), zero),
-        occupied_at="occupied_at",
+    arrays = circuit, way, entered_s, needed_s, reached_s, released_s
+    from_s, until_s = _one_train_at_a_time(
+        *(arrays if kept.all() else (each[kept] for each in arrays)),
+        railway.signalling.route_setting_s,
+    )
+    return (
+        rows["run_id", "route", "step", "circuit", "occupied_at"]
+        .filter(kept)
+        .select(
+            pl.exclude("occupied_at"),
+            blocked_from=instants_of(from_s, zero),
+            blocked_until=instants_of(until_s, zero),
+            occupied_at="occupied_at",
+        )
     )
 
 
-def _planned_length_m(runs: pl.DataFrame | None, usual_m: float) -> pl.Expr:
+class _Calls(NamedTuple):
+    run: Integers
+    step: Integers
+    arrived_s: Floats
+    departed_s: Floats
+
+
+def _planned_lengths_m(run_ids: pl.Series, runs: pl.DataFrame | None, usual_m: float) -> Floats:
     """Trains of much the same length share one plan, made for their median."""
     if runs is None:
-        return pl.lit(float(usual_m))
+        return np.full(len(run_ids), float(usual_m))
     length_m = pl.col("length_m").fill_null(usual_m)
     like = ((length_m / usual_m).log(_SAME_LENGTH)).round()
-    planned_m = runs.select(length_m.median().over(like)).to_series()
-    return pl.col("run_id").replace_strict(runs["run_id"], planned_m, default=float(usual_m))
+    planned_m = runs.select(length_m.median().over(like)).to_series().to_numpy()
+    return np.asarray(np.append(planned_m, usual_m)[positions(run_ids, runs["run_id"])])
 
 
 def _course(railway: Railway, route: Route, length_m: float) -> Course:
@@ -91,52 +117,28 @@ def _course(railway: Railway, route: Route, length_m: float) -> Course:
         return course(railway, route)
 
 
-def _stairways(
-    rows: pl.DataFrame, calls: pl.DataFrame, railway: Railway, route: Route, length_m: float
-) -> pl.DataFrame:
-    """Adds when each occupation's circuit was needed and reached, and the way through it."""
-    laid = _course(railway, route, length_m)
-    runs = rows.select(pl.col("run_id").unique(maintain_order=True)).with_row_index("run")
-    run = rows["run_id"].replace_strict(runs["run_id"], runs["run"]).to_numpy()
-    step = rows["step"].to_numpy()
-    observed_s, calls_at = _observed(rows, run, calls.join(runs, on="run_id"), len(runs), route)
-    patterns, pattern = np.unique(calls_at, axis=0, return_inverse=True)
-    dwells_s = np.where(patterns, _PLANNED_DWELL_S, nan)[:, None, :]
-    plan = Line([laid]).run(np.zeros((len(patterns), 1)), dwells_s, blocking=True)
-    cells = _longest_cells(laid, plan)
-    clock = _Stretched(plan, observed_s, pattern.ravel())
-
-    reached_s = rows["entered_s"].to_numpy()
-    released_s = rows["released_s"].to_numpy()
-    if len(laid.cells) > len(route.circuits):
-        # No log shows a slice of moving block, so its release is stretched from the plan too.
-        lag_s = laid.constants["release_s"][0]
-        released_s = clock.read(plan.released_s[:, 0, cells] - lag_s)[run, step] + lag_s
-        reached_s = np.maximum(reached_s, released_s - lag_s)
-    needed_s = np.minimum(clock.read(plan.needed_s[:, 0, cells])[run, step], reached_s)
-    return rows.with_columns(
-        needed_s=needed_s,
-        reached_s=reached_s,
-        released_s=released_s,
-        way=laid.cells["way"][cells][step],
-    )
-
-
-def _observed(
-    rows: pl.DataFrame, run: Integers, calls: pl.DataFrame, runs: int, route: Route
-) -> tuple[Floats, NDArray[np.bool_]]:
-    """By run: entries, then arrivals, then departures; and at which platforms it stopped."""
-    steps, platforms = len(route.circuits), len(route.platforms)
-    observed_s = np.full((runs, steps + 2 * platforms), nan)
-    observed_s[run, rows["step"].to_numpy()] = rows["entered_s"].to_numpy()
-    calls = calls.filter(pl.col("step").is_in(route.platforms))
-    caller = calls["run"].to_numpy()
-    platform = np.searchsorted(route.platforms, calls["step"].to_numpy())
-    observed_s[caller, steps + platform] = calls["arrived_s"].to_numpy()
-    observed_s[caller, steps + platforms + platform] = calls["departed_s"].to_numpy()
-    calls_at = np.zeros((runs, platforms), bool)
+def _stretched_plan(
+    laid: Course,
+    there: tuple[Integers, Integers],
+    entered_s: Floats,
+    calls: _Calls,
+    number: Integers,
+) -> tuple[Traffic, "_Stretched"]:
+    """`there` is each entry's train and step. `number` turns a run into its train, or into -1."""
+    steps, platforms = len(laid.route.circuits), laid.route.platforms
+    observed_s = np.full((number.max() + 1, steps + 2 * len(platforms)), nan)
+    observed_s[there] = entered_s
+    own = np.flatnonzero(number[calls.run] >= 0)
+    own = own[np.isin(calls.step[own], platforms)]
+    caller, platform = number[calls.run[own]], np.searchsorted(platforms, calls.step[own])
+    observed_s[caller, steps + platform] = calls.arrived_s[own]
+    observed_s[caller, steps + len(platforms) + platform] = calls.departed_s[own]
+    calls_at = np.zeros((len(observed_s), len(platforms)), bool)
     calls_at[caller, platform] = True
-    return observed_s, calls_at
+    firsts, pattern = distinct_rows(calls_at)
+    dwells_s = np.where(calls_at[firsts], _PLANNED_DWELL_S, nan)[:, None, :]
+    plan = Line([laid]).run(np.zeros((len(firsts), 1)), dwells_s, blocking=True)
+    return plan, _Stretched(plan, observed_s, pattern)
 
 
 def _longest_cells(laid: Course, plan: Traffic) -> Integers:
@@ -155,8 +157,16 @@ class _Stretched:
         order = np.argsort(planned_s, axis=1, kind="stable")
         self._pattern = pattern
         self._planned_s = np.take_along_axis(planned_s, order, axis=1)
-        late_s = np.take_along_axis(observed_s, order[pattern], axis=1) - self._planned_s[pattern]
-        self._late_s = _carried_on(_carried_on(late_s[:, ::-1])[:, ::-1])
+        late_s = self._by_run(observed_s, order) - self._planned_s[pattern]
+        holed = np.flatnonzero(np.isnan(late_s).any(axis=1))
+        late_s[holed] = _carried_on(_carried_on(late_s[holed, ::-1])[:, ::-1])
+        self._late_s = late_s
+
+    def _by_run(self, values: Floats, columns: Integers) -> Floats:
+        """Each run's values in its pattern's columns."""
+        if len(columns) == 1:
+            return values.take(columns[0], axis=1)
+        return np.take_along_axis(values, columns[self._pattern], axis=1)
 
     def read(self, times_s: Floats) -> Floats:
         """From (pattern, step) to (run, step); linear between the two nearest passings."""
@@ -167,9 +177,7 @@ class _Stretched:
         share = np.divide(
             times_s - from_s, until_s - from_s, out=np.zeros_like(times_s), where=until_s > from_s
         )
-        early_s, later_s = (
-            np.take_along_axis(self._late_s, n[self._pattern], axis=1) for n in (before, after)
-        )
+        early_s, later_s = (self._by_run(self._late_s, n) for n in (before, after))
         return np.asarray(
             times_s[self._pattern] + early_s + share[self._pattern] * (later_s - early_s)
         )
@@ -181,18 +189,22 @@ def _carried_on(values: Floats) -> Floats:
     return np.take_along_axis(values, np.maximum.accumulate(known, axis=1), axis=1)
 
 
-def _one_train_at_a_time(rows: pl.DataFrame, route_setting_s: float) -> pl.DataFrame:
+def _one_train_at_a_time(
+    circuit: Integers,
+    way: Integers,
+    entered_s: Floats,
+    needed_s: Floats,
+    reached_s: Floats,
+    released_s: Floats,
+    route_setting_s: float,
+) -> tuple[Floats, Floats]:
     """No train had a circuit before the last released it, or kept it once the next was in it."""
-    circuit = rows["circuit"].cast(pl.Enum(rows["circuit"].unique(maintain_order=True)))
-    number = circuit.to_physical().cast(pl.Int64).to_numpy()
-    order = by_group_and_time(number, rows["entered_s"].to_numpy())
-    rows = rows.drop("cleared_at", "length_m", "entered_s").rechunk()[order]
-    follows = pl.lit(pl.Series(number[order])).diff() == 0
-    leads = follows.shift(-1)
-    way = pl.col("way")
-    moves = (follows & (way != 0) & (way.shift() != 0) & (way != way.shift())).fill_null(False)
-    released_s = pl.min_horizontal("released_s", pl.when(leads).then(pl.col("reached_s").shift(-1)))
-    needed_s = pl.max_horizontal(
-        pl.col("needed_s") - route_setting_s * moves, pl.when(follows).then(released_s.shift())
-    )
-    return rows.with_columns(needed_s=needed_s, released_s=pl.max_horizontal(released_s, needed_s))
+    ahead = rows_before(circuit, entered_s)
+    taken_s = np.full(len(ahead) + 1, np.inf)
+    taken_s[ahead] = reached_s
+    released_s = np.minimum(released_s, taken_s[:-1])
+    if way.any():
+        lay = np.append(way, 0)[ahead]
+        needed_s = needed_s - route_setting_s * ((way != lay) & (way != 0) & (lay != 0))
+    needed_s = np.maximum(needed_s, np.append(released_s, -np.inf)[ahead])
+    return needed_s, np.maximum(released_s, needed_s)

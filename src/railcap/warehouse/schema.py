@@ -78,7 +78,9 @@ class Table:
 
 
 def _typed(values: pl.Series, kind: pl.DataType) -> pl.Series:
-    return values if values.dtype == kind else values.cast(kind)
+    values = values if values.dtype == kind else values.cast(kind)
+    # Many columns are null throughout, and joining their chunks would fill memory with nothing.
+    return values if values.count() else values.clear(len(values))
 
 
 @dataclass(frozen=True)

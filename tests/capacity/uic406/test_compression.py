@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.stairways import linear_program_s, random_stairways
-from railcap.capacity.uic406.compression import Stairways, compress, critical_circuit
+from railcap.capacity.uic406.compression import Stairways, compress, critical_circuits
 
 
 def stairways(*trains):
@@ -27,7 +27,7 @@ def test_identical_trains_follow_at_their_longest_blocking_time():
     timetable = stairways(*((600 * n, SLOW) for n in range(5)))
     compressed = compress(timetable)
     assert compressed.occupancy_time_s == pytest.approx(5 * 120)
-    assert critical_circuit(timetable, compressed) == 1
+    assert critical_circuits(timetable, compressed) == [1]
 
 
 def test_one_train_occupies_the_section_until_its_own_copy_can_follow():

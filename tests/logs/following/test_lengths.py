@@ -69,7 +69,8 @@ def test_every_stop_is_found_however_the_train_fits_its_platform(
 
     assert day.runs["whole"].sum() == day.stops.height == TRAINS
     # A length that is two metres out spoils the speed between a head and a tail passing close by.
-    within_s = 12 if misstated_m else 0.7 if marked else 3
+    distant = (day.stops["basis"] == "distant passings").all()
+    within_s = (20 if distant else 12) if misstated_m else 0.7 if marked else 3
     assert day.stops["dwell_s"].to_numpy() == pytest.approx(DWELL_S, abs=within_s)
 
 

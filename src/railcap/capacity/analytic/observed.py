@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from railcap.railway.calendar import ALL, Periods
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
+from railcap.warehouse.numbering import numbered, positions
 from railcap.warehouse.periods import period_of
 from railcap.warehouse.schema import INSTANT
 
@@ -19,7 +20,7 @@ LONGEST_HEADWAY_S = 3600
 _STREAM = ("section", "direction")
 _POINTS = pl.Schema(
     {"section": pl.String, "direction": pl.String, "route": pl.String}
-    | {"step": pl.Int64, "point": pl.Int64, "points": pl.Int64}
+    | {"step": pl.Int64, "points": pl.Int64}
 )
 _PAIRS = pl.Schema(
     [
@@ -75,9 +76,7 @@ def _timing_points(track: Track, sections: Sequence[Section]) -> pl.DataFrame:
         for direction, way in _named(way for way in ways if len(way) > 1).items():
             for route, circuits in passed.items():
                 steps = _steps_along(way, circuits)
-                rows += [
-                    (section.name, direction, route, s, n, len(way)) for n, s in enumerate(steps)
-                ]
+                rows += [(section.name, direction, route, step, len(way)) for step in steps]
     return pl.DataFrame(rows, schema=_POINTS, orient="row")
 
 
@@ -100,22 +99,33 @@ def _steps_along(way: tuple[str, ...], circuits: dict[int, str]) -> list[int]:
 
 def _pairs(occupations: pl.LazyFrame, points: pl.DataFrame) -> pl.DataFrame:
     """Each train with the one that entered before it, if both were seen all the way, in order."""
-    streams = points.select(*_STREAM, "points").unique(maintain_order=True).with_row_index("stream")
-    numbered = points.join(streams, on=_STREAM).select("stream", "route", "step", "point")
-    passings = (
-        occupations.select(pl.col("run_id").hash(), "route", "step", "occupied_at")
-        .join(numbered.lazy(), on=("route", "step"))
-        .select("stream", "run_id", "point", at_us=pl.col("occupied_at").dt.epoch("us"))
-        .collect()
+    rows = occupations.select("run_id", "route", "step", "occupied_at").collect()
+    (run, _), (way, routes) = numbered(rows["run_id"]), numbered(points["route"])
+    route, step = positions(rows["route"], routes), rows["step"].fill_null(0).to_numpy()
+    times_us = np.full(
+        (
+            run.max(initial=0) + 2,
+            max(step.max(initial=0), points["step"].to_numpy().max(initial=0)) + 1,
+        ),
+        np.nan,
     )
+    times_us[run, step] = rows["occupied_at"].dt.epoch("us").to_numpy()
+    route_of_run = np.full(len(times_us), -1)
+    route_of_run[run] = route
     found = [pl.DataFrame(schema=_PAIRS)]
-    for stream, section, direction, count in streams.iter_rows():
-        own = passings.filter(stream=stream)
-        runs, run = np.unique(own["run_id"].to_numpy(), return_inverse=True)
-        at_us = np.full((count, len(runs)), np.nan)
-        at_us[own["point"].to_numpy(), run] = own["at_us"].to_numpy()
+    for (section, direction), own in points.with_columns(way=way).group_by(
+        _STREAM, maintain_order=True
+    ):
+        # Each route has all the points of the stream, in order.
+        ways, steps = (
+            own[name].to_numpy().reshape(-1, own["points"][0]) for name in ("way", "step")
+        )
+        at_us = np.concatenate(
+            [times_us[route_of_run == n][:, at] for n, at in zip(ways[:, 0], steps, strict=True)]
+        )
+        at_us = np.ascontiguousarray(at_us[~np.isnan(at_us).all(axis=1)].T)
         about = {"section": section, "direction": direction}
-        found.append(pl.DataFrame(about | _in_succession(at_us)).cast(_PAIRS))
+        found.append(pl.DataFrame(about | _in_succession(at_us), _PAIRS))
     return pl.concat(found).filter(pl.col("shortest_s") > 0, pl.col("entry_s") <= LONGEST_HEADWAY_S)
 
 

@@ -9,11 +9,12 @@ import polars as pl
 
 from railcap.arrays import Floats, Integers
 from railcap.capacity.fuzzy.services import Service
-from railcap.capacity.uic406.traffic import Traffic, codes
+from railcap.capacity.uic406.traffic import Traffic
 from railcap.railway.calendar import Periods
 from railcap.railway.sections import Section
 from railcap.railway.timetable import Timetable
 from railcap.railway.track import Track
+from railcap.warehouse.numbering import numbered
 from railcap.warehouse.periods import period_of
 
 
@@ -37,7 +38,7 @@ def observed_passages(trains: pl.DataFrame, track: Track, periods: Periods) -> P
     trains = trains.drop_nulls("passed_at")
     if trains.is_empty():
         return None
-    service, names = codes(trains["skips"] + ":" + trains["route"])
+    service, names = numbered(trains["skips"] + ":" + trains["route"])
     parts = (name.partition(":") for name in names)
     services = [Service.observed(track.route(route), skips) for skips, _, route in parts]
     days = trains["service_date"].value_counts()

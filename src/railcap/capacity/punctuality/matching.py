@@ -18,7 +18,7 @@ import polars as pl
 from railcap.arrays import Flags, Floats
 from railcap.capacity.punctuality.calls import Trains
 from railcap.capacity.uic406.conflicts import expand
-from railcap.capacity.uic406.traffic import codes
+from railcap.warehouse.numbering import numbered
 
 # How early and how late a run may be: by time, and by number.
 REACH_S = (-600, 3600)
@@ -106,7 +106,7 @@ def match(planned: Trains, observed: Trains, expected: pl.Series) -> pl.DataFram
 
 def _near(calls: pl.DataFrame, stops: pl.DataFrame, reach_s: tuple[int, int]) -> pl.DataFrame:
     """Each stop with the calls of its `key` that are within reach; of one trip's, the nearest."""
-    key = codes(pl.concat([calls["key"], stops["key"]]))[0] * 1e6
+    key = numbered(pl.concat([calls["key"], stops["key"]]))[0] * 1e6
     due_s = key[: len(calls)] + calls["due_s"].to_numpy()
     seen_s, order = key[len(calls) :] + stops["seen_s"].to_numpy(), np.argsort(due_s)
     low, high = (np.searchsorted(due_s[order], seen_s - late_s) for late_s in reach_s[::-1])

@@ -143,7 +143,7 @@ def _paths(traffic: SectionTraffic) -> list[Stairways]:
 
 
 def _compressed(traffic: SectionTraffic, basis: str) -> pl.DataFrame:
-    stairways, blocking = traffic.stairways, traffic.traffic.blocking(traffic.rows)
+    stairways, blocking = traffic.stairways, traffic.traffic.blocking[traffic.rows]
     compressed = compress(stairways, as_run=basis == "observed")
     shift_s = compressed.shift_s[stairways.train] - stairways.entry_s[0]
     held_by = pl.Series([None] * len(blocking), dtype=pl.String)

@@ -61,7 +61,7 @@ class Compressed:
 def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
     """With `as_run`, stairways that overlap are not pulled apart: the trains did run so close."""
     train, entry_s = stairways.train, stairways.entry_s
-    order = circuit_order(stairways.circuit, np.argsort(stairways.until_s, kind="stable"))
+    order = _in_order_of_release(stairways)
     from_s = _first_needed_s(stairways, order) if as_run else stairways.from_s
     groups = np.arange(stairways.trains)
     while True:
@@ -69,7 +69,7 @@ def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
         need_s = stairways.until_s[ahead] - from_s
         # A train that reverses meets its own blocking time, which does not hold it.
         tolerated = ~links.wraps & (as_run | (links.leader == train))
-        np.minimum(need_s, 0.0, out=need_s, where=tolerated)
+        need_s[tolerated & (need_s > 0)] = 0.0
         cycle = shortest_cycle(links, need_s, entry_s[0] - entry_s)
         if not isnan(cycle.time_s):
             reordered = int((np.bincount(groups)[groups] > 1).sum())
@@ -79,6 +79,15 @@ def compress(stairways: Stairways, as_run: bool = False) -> Compressed:
         for knot in np.unique(cycle.knots[cycle.knots >= 0]):
             groups[np.isin(groups, groups[cycle.knots == knot])] = groups[knot]
         order = _in_order_of_entry(order, stairways, groups)
+
+
+def _in_order_of_release(stairways: Stairways) -> Integers:
+    """By circuit. Where no train overtakes or crosses, that is the order of the rows."""
+    circuit, until_s = stairways.circuit, stairways.until_s
+    order = circuit_order(circuit, np.arange(len(circuit)))
+    if ((np.diff(until_s[order]) < 0) & (np.diff(circuit[order]) == 0)).any():
+        return circuit_order(circuit, np.argsort(until_s, kind="stable"))
+    return order
 
 
 def _first_needed_s(stairways: Stairways, order: Integers) -> Floats:
@@ -95,10 +104,10 @@ def _first_needed_s(stairways: Stairways, order: Integers) -> Floats:
     return needed_s
 
 
-def critical_circuit(stairways: Stairways, compressed: Compressed) -> int | None:
-    """The circuit on which most trains of the critical chain touch; of equals, the first."""
+def critical_circuits(stairways: Stairways, compressed: Compressed) -> list[int]:
+    """Those on which most trains of the critical chain touch."""
     touches = np.bincount(stairways.circuit[compressed.chain])
-    return int(touches.argmax()) if len(touches) else None
+    return list(np.flatnonzero(touches == touches.max(initial=1)).tolist())
 
 
 def circuit_order(circuit: Integers, rows: Integers) -> Integers:

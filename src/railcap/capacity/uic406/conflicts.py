@@ -46,12 +46,12 @@ def conflicts(traffic: Traffic) -> pl.DataFrame:
     leader, follower = np.take_along_axis(pairs, traffic.until_s[pairs].argsort(axis=0), axis=0)
     runs = pl.col("leader"), pl.col("follower")
     longest = (
-        traffic.blocking(follower)
+        traffic.blocking[follower]
         .select(
             "circuit",
             leader=traffic.run[leader],
             follower=traffic.run[follower],
-            leader_run_id=traffic.blocking(leader)["run_id"],
+            leader_run_id=traffic.blocking[leader]["run_id"],
             follower_run_id="run_id",
             conflict_at="blocked_from",
             overlap_s=traffic.until_s[leader] - traffic.from_s[follower],

@@ -2,13 +2,16 @@
 
 from datetime import date, timedelta
 
+import numpy as np
 import polars as pl
 
 from railcap.capacity.uic406.occupancy import occupancy_rows, windows_of
 from railcap.capacity.uic406.traffic import Traffic
+from railcap.logs.platforms import call_numbers, platform_calls
 from railcap.railway.calendar import Periods, Window
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
+from railcap.warehouse.numbering import positions
 from railcap.warehouse.tables.occupancy import OBSERVED_OCCUPANCY, SECTION_TRAINS
 
 # A log that begins or ends further than this inside a peak is taken to lack some of it.
@@ -17,7 +20,7 @@ LULL = timedelta(minutes=30)
 
 def observed_day(
     blocking: pl.DataFrame,
-    skips: pl.DataFrame,
+    stops: pl.DataFrame,
     blind: list[Window],
     sections: tuple[Section, ...],
     track: Track,
@@ -28,13 +31,14 @@ def observed_day(
     day, windows = periods.clock.day(service_date), windows_of(periods, service_date)
     traffic = Traffic(blocking, day.start)
     rows: list[dict[str, object]] = []
-    passages, used = [], set(blocking["circuit"].unique())
+    passages, used = [], set(traffic.circuits)
     for section in sections:
         through = traffic.through(section)
         unseen = _unmeasured(section, track, day) or _silent(section, used, day)
         rows += occupancy_rows(through, "observed", windows, blind + unseen)
         trains = through.during(day).passages(track)
         passages.append(trains.with_columns(section=pl.lit(section.name)))
+    skips = _skipped_platforms(traffic, stops, track)
     trains = pl.concat(passages).join(skips, on="run_id", how="left", maintain_order="left")
     return (
         pl.DataFrame(rows, schema=OBSERVED_OCCUPANCY.schema),
@@ -44,23 +48,14 @@ def observed_day(
     )
 
 
-def skipped_platforms(blocking: pl.DataFrame, stops: pl.LazyFrame, track: Track) -> pl.DataFrame:
+def _skipped_platforms(traffic: Traffic, stops: pl.DataFrame, track: Track) -> pl.DataFrame:
     """run_id and skips, for the runs that passed a platform without stopping."""
-    platforms = pl.DataFrame(
-        [(route.name, step) for route in track.routes for step in route.platforms],
-        schema={"route": pl.String, "step": pl.Int64},
-        orient="row",
-    )
-    return (
-        blocking.lazy()
-        .select("run_id", "route", "step")
-        .filter(pl.col("step").is_in(platforms["step"].implode()))  # far cheaper than the join
-        .join(platforms.lazy(), on=["route", "step"], how="semi")
-        .join(stops.select("run_id", "step"), on=["run_id", "step"], how="anti")
-        .group_by("run_id")
-        .agg(skips=pl.col("step").unique().sort().cast(pl.String).str.join(" "))
-        .collect()
-    )
+    rows = np.flatnonzero(call_numbers(traffic.blocking, platform_calls(track)) >= 0)
+    steps = max(len(route.circuits) for route in track.routes)
+    stopped = positions(stops["run_id"], traffic.run_ids) * steps + stops["step"].to_numpy()
+    rows = rows[~np.isin(traffic.run[rows] * steps + traffic.step[rows], stopped)]
+    passed = traffic.blocking["run_id", "step"][rows].group_by("run_id")
+    return passed.agg(skips=pl.col("step").unique().sort().cast(pl.String).str.join(" "))
 
 
 def blind_spells(

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Literal
 
-from railcap.capacity.uic406.compression import compress, critical_circuit
+from railcap.capacity.uic406.compression import compress, critical_circuits
 from railcap.capacity.uic406.traffic import SectionTraffic
 from railcap.railway.calendar import OFF_PEAK, Periods, Window
 from railcap.railway.sections import Section
@@ -112,8 +112,8 @@ def _occupancy_time(
             f"{compressed.reordered} trains cannot overtake or cross as timetabled, and are "
             "compressed in their order of entry"
         )
-    cell = critical_circuit(part.stairways, compressed)
-    return time_s, None if cell is None else part.traffic.circuit_of(cell), doubt
+    equals = map(part.traffic.circuit_of, critical_circuits(part.stairways, compressed))
+    return time_s, min(equals, key=part.section.circuits.index, default=None), doubt
 
 
 def _rates(

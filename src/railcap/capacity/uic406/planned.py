@@ -13,11 +13,11 @@ from railcap.capacity.uic406.compression import circuit_order, link
 from railcap.capacity.uic406.conflicts import LEAST_OVERLAP_S, overlapping
 from railcap.capacity.uic406.to_time import Timed, run_to_time
 from railcap.capacity.uic406.track_choice import CONFLICT, choose
-from railcap.capacity.uic406.traffic import codes
 from railcap.railway.railway import Railway
 from railcap.railway.timetable import Note, Timetable, Trip
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
+from railcap.warehouse.numbering import numbered
 from railcap.warehouse.schema import INSTANT
 from railcap.warehouse.tables.occupancy import (
     PLANNED_BLOCKING_TIMES,
@@ -200,7 +200,7 @@ def _choose_tracks(
         for column in ("option", "way", "blocked_from", "blocked_until")
     )
     np.maximum.at(until_s, met["row"].to_numpy(), met["blocked_from_next"].to_numpy())
-    cell = codes(blocking["cell"])[0]
+    cell = numbered(blocking["cell"])[0]
     first, second = overlapping(cell, from_s, until_s + route_setting_s * (way > 0))
     moves = (way[first] != way[second]) & (way[first] > 0) & (way[second] > 0)
     overlap_s = until_s[first] + route_setting_s * moves - from_s[second]
@@ -228,7 +228,7 @@ def _with_route_setting(blocking: pl.DataFrame, route_setting_s: float) -> pl.Da
     rows = np.flatnonzero(way)
     moves = np.zeros(len(way))
     if len(rows):
-        run, cell = (codes(blocking[column][rows])[0] for column in ("run_id", "cell"))
+        run, cell = (numbered(blocking[column][rows])[0] for column in ("run_id", "cell"))
         order = circuit_order(cell, np.argsort(blocking["blocked_until"].to_numpy()[rows]))
         ahead, _ = link(run, cell, order)
         moves[rows] = (way[rows] != way[rows[ahead]]) & (run != run[ahead])

@@ -7,11 +7,13 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Flags, Floats, Integers
+from railcap.arrays import Flags, Integers
 from railcap.capacity.uic406.compression import Stairways
 from railcap.railway.calendar import Window
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
+from railcap.warehouse.instants import seconds_of
+from railcap.warehouse.numbering import numbered
 
 BLOCKING_INSTANTS = ("occupied_at", "blocked_from", "blocked_until")
 
@@ -44,16 +46,17 @@ class SectionTraffic:
         train, blocking = self.stairways.train, self.traffic.blocking
         firsts = np.searchsorted(train, np.arange(self.stairways.trains))
         step = self.traffic.step[self.rows]
-        trains = blocking(self.rows[firsts]).select("run_id", "route", entered_at="occupied_at")
+        trains = blocking["run_id", "route", "occupied_at"][self.rows[firsts]]
+        trains = trains.rename({"occupied_at": "entered_at"})
         if trains.is_empty():
             return trains.with_columns(passed_at="entered_at")
         ways = _ways_through(self.section, track)
-        route, routes = codes(trains["route"])
+        route, routes = numbered(trains["route"])
         length, meeting = np.array([ways[name] for name in routes])[route].T
         # A run that lacks the meeting circuit is timed at its own nearest.
         before = np.add.reduceat(step < meeting[train], firsts, dtype=np.int64)
         lasts = np.append(firsts[1:], len(train)) - 1
-        passed_at = blocking(self.rows[np.minimum(firsts + before, lasts)])["occupied_at"]
+        passed_at = blocking["occupied_at"].gather(self.rows[np.minimum(firsts + before, lasts)])
         through = pl.Series(2 * (step[lasts] - step[firsts] + 1) > length)
         return trains.with_columns(passed_at=pl.when(through).then(passed_at)).filter(self.counted)
 
@@ -66,24 +69,26 @@ class Traffic:
 
     def __init__(self, blocking: pl.DataFrame, origin: datetime) -> None:
         blocking = blocking.drop_nulls(["run_id", *BLOCKING_INSTANTS])
-        run, _ = codes(blocking["run_id"])
+        run, self.run_ids = numbered(blocking["run_id"])
         step = blocking["step"].to_numpy()
         lap = blocking["lap"].fill_null(0).to_numpy() if "lap" in blocking else 0
         stairway = run * (np.max(lap, initial=0) + 1) + lap
-        order = np.argsort(stairway * (step.max(initial=0) + 1) + step, kind="stable")
-        self._blocking, self._order, self.origin = blocking, order, origin
+        place = stairway * (step.max(initial=0) + 1) + step
+        circuit, self.circuits = numbered(blocking["circuit"])
+        cell = numbered(blocking["cell"])[0] if "cell" in blocking else None
+        order: Integers | slice = slice(None)
+        if (place[1:] < place[:-1]).any():
+            order = np.argsort(place, kind="stable")
+        self.blocking, self.origin = blocking[order], origin  # by run, and then along its route
         self.step, self.run, self._stairway = step[order], run[order], stairway[order]
-        circuit, self._circuits = codes(blocking["circuit"])
         self._circuit = circuit[order]
-        self.cell = codes(blocking["cell"])[0][order] if "cell" in blocking else self._circuit
-        self.head_s, self.from_s, self.until_s = map(self._seconds, BLOCKING_INSTANTS)
-
-    def blocking(self, rows: Integers) -> pl.DataFrame:
-        """Those blocking times, numbered as in the arrays: by run, and then along its route."""
-        return self._blocking[self._order[rows]]
+        self.cell = self._circuit if cell is None else cell[order]
+        self.head_s, self.from_s, self.until_s = (
+            seconds_of(self.blocking[name], origin) for name in BLOCKING_INSTANTS
+        )
 
     def through(self, section: Section) -> SectionTraffic:
-        inside = self._circuits.is_in(section.circuits).to_numpy()
+        inside = self.circuits.is_in(section.circuits).to_numpy()
         rows = np.flatnonzero(inside[self._circuit])
         firsts = np.flatnonzero(np.diff(self._stairway[rows], prepend=-1))
         counted = self._counted(rows[firsts], rows[np.append(firsts, len(rows))[1:] - 1])
@@ -107,17 +112,7 @@ class Traffic:
     def circuit_of(self, cell: int) -> str:
         if self.cell is not self._circuit:
             cell = int(self._circuit[np.argmax(self.cell == cell)])
-        return str(self._circuits[cell])
-
-    def _seconds(self, column: str) -> Floats:
-        microseconds = self._blocking[column].dt.epoch("us").to_numpy()[self._order]
-        return np.asarray((microseconds - round(self.origin.timestamp() * 1e6)) / 1e6)
-
-
-def codes(names: pl.Series) -> tuple[Integers, pl.Series]:
-    """A number for each name, in order of first appearance, and the names in that order."""
-    distinct = names.unique(maintain_order=True)
-    return names.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).to_numpy(), distinct
+        return str(self.circuits[cell])
 
 
 def _ways_through(section: Section, track: Track) -> dict[str, tuple[int, int]]:

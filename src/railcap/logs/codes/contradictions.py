@@ -19,10 +19,11 @@ from railcap.logs.codes.timelines import (
     texts,
 )
 from railcap.logs.following.layout import lay_out
-from railcap.logs.following.series import either, instants, opens, seconds
+from railcap.logs.following.series import either, opens
 from railcap.railway.calendar import Window
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Detection, Track
+from railcap.warehouse.instants import instants_of, seconds_of
 from railcap.warehouse.tables.speed_codes import CODE_CONTRADICTIONS
 
 TOLERANCE_S = 1.5  # whole-second stamps, and the recorder's scan
@@ -86,7 +87,7 @@ def find_contradictions(
         occupied[there] = cause[circuit, n][there]
     return events[codes.row[rows[wrong]]].with_columns(
         circuit=layout.circuit_names.gather(circuit),
-        contradicted_at=instants(at[wrong]),
+        contradicted_at=instants_of(at[wrong]),
         logged_code=texts(logged_kmh[wrong]),
         expected_code=texts(expected_kmh),
         occupied_circuit=layout.circuit_names.gather(
@@ -107,7 +108,10 @@ def _trusted_until(codes: Codes, rows: Integers, held: Held, outages: pl.DataFra
     next_kmh = codes.speeds_kmh[np.minimum(rows + 1, len(codes.at) - 1)]
     again = (next_kmh == codes.speeds_kmh[rows]).all(axis=1) & (codes.until[rows] > at)
     until[again] = np.minimum(until, at + 0.001)[again]
-    silent_from, silent_until = seconds(outages["silent_from"]), seconds(outages["silent_until"])
+    silent_from, silent_until = (
+        seconds_of(outages["silent_from"]),
+        seconds_of(outages["silent_until"]),
+    )
     for start, end in zip(silent_from - UNSETTLED_S, silent_until + UNSETTLED_S, strict=True):
         until = np.where(at < end, np.minimum(until, start), until)
     return until

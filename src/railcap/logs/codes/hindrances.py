@@ -21,17 +21,10 @@ from railcap.logs.codes.timelines import (
     texts,
 )
 from railcap.logs.following.layout import Layout, lay_out
-from railcap.logs.following.series import (
-    closes,
-    either,
-    following,
-    instants,
-    medians,
-    opens,
-    seconds,
-)
+from railcap.logs.following.series import closes, either, following, medians, opens
 from railcap.railway.signalling import SpeedCodes
 from railcap.railway.track import Detection, Track
+from railcap.warehouse.instants import instants_of, seconds_of
 from railcap.warehouse.tables.speed_codes import HINDRANCES
 
 FEWEST_UNHINDERED = 3
@@ -87,7 +80,7 @@ def find_hindrances(
         {
             "run_id": run_id,
             "route": ours["route"].gather(pieces.row[piece[first]]),
-            "hindered_at": instants(at[first]),
+            "hindered_at": instants_of(at[first]),
             "circuit": layout.circuit_names.gather(codes.circuit[code[first]]),
             "code": texts(codes.speeds_kmh[code[first]]),
             "cause_run_id": occupations["run_id"].gather(cause_row),
@@ -106,7 +99,7 @@ def _cut(ours: pl.DataFrame, stops: pl.DataFrame, layout: Layout, occupy_delay_s
     step, first = ours["step"].to_numpy(), np.flatnonzero(opens(run))
     route = ours["route"].gather(first).cast(pl.Enum(layout.route_names)).to_physical().to_numpy()
     place = np.searchsorted(layout.route, route)[run] + step
-    on = seconds(ours["occupied_at"]) - occupy_delay_s
+    on = seconds_of(ours["occupied_at"]) - occupy_delay_s
     logged = ~ours["repair"].is_in(["entry", "both"]).fill_null(False).to_numpy()
     stop_run = stops["run_id"].replace_strict(ours["run_id"].gather(first), first).to_numpy()
     stop_row = (stop_run + stops["step"].to_numpy() - step[stop_run]) if len(stops) else first[:0]
@@ -119,7 +112,10 @@ def _cut(ours: pl.DataFrame, stops: pl.DataFrame, layout: Layout, occupy_delay_s
     # Nothing shows when the head leaves a run's last circuit, so that adds no running time.
     start, end = on[row], either(following(on, closes(run)), on)[row]
     sound_start, sound_end = logged[row], logged[row]
-    end[arriving], start[arriving + 1] = seconds(stops["arrived_at"]), seconds(stops["departed_at"])
+    end[arriving], start[arriving + 1] = (
+        seconds_of(stops["arrived_at"]),
+        seconds_of(stops["departed_at"]),
+    )
     sound_end[arriving] = sound_start[arriving + 1] = stops["well_timed"].to_numpy()
     leg = np.cumsum(opens(run[row]) | (stop_before >= 0)) - 1
     return _Pieces(

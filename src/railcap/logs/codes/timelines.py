@@ -8,10 +8,11 @@ import polars as pl
 
 from railcap.arrays import Flags, Floats, Integers
 from railcap.logs.following.layout import Layout
-from railcap.logs.following.series import closes, following, seconds
+from railcap.logs.following.series import closes, following
 from railcap.logs.following.timeline import Timeline, by_circuit
 from railcap.project.code_file import parse_code
 from railcap.railway.codes import CodeTable, SpeedCode
+from railcap.warehouse.instants import seconds_of
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,13 @@ def read_codes(events: pl.DataFrame, layout: Layout) -> Codes:
     which = events["value"].cast(pl.Enum(texts)).to_physical().cast(pl.Int64).fill_null(-1)
     speeds_kmh = speeds_kmh[which.to_numpy()]
     circuit = layout.numbers(events["element"], pl.Series(np.isfinite(speeds_kmh[:, 0])))
-    row, at = by_circuit(circuit), seconds(events["logged_at"])
+    row, at = by_circuit(circuit), seconds_of(events["logged_at"])
     return Codes(circuit[row], at[row], speeds_kmh[row], row)
 
 
 def read_held(occupations: pl.DataFrame, layout: Layout) -> Held:
     circuit = layout.numbers(occupations["circuit"], occupations["occupied_at"].is_not_null())
-    on, off = seconds(occupations["occupied_at"]), seconds(occupations["cleared_at"])
+    on, off = seconds_of(occupations["occupied_at"]), seconds_of(occupations["cleared_at"])
     row = np.argsort(on, kind="stable")
     row = row[by_circuit(circuit[row])]
     return Held(circuit[row], on[row], off[row], occupations["inferred"].to_numpy()[row], row)

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from railcap.arrays import Flags, Floats, Integers
-from railcap.logs.following.series import closes, opens, seconds
+from railcap.logs.following.series import closes, opens
 from railcap.logs.following.timeline import by_circuit
+from railcap.warehouse.instants import seconds_of
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def read_changes(events: pl.DataFrame, circuit: Integers) -> tuple[Changes, Chan
     `circuit` numbers the events that are states of those circuits, and is -1 for the rest.
     """
     row = by_circuit(circuit)
-    circuit, logged_s = circuit[row], seconds(events["logged_at"])[row]
+    circuit, logged_s = circuit[row], seconds_of(events["logged_at"])[row]
     occupied = (events["value"] == "occupied").fill_null(False).to_numpy()[row]
     occupied = _order_ties(circuit, logged_s, occupied)
     changes, fresh = Changes(circuit, logged_s, occupied, row), opens(circuit, logged_s, occupied)

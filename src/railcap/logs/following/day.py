@@ -15,11 +15,12 @@ from railcap.logs.following.followed import Followed, follow_window, within
 from railcap.logs.following.health import HELD, OUT_OF_TURN, circuit_health, coverage
 from railcap.logs.following.layout import lay_out
 from railcap.logs.following.outages import outages_within
-from railcap.logs.following.series import either, following, instants, labels
+from railcap.logs.following.series import either, following, labels
 from railcap.logs.run_ids import run_ids
 from railcap.project.following import FollowingSettings
 from railcap.railway.calendar import Clock
 from railcap.railway.track import Detection, Track
+from railcap.warehouse.instants import instants_of
 
 
 class Day(NamedTuple):
@@ -100,9 +101,9 @@ def _runs(followed: Followed, numbers: pl.Series, service_date: date, clock: Clo
         {
             "route": layout.route_names.gather(layout.route[runs.first_place]),
             "train_number": _train_numbers(followed, numbers),
-            "seen_at": instants(followed.log.seen_s[runs.first_occupation]),
-            "started_at": instants(entry_s[runs.first]),
-            "ended_at": instants(exit_s[runs.last]),
+            "seen_at": instants_of(followed.log.seen_s[runs.first_occupation]),
+            "started_at": instants_of(entry_s[runs.first]),
+            "ended_at": instants_of(exit_s[runs.last]),
             "whole": runs.whole(layout),
             "doubt": labels((followed.cut[0] | followed.cut[1], "outage")),
             "length_m": _numbers(followed.lengths.shown_m).round(1),
@@ -161,8 +162,8 @@ def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Integers
         (logged.flickered[rows], "flicker"),
     )
     of_trains = _placed(followed, run_table, rows).with_columns(
-        occupied_at=instants(entry_s),
-        cleared_at=instants(exit_s),
+        occupied_at=instants_of(entry_s),
+        cleared_at=instants_of(exit_s),
         inferred=repair.is_not_null(),
         repair=repair,
         shunting=False,
@@ -171,8 +172,8 @@ def _occupations(followed: Followed, run_table: pl.DataFrame, no_train: Integers
     others = pl.DataFrame(
         {
             "circuit": followed.layout.circuit_names.gather(log.circuit[no_train]),
-            "occupied_at": instants(log.entry_s[no_train]),
-            "cleared_at": instants(log.exit_s[no_train]),
+            "occupied_at": instants_of(log.entry_s[no_train]),
+            "cleared_at": instants_of(log.exit_s[no_train]),
             "inferred": np.zeros(len(no_train), dtype=np.bool_),
             "shunting": followed.shunting[no_train] != NONE,
         }
@@ -218,8 +219,8 @@ def _stops(followed: Followed, run_table: pl.DataFrame, misplaced: Flags) -> pl.
     stations = pl.Series([circuit.station for circuit in layout.places], dtype=pl.String)
     table = _placed(followed, run_table, rows).with_columns(
         station=stations.gather(place),
-        arrived_at=instants(visits.arrived),
-        departed_at=instants(visits.departed),
+        arrived_at=instants_of(visits.arrived),
+        departed_at=instants_of(visits.departed),
         dwell_s=_numbers(np.where(handed_on, np.nan, visits.dwell_s)).round(3),
         doubt=mistimed.fill_null(labels((held, HELD))),
         well_timed=mistimed.is_null(),

@@ -12,8 +12,9 @@ import polars as pl
 from railcap.arrays import Flags, Floats
 from railcap.logs.following.changes import Changes
 from railcap.logs.following.layout import Layout
-from railcap.logs.following.series import instants, opens, seconds
+from railcap.logs.following.series import opens
 from railcap.railway.calendar import Window
+from railcap.warehouse.instants import instants_of, seconds_of
 
 SHORTEST_S = 20.0  # the rows lost in a shorter silence are repaired one by one
 SHORTEST_BY_ONE_TRAIN_S = 60.0
@@ -39,7 +40,7 @@ def find_outages(
     """The outages in time order, and the changes without the rows that restarts dumped."""
     if not len(changes.logged_s):
         return [], changes
-    heard = seconds(events["logged_at"])
+    heard = seconds_of(events["logged_at"])
     outages, dumped = _restarts(changes, heard, events["source_file"])
     if dumped.any():
         changes = changes.only(~dumped)
@@ -181,8 +182,8 @@ def outages_within(outages: list[Outage], day: Window) -> pl.DataFrame:
             rows.append((start, end, outage.evidence))
     return pl.DataFrame(
         {
-            "silent_from": instants(np.array([row[0] for row in rows])),
-            "silent_until": instants(np.array([row[1] for row in rows])),
+            "silent_from": instants_of(np.array([row[0] for row in rows])),
+            "silent_until": instants_of(np.array([row[1] for row in rows])),
             "evidence": pl.Series([row[2] for row in rows], dtype=pl.String),
         }
     )

@@ -221,27 +221,48 @@ def estimate_missing(
 
     Exits stay unknown at the end of the runs that are `broken_off` with the log.
     """
-    entry_s, exit_s, first, last = logged.entry_s, logged.exit_s, runs.first, runs.last
-    open_end = np.isnan(fill_backward(exit_s, last)) & broken_off[runs.run]
-    entry_s, exit_s = entry_s.copy(), exit_s.copy()
+    open_end = np.isnan(fill_backward(logged.exit_s, runs.last)) & broken_off[runs.run]
+    entry_s, exit_s = logged.entry_s.copy(), logged.exit_s.copy()
     arriving = np.flatnonzero(logged.handed_on >= 0)
     leaving = logged.handed_on[arriving]
     entry_s[leaving] = exit_s[arriving] = (exit_s[arriving - 1] + entry_s[leaving + 1]) / 2
-    if not (np.isnan(entry_s).any() or (np.isnan(exit_s) & ~open_end).any()):
+    holes = np.isnan(entry_s) | (np.isnan(exit_s) & ~open_end)
+    if not holes.any():
         return entry_s, exit_s
 
     # Some sixty trains at each place, picked by a hash, give its medians.
     every = np.bincount(runs.place, usual, len(layout.step)).astype(np.int64) // 60 + 1
-    sample = np.flatnonzero(
-        usual & (np.cumsum(first & usual) * 2654435761 // 65536 % every[runs.place] == 0)
-    )
+    draw = np.cumsum(usual[runs.first]) * 2654435761 // 65536
+    sample = np.flatnonzero(usual & (draw[runs.run] % every[runs.place] == 0))
+    lacking = np.zeros(len(draw), np.bool_)
+    lacking[runs.run[np.concatenate((np.flatnonzero(holes | open_end), arriving, leaving))]] = True
+    rows = np.flatnonzero(lacking[runs.run])
 
     def typical(values: Floats, otherwise: float) -> Floats:
         by_place = medians(values[sample], runs.place[sample], len(layout.step))
-        return either(by_place, median(by_place, otherwise))[runs.place]
+        return either(by_place, median(by_place, otherwise))[runs.place[rows]]
 
-    overlap = typical(exit_s - following(entry_s, last), 5.0)
-    hold = typical(exit_s - entry_s, 20.0)
+    usual_s = typical(exit_s - following(entry_s, runs.last), 5.0), typical(exit_s - entry_s, 20.0)
+    logged_s = logged.entry_s[rows], logged.exit_s[rows]
+    ends, turns = (runs.first[rows], runs.last[rows]), np.searchsorted(rows, (arriving, leaving))
+    entry_s[rows], exit_s[rows] = _filled_in(
+        entry_s[rows], exit_s[rows], logged_s, usual_s, ends, turns, open_end[rows]
+    )
+    return np.fmin(entry_s, exit_s), exit_s
+
+
+def _filled_in(
+    entry_s: Floats,
+    exit_s: Floats,
+    logged_s: tuple[Floats, Floats],
+    usual_s: tuple[Floats, Floats],
+    ends: tuple[Flags, Flags],
+    turns: Integers,
+    open_end: Flags,
+) -> tuple[Floats, Floats]:
+    """The entries and exits of the runs that lack some."""
+    (logged_entry_s, logged_exit_s), (overlap, hold) = logged_s, usual_s
+    (first, last), (arriving, leaving) = ends, turns
     entry_s = either(entry_s, previous(exit_s - overlap, first))
 
     # Where both passings of a joint are missing, the usual times are stretched between the known.
@@ -252,10 +273,10 @@ def estimate_missing(
     with np.errstate(invalid="ignore"):
         between = entry_0 + (entry_1 - entry_0) * (clock - clock_0) / (clock_1 - clock_0)
     outside = either(entry_1 - (clock_1 - clock), entry_0 + clock - clock_0)
-    soonest = fill_forward(logged.entry_s, first)
-    latest = np.fmin(fill_backward(logged.entry_s, last), fill_backward(logged.exit_s, last))
+    soonest = fill_forward(logged_entry_s, first)
+    latest = np.fmin(fill_backward(logged_entry_s, last), fill_backward(logged_exit_s, last))
     entry_s = either(
-        logged.entry_s, np.fmin(np.fmax(either(entry_s, either(between, outside)), soonest), latest)
+        logged_entry_s, np.fmin(np.fmax(either(entry_s, either(between, outside)), soonest), latest)
     )
     entry_s[leaving] = exit_s[arriving] = either(
         exit_s[arriving], entry_s[leaving + 1] - overlap[leaving]
@@ -263,5 +284,4 @@ def estimate_missing(
 
     guess = either(following(entry_s, last) + overlap, entry_s + hold)
     guess = np.fmin(np.fmax(guess, fill_forward(exit_s, first)), fill_backward(exit_s, last))
-    exit_s = np.where(open_end, np.nan, either(exit_s, np.fmax(guess, entry_s)))
-    return np.fmin(entry_s, exit_s), exit_s
+    return entry_s, np.where(open_end, np.nan, either(exit_s, np.fmax(guess, entry_s)))

@@ -9,7 +9,6 @@ from numba import njit
 
 from railcap.arrays import Flags, Floats, Integers
 from railcap.compiled import cached_kernel
-from railcap.warehouse.schema import INSTANT
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,21 +31,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, njit(inline="always", **_COMPILED)(function))
 
 
-def seconds(instants: pl.Series) -> Floats:
-    return np.asarray(instants.dt.epoch("us").to_numpy() / 1e6, dtype=np.float64)
-
-
 def ranks(texts: pl.Series) -> Integers:
     """Equal numbers for equal texts, and -1 for none."""
     if not texts.count():
         return np.full(len(texts), -1)
     return texts.rank("dense").cast(pl.Int64).fill_null(-1).to_numpy(writable=True)
-
-
-def instants(times_s: Floats) -> pl.Series:
-    with np.errstate(invalid="ignore"):
-        micros = pl.Series(np.rint(times_s * 1e6).astype(np.int64))
-    return micros.scatter(np.flatnonzero(np.isnan(times_s)), None).cast(INSTANT)
 
 
 def opens(*keys: Integers | Floats | Flags) -> Flags:
@@ -64,12 +53,16 @@ def closes(*keys: Integers | Floats | Flags) -> Flags:
 
 def previous(values: Floats, first: Flags) -> Floats:
     """The row before, within each stretch."""
-    return np.where(first, np.nan, np.roll(values, 1))
+    shifted = np.roll(values.astype(np.float64, copy=False), 1)
+    shifted[first] = np.nan
+    return shifted
 
 
 def following(values: Floats, last: Flags) -> Floats:
     """The row after, within each stretch."""
-    return np.where(last, np.nan, np.roll(values, -1))
+    shifted = np.roll(values.astype(np.float64, copy=False), -1)
+    shifted[last] = np.nan
+    return shifted
 
 
 def fill_forward(values: Floats, first: Flags) -> Floats:

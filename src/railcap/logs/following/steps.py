@@ -24,7 +24,8 @@ from railcap.logs.following.explanations import LONGEST_STAND_S, UNSEEN_S
 from railcap.logs.following.layout import LONGEST_SKIP, Layout
 from railcap.logs.following.occupations import Occupations
 from railcap.logs.following.outages import SHORTEST_S, Outage
-from railcap.logs.following.series import closes, opens, ranks, seconds
+from railcap.logs.following.series import closes, opens, ranks
+from railcap.warehouse.instants import seconds_of
 
 SENT_TWICE_S = 10.0
 RENUMBERED_S = 60.0  # between cancelling a train's number and interposing its new one
@@ -91,7 +92,7 @@ def follow_steps(
 
 def _read_stays(events: pl.DataFrame, layout: Layout) -> tuple[_Stays, Integers]:
     """A stay lasts from a message that brings a number to the next that takes it away."""
-    messages, logged_s = events["kind"] == "step", seconds(events["logged_at"])
+    messages, logged_s = events["kind"] == "step", seconds_of(events["logged_at"])
     cancels, interposes = (
         (events["value"] == value).fill_null(False).to_numpy() for value in ("cancel", "interpose")
     )
@@ -248,7 +249,7 @@ def _record(links: Links, run: list[int], positions: list[int], state: int, orig
 
 def _outages(stays: _Stays, ahead: Integers, events: pl.DataFrame, layout: Layout) -> list[Outage]:
     """A silence is an outage if most trains on the line lost steps in it, or heartbeats stopped."""
-    heard_s = seconds(events["logged_at"])
+    heard_s = seconds_of(events["logged_at"])
     beats = (events["kind"] == "other") & (events["value"] == "heartbeat")
     beats_s, no_beat_s = np.diff(heard_s[beats.fill_null(False).to_numpy()]), np.inf
     if len(beats_s) >= FEWEST_HEARTBEATS:

@@ -3,7 +3,8 @@
 finding    which files are logs
 formats    a file's tables, as chunks of cells: packing, delimited, json_lines, messages, stored
 columns    which column holds what
-stamps     text to wall-clock time, from its time_parts; order: a clock that wraps; clocks: to UTC
+stamps     text to wall-clock time, from its time_parts, minutes and seconds
+clocks     from there to UTC; order: a clock that wraps
 meanings   what an element and a value stand for; records: the same for the other kinds of log
 batches    all of these in turn, with every row accounted for
 """

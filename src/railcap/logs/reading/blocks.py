@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
 import polars as pl
 
 from railcap.errors import InputError
@@ -25,7 +26,7 @@ def read_blocks(stream: IO[bytes], encoding: str, guessed: bool, place: str) -> 
         if last:
             block = block.rstrip(b"\0\x1a")  # what a crash or DOS leaves at a file's end
         _refuse_long_lines(block, lines_before, place)
-        lines_before += block.count(b"\n")
+        lines_before += np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))
         _refuse_long_lines(rest.strip(b"\0"), lines_before, place)
         if block:
             yield block

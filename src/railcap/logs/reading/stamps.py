@@ -1,6 +1,6 @@
 """From a log's stamps to microseconds since 1970.
 
-A stamp is split into its seconds, which Polars reads, and the rest, which is the same for a whole
+A stamp is split into its seconds, and the rest, which is the same for a whole
 minute of rows and so can be read with care, once.
 """
 
@@ -12,12 +12,14 @@ from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from railcap.arrays import Flags, Integers
+from railcap.arrays import Flags, Floats, Integers
 from railcap.errors import InputError
 from railcap.logs.reading.chunks import Chunk, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.minutes import ORDERS, OpenDate, date_order, parse_minute, zone_offsets
+from railcap.logs.reading.seconds import seconds_after
 from railcap.logs.reading.time_parts import PADDING, finer_parts_us, stamp_text
 from railcap.project.logs import LogSettings
 
@@ -112,29 +114,29 @@ class StampReader:
         head, tail, mark = model["head"], model["tail"] or "", model["mark"] or "."
         if mark == ":":
             self.colon_digits = 3
-        seconds = text.str.slice(len(head))
-        fraction = ":[0-9]{3}" if mark == ":" else f"(?:[{mark}][0-9]{{1,9}})?"
-        alike = seconds.str.contains(f"^[0-5][0-9]{fraction}{pl.escape_regex(tail)}$")
-        if tail:
-            seconds = seconds.str.strip_suffix(tail)
-        if mark != ".":
-            seconds = seconds.str.replace(mark, ".", literal=True)
-        seconds = seconds.cast(pl.Float64, strict=False)
-        return self._joined(text.str.head(len(head)), f"|{tail}", seconds, alike)
+        seconds, new = seconds_after(text, len(head.encode()), mark, tail)
+        firsts = np.flatnonzero(new)
+        minutes = text.gather(firsts)
+        minutes = minutes.str.head(len(head)).set(pl.Series(np.isnan(seconds[firsts])), None)
+        texts, index = distinct(minutes)
+        index = np.repeat(index, np.diff(firsts, append=len(text)))
+        return self._joined([f"{minute}|{tail}" for minute in texts], index, seconds)
 
     def _any(self, text: pl.Series) -> Stamps:
         minutes, seconds = _split(text, self.colon_digits)
-        return self._joined(minutes, "", seconds, seconds < 61)
+        return self._joined(*distinct(minutes), np.where(seconds.to_numpy() < 61, seconds, np.nan))
 
-    def _joined(self, minutes: pl.Series, tail: str, seconds: pl.Series, fit: pl.Series) -> Stamps:
-        texts, index = distinct(minutes)
-        parsed = [parse_minute(text + tail, self._zones, self.last_hour) for text in texts]
+    def _joined(self, minutes: list[str], index: NDArray[np.uint32], seconds: Floats) -> Stamps:
+        """`index` is each row's minute."""
+        parsed = [parse_minute(text, self._zones, self.last_hour) for text in minutes]
         counts = [minute and minute.since_epoch(lambda: self._order) for minute in parsed]
-        minute_us = np.array([UNREAD if n is None else n * 60 * SECOND_US for n in counts])[index]
-        local = np.array([minute is None or minute.offset is None for minute in parsed])[index]
-        known = fit.fill_null(False).to_numpy() & (minute_us != UNREAD)
-        second_us = np.rint(np.where(known, seconds.to_numpy(), 0) * SECOND_US).astype(np.int64)
-        return Stamps(np.where(known, minute_us + second_us, UNREAD), local)
+        us = np.array([UNREAD if n is None else n * 60 * SECOND_US for n in counts]).take(index)
+        local = np.array([minute is None or minute.offset is None for minute in parsed]).take(index)
+        unknown = np.isnan(seconds) | (us == UNREAD)
+        with np.errstate(invalid="ignore"):
+            us += np.rint(seconds * SECOND_US).astype(np.int64)
+        us[unknown] = UNREAD
+        return Stamps(us, local)
 
     @cached_property
     def _order(self) -> str:

@@ -116,7 +116,7 @@ def _intervals(railway: Railway, seen: Observed, min_runs: int) -> Intervals:
     at = misses(network, seen, fit.trains, fit.clear_delay_s)
     follows, simulated_s = departure_slopes(network, seen, at), passings_s(at.journeys)
     lost_s = np.hstack((fit.trains.lost_s, 0 * fit.trains.lost_s))
-    counts = at.counts & (at.of_leg(at.by_leg(lost_s)) == 0)
+    counts = at.counts & (np.take_along_axis(at.by_leg(lost_s), at.leg, 1) == 0)
     patterns, pattern = np.unique(np.isnan(seen.trains.dwells_s), axis=0, return_inverse=True)
     pairs = [
         (n, *pair)

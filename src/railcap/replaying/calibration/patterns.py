@@ -1,13 +1,15 @@
 """The observed runs of each route and stopping pattern, as arrays."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Floats, by_group_and_time
+from railcap.arrays import Floats, distinct_rows, rows_before
 from railcap.railway.track import Route, Track
+from railcap.replaying.observed import as_logged, by_step
+from railcap.warehouse.instants import seconds_of
+from railcap.warehouse.numbering import numbered, positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,72 +47,36 @@ def observed_patterns(
     runs: pl.LazyFrame, occupations: pl.LazyFrame, stops: pl.LazyFrame, track: Track
 ) -> list[Pattern]:
     """Of the runs that were followed from end to end, on routes whose lengths are known."""
-    whole = (
-        runs.filter(pl.col("whole"), pl.col("doubt").is_null())
-        .select("run_id", "route", row=pl.int_range(pl.len()).over("route"))
-        .collect()
-    )
-    repair = pl.col("repair").fill_null("flicker")
-    held = (
-        _with_earlier(occupations)
-        .select(
-            "run_id",
-            "step",
-            pl.when(repair.is_in(["flicker", "tail"])).then(_seconds("occupied_at")),
-            pl.when(repair == "flicker").then(_seconds("cleared_at")),
-            pl.when(pl.col("earlier_run_id").ne_missing(pl.col("run_id"))).then(
-                _seconds("earlier_cleared_at")
-            ),
-        )
-        .join(whole.lazy(), "run_id")
-    )
-    timed = (pl.when("well_timed").then(_seconds(name)) for name in ("arrived_at", "departed_at"))
-    stood = stops.select("run_id", "step", *timed, calls=1.0).join(whole.lazy(), "run_id")
-    by_route = [
-        frame.partition_by("route", as_dict=True)
-        for frame in pl.collect_all([held.drop("run_id"), stood.drop("run_id")])
-    ]
-    counts = dict(whole["route"].value_counts().iter_rows())
+    whole = runs.filter(pl.col("whole"), pl.col("doubt").is_null()).select("run_id", "route")
+    run_ids, routes = whole.collect()
+    held = occupations.select("run_id", "step", "circuit", "occupied_at", "cleared_at", "repair")
+    timed = (pl.when("well_timed").then(name) for name in ("arrived_at", "departed_at"))
+    rows, calls = pl.collect_all([held, stops.select("run_id", "step", *timed)])
+    last = max(len(route.circuits) for route in track.routes) - 1
+    passed = by_step(run_ids, 0, last, rows, *_logged_s(rows))
+    stood_s = (seconds_of(calls[name]) for name in ("arrived_at", "departed_at"))
+    called = by_step(run_ids, 0, last, calls, *stood_s, np.ones(calls.height))
+    of_run = positions(routes, pl.Series([route.name for route in track.routes]))
     found: list[Pattern] = []
-    for route in track.routes:
-        if route.measured and (route.name,) in by_route[0]:
-            shape = counts[route.name], len(route.circuits)
-            passed, called = (_arrays(rows.get((route.name,)), shape) for rows in by_route)
-            found += _by_pattern(route, passed, called[:, :, list(route.platforms)])
+    for n, route in enumerate(track.routes):
+        if route.measured and len(own := np.flatnonzero(of_run == n)):
+            at_platforms = called[:, own[:, None], np.array(route.platforms, np.int64)]
+            firsts, kind = distinct_rows(at_platforms[2] == 1)
+            for number, first in reversed([*enumerate(firsts)]):
+                alike, pattern = kind == number, tuple((at_platforms[2, first] == 1).tolist())
+                times_s = passed[:, own[alike], : len(route.circuits)]
+                found.append(Pattern(route, pattern, *times_s, *at_platforms[:2, alike]))
     return found
 
 
-def _with_earlier(occupations: pl.LazyFrame) -> pl.LazyFrame:
-    """Adds the run that had each circuit before, and when it cleared."""
-    rows = occupations.drop("service_date", "route", strict=False).collect()
-    circuit = rows["circuit"].cast(pl.Enum(rows["circuit"].unique())).to_physical().to_numpy()
+def _logged_s(rows: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """By occupation: its entry, its exit, and the exit of another that had the circuit before."""
+    on_s, off_s = seconds_of(rows["occupied_at"]), seconds_of(rows["cleared_at"])
     # An occupation whose entry is unknown comes first.
-    at_s = rows.select(_seconds("occupied_at").fill_null(_seconds("occupied_at").min() - 1))
-    order = by_group_and_time(circuit, at_s.to_series().fill_null(0).to_numpy())
-    before = np.full(len(order), -1)
-    before[order[1:]] = np.where(np.diff(circuit[order]) == 0, order[:-1], -1)
-    earlier = pl.col("cleared_at", "run_id").gather(pl.Series(before).replace(-1, None))
-    return rows.lazy().with_columns(earlier.name.prefix("earlier_"))
-
-
-def _seconds(column: str) -> pl.Expr:
-    return pl.col(column).dt.epoch("us") / 1e6
-
-
-def _arrays(rows: pl.DataFrame | None, shape: tuple[int, int]) -> Floats:
-    """Its three values, each by run and step."""
-    arrays = np.full((3, *shape), np.nan)
-    if rows is not None:
-        rows = rows.filter(pl.col("step") < shape[1])
-        cells = rows["row"].to_numpy(), rows["step"].to_numpy()
-        for array, values in zip(arrays, rows.drop("route", "row", "step"), strict=True):
-            array[cells] = values.to_numpy()
-    return arrays
-
-
-def _by_pattern(route: Route, passed: Floats, called: Floats) -> Iterator[Pattern]:
-    rows_of: dict[bytes, list[int]] = {}
-    for row, calls in enumerate(called[2] == 1):
-        rows_of.setdefault(calls.tobytes(), []).append(row)
-    for key, rows in sorted(rows_of.items(), reverse=True):
-        yield Pattern(route, tuple(map(bool, key)), *passed[:, rows], *called[:2, rows])
+    at_s = np.nan_to_num(on_s, nan=np.nanmin(on_s, initial=2**32) - 1)
+    before, run = rows_before(numbered(rows["circuit"])[0], at_s), numbered(rows["run_id"])[0]
+    return (
+        np.where(as_logged(rows, "tail"), on_s, np.nan),
+        np.where(as_logged(rows), off_s, np.nan),
+        np.where((before >= 0) & (run[before] != run), off_s[before], np.nan),
+    )
