@@ -56,14 +56,18 @@ def disturbed_capacity(
     statistics: StatisticsSettings,
 ) -> tuple[pl.DataFrame, ...]:
     """Weighs the curves by the observed gaps, and bins the log's own curves."""
-    pairs = train_pairs.select("station", "platform", "approach", "gap_s", "t_r_s").collect()
-    ways = in_use(approaches, through_approaches, pairs)
+    timed = train_pairs.select(
+        pl.exclude("^.*run_id$", "route", "service_date", "t_bt_s")
+    ).collect()
+    pairs = timed["station", "platform", "approach", "gap_s", "t_r_s"]
+    seen = pairs.filter(pl.col("approach").is_in(through_approaches["approach"].implode()))
+    ways = in_use(approaches, through_approaches, seen)
     through = through_curve_rows(railway, ways)
     unsimulated = pairs.join(simulated_curves, "platform", "anti", maintain_order="left")
     estimated = estimated_curves(unsimulated, statistics.min_samples)
     curves = pl.concat([simulated_curves, through, estimated])
     dwells = sound_dwells(stops, periods, day_rows["service_date"])
-    observed = samples(train_pairs, dwells, curves, periods.names, statistics)
+    observed = samples(timed.lazy(), dwells, curves, periods.names, statistics)
     binned = sql.query(
         "observed_curves", {"pairs": pairs, "curves": curves}, min_samples=statistics.min_samples
     ).with_columns(design=pl.lit(BASE), source=pl.lit("observed"))

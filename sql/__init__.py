@@ -18,7 +18,7 @@ def _text(name: str) -> str:
 @cache
 def _database() -> duckdb.DuckDBPyConnection:
     # One thread adds numbers in one order, so that a rerun gives the same bits.
-    return duckdb.connect(config={**OFFLINE, "threads": 1}).execute(_text("macros"))
+    return duckdb.connect(config={**OFFLINE, "threads": 1})
 
 
 def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> pl.DataFrame:
@@ -26,5 +26,5 @@ def query(name: str, tables: dict[str, pl.DataFrame], **parameters: object) -> p
     with _database().cursor() as cursor:
         cursor.execute("SET enable_progress_bar = false")
         for table, frame in tables.items():
-            cursor.register(table, frame.to_arrow())
+            cursor.register(table, frame.to_arrow(compat_level=pl.CompatLevel.newest()))
         return cast(pl.DataFrame, cursor.sql(_text(name), params=parameters).pl())

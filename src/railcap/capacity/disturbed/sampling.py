@@ -10,20 +10,20 @@ interval spans them all:
 The log's times are kept as errors of today's curve, so that they can be added to a design's too.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Floats
+from railcap.arrays import Floats, Integers
 from railcap.capacity.disturbed.fitting import ESTIMATED, running_times_s, shift_s, t_btp_of
 from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import ALL
 
 # A late train disturbs those behind it too, so pairs are resampled in blocks of time, not singly.
-BLOCK = "15m"
+BLOCK_S = 900
 AS_MODELLED, READINGS = 0, 4
 # Resamples times blocks. It bounds time and memory, and leaves a year's window its 1,000 resamples.
 MOST_DRAWS = 40_000_000
@@ -34,25 +34,40 @@ SIMULATED_MARGINS_S = (-3.0, 3.0)
 ESTIMATED_MARGINS_S = (-3.0, 12.0)
 
 
+class Close(NamedTuple):
+    """One approach's disturbed pairs, under each reading in turn."""
+
+    period: Integers
+    block: Integers
+    reading: Integers
+    gap_s: Floats  # at which to read a curve
+    i_da_s: Floats
+    t_r_s: Floats
+    i_da_error_s: Floats
+    t_r_error_s: Floats
+
+
+class Stood(NamedTuple):
+    """One platform's sound stops."""
+
+    period: Integers
+    block: Integers
+    dwell_s: Floats
+
+
+_Rows = TypeVar("_Rows", Close, Stood)
+
+
 @dataclass(frozen=True)
 class Sample:
-    """One period. Every design is weighed on the same one."""
+    """One period, by platform and then by approach. Every design is weighed on the same one."""
 
     period: str
-    pairs: pl.DataFrame  # platform, approach, pairs
-    disturbed: pl.DataFrame  # platform, approach, block, and the columns of `_readings`
-    dwells: pl.DataFrame  # platform, block, stops, and the sum of their dwell_s
+    pairs: dict[str, dict[str, int]]
+    disturbed: dict[str, dict[str, Close]]
+    dwells: dict[str, Stood]
     draws: Floats  # how often each resample takes each block
     min_samples: int
-
-    def at(self, platform: str) -> tuple[pl.DataFrame, ...]:
-        """That platform's pairs, disturbed pairs and dwells."""
-        return tuple(parts.get((platform,), none) for parts, none in self._by_platform)
-
-    @cached_property
-    def _by_platform(self) -> list[tuple[dict[tuple[object, ...], pl.DataFrame], pl.DataFrame]]:
-        frames = self.pairs, self.disturbed, self.dwells
-        return [(frame.partition_by("platform", as_dict=True), frame.clear()) for frame in frames]
 
 
 def samples(
@@ -63,63 +78,85 @@ def samples(
     statistics: StatisticsSettings,
 ) -> list[Sample]:
     """`dwells` has platform, period, arrived_at and dwell_s. `curves` are today's."""
-    pairs, sums = pl.collect_all(
-        [
-            train_pairs.select(
-                *("platform", "approach", "period", "gap_s", "i_da_s", "t_r_s"),
-                start=pl.col("leader_departed_at").dt.truncate(BLOCK),
-            ),
-            # Whole microseconds add up to the same in any order.
-            dwells.group_by("platform", "period", start=pl.col("arrived_at").dt.truncate(BLOCK))
-            .agg(stops=pl.len(), dwell_s=(pl.col("dwell_s") * 1e6).cast(pl.Int64).sum() / 1e6)
-            .sort("platform", "start", "period"),
-        ]
-    )
-    counts = pairs.group_by("platform", "approach", "period").agg(pairs=pl.len())
+
+    def when(column: str) -> tuple[pl.Expr, pl.Expr]:
+        period = pl.col("period").cast(pl.Enum(periods), strict=False).to_physical()
+        block = pl.col(column).dt.epoch("s") // BLOCK_S
+        return period.cast(pl.Int64).fill_null(-1), block.alias("block")
+
+    pairs = train_pairs.select(
+        "platform", "approach", *when("leader_departed_at"), "gap_s", "i_da_s", "t_r_s"
+    ).collect()
+    stops = dwells.select("platform", *when("arrived_at"), "dwell_s").collect()
     by_approach = curves.partition_by("platform", "approach", as_dict=True)
-    read = [
-        reading
-        for key, own in pairs.group_by("platform", "approach", maintain_order=True)
-        if key in by_approach
-        for reading in _readings(own, by_approach[key])
+    seen: dict[str, dict[str, Integers]] = {}
+    disturbed: dict[str, dict[str, Close]] = {}
+    for (platform, approach), own in _parts(pairs, "platform", "approach"):
+        seen.setdefault(platform, {})[approach] = own["period"].to_numpy()
+        curve = by_approach.get((platform, approach))
+        if curve is not None and (close := _readings(own, curve)):
+            disturbed.setdefault(platform, {})[approach] = close
+    stood = {key[0]: Stood(*(c.to_numpy() for c in own)) for key, own in _parts(stops, "platform")}
+    return [
+        _sample(name, None if name == ALL else n, seen, disturbed, stood, statistics)
+        for n, name in enumerate(periods)
     ]
-    none = pairs.clear().with_columns(reading=0, i_da_error_s=0.0, t_r_error_s=0.0)
-    disturbed = pl.concat([none, *read])
-    found = []
-    for period in periods:
-        within = pl.lit(period == ALL) | (pl.col("period") == period)
-        close, stood = disturbed.filter(within), sums.filter(within)
-        starts = pl.concat([close["start"], stood["start"]]).unique().sort()
-        close, stood = (
-            f.with_columns(block=starts.search_sorted(f["start"])) for f in (close, stood)
-        )
-        draws = _draws(len(starts) if close.height else 0, statistics)
-        found.append(
-            Sample(period, counts.filter(within), close, stood, draws, statistics.min_samples)
-        )
-    return found
 
 
-def _readings(pairs: pl.DataFrame, curve: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """One approach's disturbed pairs under each reading, with the gap at which to read a curve."""
+def _parts(rows: pl.DataFrame, *keys: str) -> Iterable[tuple[tuple[Any, ...], pl.DataFrame]]:
+    return rows.partition_by(keys, as_dict=True, include_key=False).items()
+
+
+def _sample(
+    name: str,
+    period: int | None,
+    seen: dict[str, dict[str, Integers]],
+    disturbed: dict[str, dict[str, Close]],
+    stood: dict[str, Stood],
+    statistics: StatisticsSettings,
+) -> Sample:
+    """Its blocks are numbered from 0."""
+
+    def within(periods: Integers) -> Integers | slice:
+        return slice(None) if period is None else np.flatnonzero(periods == period)
+
+    close = [each for ways in disturbed.values() for each in ways.values()]
+    blocks = [np.empty(0, np.int64), *(r.block[within(r.period)] for r in close)]
+    any_close = any(map(len, blocks))
+    every = np.concatenate([*blocks, *(r.block[within(r.period)] for r in stood.values())])
+    first = every.min() if len(every) else 0
+    taken = np.bincount(every - first) > 0
+    numbers = taken.cumsum() - 1
+
+    def part(rows: _Rows) -> _Rows:
+        own = within(rows.period)
+        rows = rows._make(column[own] for column in rows)
+        return rows._replace(block=numbers[rows.block - first])
+
+    return Sample(
+        name,
+        {at: {w: len(p[within(p)]) for w, p in ways.items()} for at, ways in seen.items()},
+        {at: {w: part(rows) for w, rows in ways.items()} for at, ways in disturbed.items()},
+        {at: part(rows) for at, rows in stood.items()},
+        _draws(int(taken.sum()) * any_close, statistics),
+        statistics.min_samples,
+    )
+
+
+def _readings(pairs: pl.DataFrame, curve: pl.DataFrame) -> Close | None:
     t_btp_s, estimated = t_btp_of(curve), curve["source"][0] == ESTIMATED
-    if pairs["gap_s"].to_numpy().min() >= t_btp_s:
-        return
+    period, block, all_gaps_s, i_da_s, t_r_s = (column.to_numpy() for column in pairs)
+    if all_gaps_s.min() >= t_btp_s:
+        return None
     moved_s = 0.0 if estimated else shift_s(curve, pairs)
     margins_s = ESTIMATED_MARGINS_S if estimated else SIMULATED_MARGINS_S
     ways = [(0.0, 0.0), (0.0, 0.0), *((moved_s, margin_s) for margin_s in margins_s)]
-    for reading, (by_s, margin_s) in enumerate(ways):
-        gaps_s = pairs["gap_s"].to_numpy() - by_s
-        close = gaps_s < t_btp_s + margin_s
-        own, gaps_s = pairs[np.flatnonzero(close)], gaps_s[close]
-        t_r_s = running_times_s(curve, gaps_s)
-        logged = float(reading != AS_MODELLED or estimated)
-        yield own.with_columns(
-            gap_s=gaps_s,
-            reading=reading,
-            i_da_error_s=logged * (own["i_da_s"].to_numpy() - gaps_s - t_r_s),
-            t_r_error_s=logged * (own["t_r_s"].to_numpy() - t_r_s),
-        )
+    close = [np.flatnonzero(all_gaps_s - by_s < t_btp_s + margin_s) for by_s, margin_s in ways]
+    rows, reading = np.concatenate(close), np.repeat(np.arange(READINGS), [*map(len, close)])
+    gaps_s = all_gaps_s[rows] - np.array(ways)[reading, 0]
+    modelled_s, logged = running_times_s(curve, gaps_s), (reading != AS_MODELLED) | estimated
+    errors_s = logged * (i_da_s[rows] - gaps_s - modelled_s), logged * (t_r_s[rows] - modelled_s)
+    return Close(period[rows], block[rows], reading, gaps_s, i_da_s[rows], t_r_s[rows], *errors_s)
 
 
 def _draws(blocks: int, statistics: StatisticsSettings) -> Floats:
