@@ -34,8 +34,8 @@ from railcap.warehouse.tables import disturbed as tables
 def simulated_approaches(railway: Railway) -> tuple[pl.DataFrame, ...]:
     """Sends a follower ever closer behind a leader to each platform: T_BTp, I_DA and T_R."""
     found = find_approaches(railway)
-    ways = approach_rows(found)
-    return ways, curve_rows(found), profile_rows(railway, found), through_rows(railway, ways)
+    profiles, through = profile_rows(railway, found), through_rows(railway, found)
+    return approach_rows(found), curve_rows(found), profiles, through
 
 
 @stage(

@@ -31,12 +31,25 @@ STEP_S = 2.0  # trains are fitted at the step at which they are replayed, so its
 class Journeys:
     """How a set of trains fared, by train and step."""
 
+    network: "Network"
     trains: Trains
-    occupied_s: Floats
-    cleared_s: Floats
-    arrived_s: Floats
-    departed_s: Floats
     traffic: Traffic
+
+    @property
+    def occupied_s(self) -> Floats:
+        return self.traffic.occupied_s
+
+    @property
+    def cleared_s(self) -> Floats:
+        return self.traffic.cleared_s
+
+    @cached_property
+    def arrived_s(self) -> Floats:
+        return self.network.by_step(self.trains, self.traffic.arrived_s)
+
+    @cached_property
+    def departed_s(self) -> Floats:
+        return self.network.by_step(self.trains, self.traffic.departed_s)
 
     @cached_property
     def ended_s(self) -> Floats:
@@ -74,7 +87,8 @@ class Network:
 
     def by_stand(self, trains: Trains, by_step: Floats) -> Floats:
         steps = self.stands[trains.path]
-        return np.where(steps >= 0, np.take_along_axis(by_step, steps, 1), np.nan)
+        cells = steps + by_step.shape[1] * np.arange(len(trains))[:, None]
+        return np.where(steps >= 0, by_step.take(cells), np.nan)
 
     def by_step(self, trains: Trains, by_stand: Floats) -> Floats:
         values = np.full((len(trains), self.steps + 1), np.nan)
@@ -96,12 +110,14 @@ class Network:
             order_s = trains.order_s if rule == "observed" else self.alone(trains).occupied_s
         precedence_s = PRECEDENCE_S * np.asarray(rank) * (rule == "priority")
         dispatching = Dispatching(order_s, precedence_s, trains.follows, trains.turn_s)
-        growth = np.where(np.isnan(trains.gaps_s), 0.0, slope)
-        circumstances = Circumstances(
-            trains.lost_s,
-            growth=np.nan_to_num(self.by_stand(trains, growth)),
-            usual_gap_s=np.nan_to_num(self.by_stand(trains, trains.gaps_s)),
-        )
+        circumstances = Circumstances(trains.lost_s)
+        if np.any(slope):
+            growth = np.where(np.isnan(trains.gaps_s), 0.0, slope)
+            circumstances = Circumstances(
+                trains.lost_s,
+                growth=np.nan_to_num(self.by_stand(trains, growth)),
+                usual_gap_s=np.nan_to_num(self.by_stand(trains, trains.gaps_s)),
+            )
         dwells_s, earliest_s = self._times(trains)
         traffic = self.line.run(
             trains.due_s,
@@ -114,7 +130,7 @@ class Network:
             step_s=self._step_s,
             blocking=blocking,
         )
-        return self._journeys(trains, traffic)
+        return Journeys(self, trains, traffic)
 
     def alone(
         self, trains: Trains, free_s: Floats | None = None, blocking: bool = False
@@ -133,7 +149,7 @@ class Network:
             step_s=self._step_s,
             blocking=blocking,
         )
-        return self._journeys(trains, Traffic(*(each[:, 0] for each in vars(traffic).values())))
+        return Journeys(self, trains, Traffic(*(each[:, 0] for each in vars(traffic).values())))
 
     def _times(self, trains: Trains) -> tuple[Floats, Floats]:
         """By stand: the dwells, and the earliest departures.
@@ -146,14 +162,7 @@ class Network:
             turns &= trains.from_rest
             leaves_s = trains.due_s[turns] + dwells_s[turns, 0]
             earliest_s[turns, 0], dwells_s[turns, 0] = np.fmax(earliest_s[turns, 0], leaves_s), 0
-        return dwells_s, np.nan_to_num(earliest_s, nan=-np.inf)
-
-    def _journeys(self, trains: Trains, traffic: Traffic) -> Journeys:
-        arrived_s = self.by_step(trains, traffic.arrived_s)
-        departed_s = self.by_step(trains, traffic.departed_s)
-        return Journeys(
-            trains, traffic.occupied_s, traffic.cleared_s, arrived_s, departed_s, traffic
-        )
+        return dwells_s, np.fmax(earliest_s, -np.inf)
 
 
 def _course(railway: Railway, path: Path) -> Course:

@@ -132,11 +132,11 @@ class Trains:
         for n, own in enumerate(steps):
             onto[n, : len(own)] = own
         rows, columns = np.nonzero(onto[kept.path] >= 0)
-        there = rows, onto[kept.path[rows], columns]
+        there = rows * width + onto[kept.path[rows], columns]
         arrays = {"lost_s": np.zeros((len(kept), width))}
-        np.add.at(arrays["lost_s"], there, kept.lost_s[rows, columns])
+        np.add.at(arrays["lost_s"].ravel(), there, kept.lost_s[rows, columns])
         for name in ("dwells_s", "earliest_s", "gaps_s", "order_s"):
             arrays[name] = np.full((len(kept), width), np.nan)
-            np.fmin.at(arrays[name], there, getattr(kept, name)[rows, columns])
+            np.fmin.at(arrays[name].ravel(), there, getattr(kept, name)[rows, columns])
         number = np.array([new.index(path) if path else -1 for path in paths])
         return replace(kept, paths=new, path=number[kept.path], **arrays)  # type: ignore[arg-type]

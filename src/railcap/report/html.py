@@ -1,7 +1,9 @@
 """Turns a page's blocks into HTML."""
 
 import re
+import zlib
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
@@ -12,7 +14,7 @@ from markupsafe import Markup, escape
 from railcap.report.blocks import Block, Chart, Drawing, Fold, Grid, Link, Page, Text
 from railcap.report.words import GLOSSARY
 from railcap.version import VERSION
-from railcap.warehouse.disk import replace_file
+from railcap.warehouse.disk import digest, replace_file
 
 HERE = Path(__file__).parent
 VEGA = f"vega-{version('vl-convert-python')}.js"
@@ -30,11 +32,11 @@ def prose(text: str) -> Markup:
 
 def terms_in(texts: Iterable[str]) -> list[tuple[str, str]]:
     """The entries of the glossary that the texts use."""
-    text = " ".join(texts)
+    text = " ".join(texts).lower()
     return [
         (term, meaning)
         for term, meaning in GLOSSARY.items()
-        if re.search(rf"\b{term}\b", text, re.IGNORECASE)
+        if term.lower() in text and re.search(rf"\b{term.lower()}\b", text)
     ]
 
 
@@ -59,9 +61,16 @@ def _has_charts(blocks: Iterable[Block | None]) -> bool:
 
 
 def _vega() -> str:
+    """Bundling takes over a second, so the installation keeps the result if it can."""
+    kept = HERE / "__pycache__" / f"{VEGA}.{digest(VEGA_EXPORTS)}"
+    with suppress(OSError, zlib.error):
+        return zlib.decompress(kept.read_bytes()).decode()
     import vl_convert  # it carries Vega inside, so nothing is downloaded
 
-    return vl_convert.javascript_bundle(VEGA_EXPORTS)
+    script: str = vl_convert.javascript_bundle(VEGA_EXPORTS)
+    with suppress(OSError):
+        replace_file(kept, zlib.compress(script.encode(), 1))
+    return script
 
 
 def _inline(name: str) -> Markup:

@@ -161,16 +161,22 @@ def meeting(
     through: bool = False,
     train: Train | str | None = None,
     step_s: float = STEP_S,
+    leader: Stairway | None = None,
 ) -> Meeting | None:
-    """None where the route has no station before this one, or lengths are unknown."""
+    """None where the route has no station before this one, or lengths are unknown.
+
+    The `leader` of another meeting at this platform need not be run again.
+    """
     route = railway.track.route(route) if isinstance(route, str) else route
     from_step = station_before(route, step)
     if from_step is None or not route.measured:
         return None
-    beyond = {n: LEADER_DWELL_S for n in route.platforms if n > step}
-    ahead = course(railway, route, train=train, origin=step)
-    leader = run(ahead, beyond, step_s=step_s).stairway
-    origin = _run_up_from(route, from_step, ahead.train) if through else from_step
+    train = railway.trains[train] if isinstance(train, str) else train or railway.train
+    if leader is None:
+        beyond = {n: LEADER_DWELL_S for n in route.platforms if n > step}
+        ahead = course(railway, route, train=train, origin=step)
+        leader = run(ahead, beyond, step_s=step_s).stairway
+    origin = _run_up_from(route, from_step, train) if through else from_step
     follower = course(railway, route, train=train, origin=origin, terminus=step)
     alone = run(follower, {}, step_s=step_s)
     if (headway := minimum_headway(leader, alone.stairway)) is None:

@@ -9,7 +9,7 @@ The outer joints of the stretch stay where they are.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import count, pairwise
+from itertools import chain, count, pairwise
 from math import ceil, floor
 from string import ascii_lowercase
 from typing import Any, NamedTuple
@@ -202,7 +202,7 @@ class Stretch:
     def _named(self, step: int, cuts_m: list[float]) -> list[tuple[str, float]]:
         """The piece in which trains stop keeps the circuit's name, or else the first."""
         name = self._route.circuits[step].name
-        endings = (*ascii_lowercase, *map(str, range(1, 1000)))
+        endings = chain(ascii_lowercase, map(str, count(1)))
         fresh = (name + end for end in endings if name + end not in self._track.circuit_names)
         keeps = max(int(np.searchsorted(cuts_m, self._stops_m.get(step, 0.0))) - 1, 0)
         return [

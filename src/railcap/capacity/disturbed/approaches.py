@@ -100,15 +100,17 @@ def approach_rows(approaches: list[Approach]) -> pl.DataFrame:
     return pl.DataFrame(rows, APPROACHES.schema)
 
 
-def through_rows(railway: Railway, approaches: pl.DataFrame) -> pl.DataFrame:
+def through_rows(railway: Railway, approaches: list[Approach]) -> pl.DataFrame:
     """The same ways, for a follower that does not stop at the station before."""
     rows: list[dict[str, Any]] = []
     named: dict[tuple[str, str], list[tuple[float, str]]] = {}  # the T_BTp of each name
-    for way in approaches.iter_rows(named=True):
-        route = railway.track.route(way["route"])
-        if route.circuits[way["from_step"]].reverses:
+    for each, way in zip(approaches, approach_rows(approaches).iter_rows(named=True), strict=True):
+        route, from_rest = each.route, each.curve and each.curve.meeting
+        if route.circuits[each.from_step].reverses:
             continue
-        met = meeting(railway, route, way["step"], through=True)
+        same = from_rest and (from_rest.follower.route, from_rest.step) == (route, each.step)
+        leader = from_rest.leader if from_rest and same else None
+        met = meeting(railway, route, each.step, through=True, leader=leader)
         t_btp_s = met.t_btp_s if met else 0.0
         kin = named.setdefault((way["platform"], way["approach"]), [])
         name = next((name for s, name in kin if abs(s - t_btp_s) < SAME_CURVE_S), None)
@@ -165,34 +167,32 @@ def _points(key: dict[str, str | None], curve: DisturbanceCurve) -> pl.DataFrame
 
 def profile_rows(railway: Railway, approaches: list[Approach]) -> pl.DataFrame:
     """Undisturbed, a third and two thirds of the way along the curve, and brought to a stand."""
-    frames = (
-        _profile(railway, each, curve, float(t_bt_s))
-        for each, curve in _simulated(approaches)
-        for t_bt_s in np.unique(np.linspace(0, curve.t_bt_s[-1], 4).round())
-    )
-    return pl.concat([APPROACH_PROFILES.empty(), *frames])
+    frames = [APPROACH_PROFILES.empty()]
+    for each, curve in _simulated(approaches):
+        t_bt_s = np.unique(np.linspace(0, curve.t_bt_s[-1], 4).round()).tolist()
+        profiles = [_profile(railway, curve, own_s) for own_s in t_bt_s]
+        points = {name: [value for own in profiles for value in own[name]] for name in profiles[0]}
+        about = {name: [value] * len(points["code"]) for name, value in each.key.items()}
+        frames.append(pl.DataFrame(about | points, APPROACH_PROFILES.schema))
+    return pl.concat(frames)
 
 
-def _profile(
-    railway: Railway, approach: Approach, curve: DisturbanceCurve, t_bt_s: float
-) -> pl.DataFrame:
+def _profile(railway: Railway, curve: DisturbanceCurve, t_bt_s: float) -> dict[str, list[Any]]:
+    """Evenly spread points, and those on either side of each joint and each change of code."""
     gap_s = curve.t_btp_s - t_bt_s
     run = curve.follower_run(gap_s)
     assert run.trajectory is not None
-    path, names = run.trajectory, pl.Series([circuit.name for circuit in approach.route.circuits])
+    path, names = run.trajectory, run.course.route.circuit_names
     steps = (np.searchsorted(run.course.entries_m, path.position_m) - 1).clip(0, len(names) - 1)
-    points = pl.DataFrame(
-        {
-            **approach.key,
-            "t_bt_s": t_bt_s,
-            "time_s": path.time_s - gap_s,
-            "distance_m": path.position_m - path.position_m[0],
-            "circuit": names.gather(steps),
-            "speed_kmh": path.speed_ms / KMH,
-        }
-    )
-    codes = [code and str(code) for code in codes_met(railway, run, curve.leader)]
-    points = points.with_columns(code=pl.Series(codes, dtype=pl.String))
-    spell = pl.struct("circuit", "code").rle_id()
-    regular = pl.int_range(pl.len()) % max(points.height // PROFILE_POINTS, 1) == 0
-    return points.filter(regular | spell.is_first_distinct() | spell.is_last_distinct())
+    codes = np.array([code and str(code) for code in codes_met(railway, run, curve.leader)], object)
+    changes = (np.diff(steps) != 0) | (codes[1:] != codes[:-1])
+    kept = np.append(True, changes) | np.append(changes, True)
+    kept[:: max(len(steps) // PROFILE_POINTS, 1)] = True
+    return {
+        "t_bt_s": [t_bt_s] * int(kept.sum()),
+        "time_s": (path.time_s - gap_s)[kept].tolist(),
+        "distance_m": (path.position_m - path.position_m[0])[kept].tolist(),
+        "circuit": [names[step] for step in steps[kept]],
+        "speed_kmh": (path.speed_ms / KMH)[kept].tolist(),
+        "code": codes[kept].tolist(),
+    }
