@@ -6,8 +6,9 @@ from pathlib import Path
 import polars as pl
 
 from railcap.assets.stage import stage
-from railcap.capacity.remedies.answers import CURVES, OtherFigures, answer_tables
+from railcap.capacity.remedies.answers import CURVES, answer_tables
 from railcap.capacity.remedies.judging import Setting
+from railcap.capacity.remedies.marks import Terminals, mark_rows
 from railcap.capacity.remedies.ranking import Case, Row, fullest, remedy_tables
 from railcap.capacity.remedies.window import Window
 from railcap.project.capacity import CapacitySettings
@@ -21,7 +22,9 @@ from railcap.railway.design import Design
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
 from railcap.railway.terminal import TerminalStudy
+from railcap.railway.track import Track
 from railcap.warehouse.disk import digest, read_json, write_json
+from railcap.warehouse.tables.capacity import CAPACITY_MARKS
 from railcap.warehouse.tables.remedies import REMEDIES, REMEDY_COMBINATIONS
 
 
@@ -30,9 +33,6 @@ def capacity_curve(
     fitted_runs: pl.LazyFrame,
     fitted_stops: pl.LazyFrame,
     replay_checks: pl.DataFrame,
-    section_capacity: pl.DataFrame,
-    fuzzy_answers: pl.DataFrame,
-    base_capacity: pl.DataFrame,
     terminal_plans: pl.DataFrame,
     terminals: Mapping[str, TerminalStudy],
     railway: Railway,
@@ -41,13 +41,31 @@ def capacity_curve(
     capacity: CapacitySettings,
     statistics: StatisticsSettings,
 ) -> tuple[pl.DataFrame, ...]:
-    """Replays each section's trains ever denser, and prices each figure of capacity."""
+    """Replays each section's trains ever denser, and says how many it can carry."""
     if replay_checks.is_empty():
         return tuple(table.empty() for table in CURVES)
     window = Window(fitted_runs, fitted_stops, replay_checks, railway, periods)
-    figures = section_capacity, fuzzy_answers, base_capacity, terminal_plans
-    others = OtherFigures(*figures, terminals, railway.track, sections)
-    return answer_tables(window, others, periods.names, capacity.accepted_delay_s, statistics.seed)
+    turning = Terminals(terminal_plans, terminals, railway.track, sections)
+    return answer_tables(window, turning, periods.names, capacity.accepted_delay_s, statistics.seed)
+
+
+@stage(CAPACITY_MARKS, headline={"figures": pl.len()})
+def capacity_marks(
+    capacity_curve: pl.DataFrame,
+    capacity_answers: pl.DataFrame,
+    section_capacity: pl.DataFrame,
+    fuzzy_answers: pl.DataFrame,
+    base_capacity: pl.DataFrame,
+    terminal_plans: pl.DataFrame,
+    terminals: Mapping[str, TerminalStudy],
+    track: Track,
+    sections: tuple[Section, ...],
+    capacity: CapacitySettings,
+) -> pl.DataFrame:
+    """Prices each figure of capacity on the curve."""
+    figures = section_capacity, fuzzy_answers, base_capacity
+    turning = Terminals(terminal_plans, terminals, track, sections)
+    return mark_rows(capacity_curve, capacity_answers, *figures, turning, capacity.accepted_delay_s)
 
 
 @stage(REMEDIES, REMEDY_COMBINATIONS, headline={"best gain, trains/h": pl.col("gain_tph").max()})

@@ -3,35 +3,37 @@
     day         1    2    3    4
     events      a    b    d    g       Pieces are taken in this order, by whichever thread is free.
     trains      c    e    h            A day's stages thus follow each other closely, and find its
-    occupancy   f    i                 tables still in memory. The rolling stages come last.
+    occupancy   f    i                 tables still in memory. Most rolling stages come last.
 
-A piece waits for those that it reads from, and for nothing else, so the order bears on no result.
+A piece waits for those that it reads from, so the order bears on no result.
+In a run over many days, one thread begins with the last, and hands its days to a second process.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from datetime import date
 from threading import Condition, Thread
 
 from railcap.assets.expectations import day_expectations
+from railcap.assets.remedies import remedies
 from railcap.assets.stage import Stage
 from railcap.assets.terminal import terminal_plans
 from railcap.logs.expectations import tables_checked
 from railcap.pipelines import graph
 from railcap.pipelines.engine import DAY, Figures, Site, Span
+from railcap.pipelines.second_process import SecondProcess, is_worth_it
 from railcap.pipelines.steps import failing_as, tables_needed
 from railcap.warehouse.store import Unit
 from railcap.warehouse.validator import VALIDATOR
-
-THREADS = 2  # more would only wait for the interpreter's lock, and each holds a day in memory
 
 
 class Ahead:
     """The days' rows are validated in a lane of their own, as another process does that work."""
 
-    def __init__(self, site: Site, reach: Span | None) -> None:
-        """With no `reach`, only the rolling stages are computed."""
+    def __init__(self, site: Site, stale: Sequence[date]) -> None:
+        """For the days from the first that is `stale` to the last, and the rolling stages."""
+        reach = Span(stale[0], stale[-1]) if stale else None
         self._site, self.engine, self._closed = site, site.engine(), False
         self._stages = {s.name: s for s in graph.stages() if reach or not s.daily}
         self._reads = {
@@ -46,14 +48,21 @@ class Ahead:
         self._done: dict[str, dict[Unit, Figures]] = {name: {} for name in self._stages}
         self._failures: dict[str, BaseException] = {}
         self._news, self._searching = Condition(), False
-        pieces = self._in_order()
+        self._computed_by_day = [n for n, s in self._stages.items() if s.daily and not s.only]
+        self._taken: set[Unit] = set()
+        self._second = SecondProcess(self.engine) if is_worth_it(self.engine, stale) else None
+        pieces, others = self._in_order(1), self._in_order(-1 if self._second else 1)
         validating = [unit for unit in pieces if unit.stage == day_expectations.name]
-        computing = [unit for unit in pieces if unit.stage != day_expectations.name]
+        lanes = ([u for u in each if u.stage != day_expectations.name] for each in (pieces, others))
         # Each call into Polars must win the interpreter back from Dagster, by default after 5 ms.
         self._switch_s = sys.getswitchinterval()
-        sys.setswitchinterval(0.0002)
-        self._threads = [Thread(target=self._work, args=(computing,)) for _ in range(THREADS)]
-        self._threads.append(Thread(target=self._validate, args=(validating,)))
+        sys.setswitchinterval(float(__import__("os").environ.get("SW", 0.0002)))
+        # More would only wait for the interpreter's lock, and each holds a day in memory.
+        self._threads = [
+            Thread(target=self._work, args=(next(lanes),)),
+            Thread(target=self._work, args=(next(lanes), self._second)),
+            Thread(target=self._validate, args=(validating,)),
+        ]
         for thread in self._threads:
             thread.start()
 
@@ -74,10 +83,11 @@ class Ahead:
             self._news.notify_all()
         for thread in self._threads:
             thread.join()
+        self._make_room()
         sys.setswitchinterval(self._switch_s)
 
-    def _in_order(self) -> list[Unit]:
-        """Of the rolling stages, those at the head of the longest chain go first."""
+    def _in_order(self, direction: int) -> list[Unit]:
+        """What leads to the remedies goes first, as that takes longest; then the longest chains."""
         lags: dict[str, int] = {}  # how many days a stage trails the events
         for name, stage in self._stages.items():
             after = (lags.get(by, 0) + (table in stage.around) for table, by in self._reads[name])
@@ -86,12 +96,20 @@ class Ahead:
         for name in reversed(self._stages):
             for _, by in self._reads[name]:
                 chains[by] = max(chains[by], chains[name] + 1)
-        first = {stage.name for stage in graph.before_the_days()}
+        urgent = {remedies.name}
+        for name in reversed(self._stages):
+            urgent.update(by for _, by in self._reads[name] if name in urgent)
+        first = urgent | {stage.name for stage in graph.before_the_days()}
 
-        def place(unit: Unit) -> tuple[int, int, int]:
-            if unit.day:
-                return 1, unit.day.toordinal() + lags[unit.stage], -chains[unit.stage]
-            return 0 if unit.stage in first else 2, 0, -chains[unit.stage]
+        def place(unit: Unit) -> tuple[int, int, bool, int]:
+            name = unit.stage
+            slot = direction * unit.day.toordinal() + lags[name] if unit.day else 0
+            return (
+                1 if unit.day else 0 if name in first else 2,
+                slot,
+                name not in urgent,
+                -chains[name],
+            )
 
         return sorted((Unit(n, day) for n, days in self._left.items() for day in days), key=place)
 
@@ -111,10 +129,11 @@ class Ahead:
     def _next(self, lane: list[Unit]) -> Unit | None:
         """Nothing starts beside the terminals' search, lest its clock cut it short."""
         with self._news:
-            while not self._closed and lane:
+            while not (self._closed or self._taken.issuperset(lane)):
                 for n, unit in enumerate(() if self._searching else lane):
-                    if not any(self._awaited(unit)):
+                    if unit not in self._taken and not any(self._awaited(unit)):
                         self._searching = unit.stage == terminal_plans.name
+                        self._taken.add(unit)
                         return lane.pop(n)
                 self._news.wait()
         return None
@@ -124,13 +143,16 @@ class Ahead:
         if not tables_checked(self._site.project.settings.expectations, daily=False):
             VALIDATOR.stop()  # the rolling stages need its memory
 
-    def _work(self, lane: list[Unit]) -> None:
+    def _work(self, lane: list[Unit], second: SecondProcess | None = None) -> None:
+        if second:
+            second.wait_until_ready()
         while unit := self._next(lane):
+            make = second.make if second and unit.day else None
             figures, failure = None, self._failure_before(unit)
             try:
                 if failure is None:
                     with failing_as(self._site, unit.stage):
-                        figures = self.engine.refresh_day(self._stages[unit.stage], unit.day)
+                        figures = self.engine.refresh_day(self._stages[unit.stage], unit.day, make)
                     if figures is not None:
                         self._site.watcher.advance()
             except BaseException as error:
@@ -143,6 +165,14 @@ class Ahead:
                 self._left[unit.stage].remove(unit.day)
                 self._searching &= unit.stage != terminal_plans.name
                 self._news.notify_all()
+            if unit.day and not any(self._left[name] for name in self._computed_by_day):
+                self._make_room()
+
+    def _make_room(self) -> None:
+        """For the window's tables."""
+        self.engine.recent.clear()
+        if self._second:
+            self._second.stop()
 
     def _failure_before(self, unit: Unit) -> BaseException | None:
         """A failure ends the stage's other days, and all that follows from it."""

@@ -18,11 +18,11 @@ from railcap.pipelines.recent import Recent
 from railcap.project.project import Project, load_project
 from railcap.release import release_digest
 from railcap.warehouse.archive import Archive, DayRows
-from railcap.warehouse.disk import digest
+from railcap.warehouse.disk import digest, parquet_bytes
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.reading import scan_files
 from railcap.warehouse.schema import Table
-from railcap.warehouse.store import Store, Unit
+from railcap.warehouse.store import Receipt, Store, Unit, Written
 from railcap.warehouse.tables.quality import DAY_QUALITY
 
 DAY = timedelta(days=1)
@@ -45,15 +45,29 @@ class Span:
         return self.first <= day <= self.last
 
 
+@dataclass(frozen=True)
+class Made:
+    """A stage's result, by table."""
+
+    contents: dict[str, bytes]
+    tables: dict[str, Written]
+    figures: Figures  # its headline
+
+
 class Engine:
     """Sees the output as it was on first looking: take a new one after others have written."""
 
-    def __init__(self, project: Project, folder: OutputFolder) -> None:
+    def __init__(
+        self, project: Project, folder: OutputFolder, archive: Archive | None = None
+    ) -> None:
+        """With the `archive` of another, and that one's `project`, it sees what that does."""
+        if archive:
+            vars(self).update(project=project, archive=archive)
         self._declared = project
         self.folder = folder
         self.store = Store(folder)
         self._settings: dict[str, str] = {}
-        self._recent = Recent()
+        self.recent = Recent()
 
     @cached_property
     def project(self) -> Project:
@@ -121,10 +135,44 @@ class Engine:
                     advance()
         return done
 
-    def refresh_day(self, stage: Stage, day: date | None) -> Figures | None:
+    def refresh_day(
+        self,
+        stage: Stage,
+        day: date | None,
+        make: Callable[[Stage, date | None], Made] | None = None,
+    ) -> Figures | None:
         """The same for one day. None if it was up to date."""
-        inputs = self._inputs(stage, day)
-        return None if self._made_from(stage, day) == inputs else self._compute(stage, day, inputs)
+        if self._made_from(stage, day) == (inputs := self._inputs(stage, day)):
+            return None
+        made = (make or self.make)(stage, day)
+        receipt = Receipt(inputs, made.tables, version.VERSION)
+        self.store.write(Unit(stage.name, day), receipt, made.contents)
+        return made.figures
+
+    def make(self, stage: Stage, day: date | None) -> Made:
+        """Computes a stage, and stores nothing."""
+        try:
+            result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+            self.store.checker.distrust()  # the cause may be a table that the disk has spoilt
+            raise
+        made, frames = Made({}, {}, {}), result if isinstance(result, tuple) else (result,)
+        for table, frame in zip(stage.writes, frames, strict=True):
+            rows = table.conform(
+                frame.with_columns(service_date=day) if day and frame.height else frame
+            ).rechunk()
+            content = made.contents[table.name] = parquet_bytes(rows)
+            made.tables[table.name] = Written(digest(content), rows.height, len(content))
+            if table.name in graph.read_by_days():
+                self.recent.keep(made.tables[table.name].digest, rows)
+            if stage.headline and table is stage.writes[0]:
+                made.figures.update(rows.select(**stage.headline).row(0, named=True))
+        return made
+
+    def receipts(self, stage: Stage, day: date | None) -> dict[Unit, Receipt | None]:
+        """Of all that a stage reads."""
+        units = (unit for name in stage.reads for unit in self._sources(stage, name, day))
+        return {unit: self.store.receipt(unit) for unit in units}
 
     def read(self, table: Table, days: Iterable[date] = ()) -> pl.LazyFrame:
         """What the run has made of a table so far, published or not."""
@@ -196,7 +244,7 @@ class Engine:
             for unit in units
             if (receipt := self.store.receipt(unit)) and table.name in receipt.tables
         }
-        frames = [f for each in have.values() if (f := self._recent.get(each)) is not None]
+        frames = [f for each in have.values() if (f := self.recent.get(each)) is not None]
         if frames and len(frames) == len(have):
             return pl.concat(frames, rechunk=False).lazy()
         return scan_files(table, [self.store.file(unit, table.name) for unit in have])
@@ -216,27 +264,6 @@ class Engine:
         else:
             rows = self._scan(table, units)
         return rows.collect() if stage.parameters[name] is pl.DataFrame else rows
-
-    def _compute(self, stage: Stage, day: date | None, inputs: dict[str, str]) -> Figures:
-        if not stage.daily:
-            self._recent.clear()  # the window's tables need the room
-        try:
-            result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-            self.store.checker.distrust()  # the cause may be a table that the disk has spoilt
-            raise
-        results = result if isinstance(result, tuple) else (result,)
-        frames = {
-            table.name: table.conform(
-                frame.with_columns(service_date=day) if day and frame.height else frame
-            ).rechunk()
-            for table, frame in zip(stage.writes, results, strict=True)
-        }
-        receipt = self.store.write(Unit(stage.name, day), frames, inputs, version.VERSION)
-        for name in frames.keys() & graph.read_by_days():
-            self._recent.keep(receipt.tables[name].digest, frames[name])
-        first = frames[stage.writes[0].name]
-        return first.select(**stage.headline).row(0, named=True) if stage.headline else {}
 
 
 class Watcher:

@@ -145,8 +145,7 @@ def _dagster(site: Site, days: list[date]) -> Iterator[Callable[[str, list[dict[
     with ExitStack() as stack:
         celery, ahead = project.settings.operations.celery, None
         if not celery:  # before Dagster is imported
-            reach = Span(days[0], days[-1]) if days else None
-            ahead = stack.enter_context(closing(Ahead(site, reach)))
+            ahead = stack.enter_context(closing(Ahead(site, days)))
         instance = stack.enter_context(open_instance(folder))
         report_killed(project, folder, close_abandoned_runs(instance, folder, holds_lock=True))
         if celery:

@@ -5,26 +5,26 @@ from threading import Lock
 
 import polars as pl
 
-MOST_CELLS = 12_000_000  # about 150 MB: three days of a network of seven routes
+MOST_CELLS = 12_000_000  # about 150 MB: two days of a network of seven routes
 
 
 class Recent:
     """By the digest of each table's file, so an entry can never be out of date."""
 
     def __init__(self) -> None:
-        self._frames: OrderedDict[str, pl.DataFrame] = OrderedDict()
+        self._frames: OrderedDict[str, tuple[pl.DataFrame, int]] = OrderedDict()
         self._lock = Lock()
 
     def keep(self, digest: str, frame: pl.DataFrame) -> None:
-        if _cells(frame) <= MOST_CELLS // 4:
+        if (cells := _cells(frame)) <= MOST_CELLS // 2:
             with self._lock:
-                self._frames[digest] = frame
-                while sum(map(_cells, self._frames.values())) > MOST_CELLS:
+                self._frames[digest] = frame, cells
+                while sum(size for _, size in self._frames.values()) > MOST_CELLS:
                     self._frames.popitem(last=False)
 
     def get(self, digest: str) -> pl.DataFrame | None:
         with self._lock:
-            return self._frames.get(digest)
+            return self._frames.get(digest, (None, 0))[0]
 
     def clear(self) -> None:
         with self._lock:
@@ -32,5 +32,5 @@ class Recent:
 
 
 def _cells(frame: pl.DataFrame) -> int:
-    """Even an empty table takes some room."""
-    return (frame.height + 5000) * frame.width
+    """Even an empty table takes some room, but a column of nulls takes no more."""
+    return sum(5000 + frame.height * (column.null_count() < frame.height) for column in frame)

@@ -8,7 +8,7 @@ from railcap.assets import following, statistics
 from railcap.errors import RunFailed
 from railcap.pipelines import graph
 from railcap.pipelines.ahead import Ahead
-from railcap.pipelines.engine import Site, Span
+from railcap.pipelines.engine import Site
 from railcap.pipelines.publishing import publish
 from railcap.pipelines.steps import read_logs
 from tests.small_line import make_project, refresh
@@ -22,7 +22,7 @@ def files(project):
 def ahead_of(project):
     site = Site.open(project, None)
     read_logs(site)
-    return closing(Ahead(site, Span()))
+    return closing(Ahead(site, list(site.engine().days)))
 
 
 def test_tables_from_memory_give_the_same_bytes_as_tables_from_disk(tmp_path):
@@ -36,7 +36,7 @@ def test_tables_from_memory_give_the_same_bytes_as_tables_from_disk(tmp_path):
 
 
 def test_a_failure_reaches_all_that_follows_from_it_and_nothing_before(tmp_path, monkeypatch):
-    monkeypatch.setattr(statistics, "platform_calls", lambda track: 1 / 0)
+    monkeypatch.setattr(statistics, "find_headways", lambda *_: 1 / 0)
     with ahead_of(make_project(tmp_path, range(2))) as ahead:
         assert len(ahead.result(following.followed_trains)) == 2
         for stage in (statistics.headways, statistics.train_pairs, statistics.rolling_statistics):

@@ -1,11 +1,8 @@
 """The `railcap` command."""
 
-import atexit
 import errno
-import gc
 import io
 import logging
-import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -33,6 +30,7 @@ from railcap.cli import (
     terminal,
 )
 from railcap.errors import InputError, RunFailed
+from railcap.processes import tune
 from railcap.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -86,11 +84,7 @@ class _Warnings(logging.Handler):
 
 
 def main() -> None:
-    # The libraries make millions of lasting objects, which the collector would visit over and over.
-    gc.set_threshold(200_000, 50)
-    atexit.register(gc.freeze)
-    # NumPy's products here are all small, and its idle threads would spin on the other cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune()
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's encoding may lack a station's accents
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.getLogger("railcap").addHandler(_Warnings(logging.WARNING))

@@ -8,6 +8,7 @@ from datetime import date, datetime
 from math import isfinite
 from typing import Any, Literal
 
+import numpy as np
 import polars as pl
 
 from railcap.report import words
@@ -87,7 +88,10 @@ class Figure:
 def _values(column: pl.Series, digits: int) -> list[object]:
     if not column.dtype.is_float():
         return column.to_list()
-    return [v if isfinite(v) else None for v in column.to_numpy().round(digits).tolist()]
+    values = column.to_numpy().round(digits)
+    if np.isfinite(values).all():
+        return list(values.tolist())
+    return [v if isfinite(v) else None for v in values.tolist()]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """Writes the pages. A day's page is written again only when something on it has changed."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 from railcap.project.project import Project
@@ -70,7 +71,13 @@ def _day_marks(results: Results, common: object) -> Iterator[tuple[date, list[Li
 
 def write_site(project: Project, folder: OutputFolder, code: str) -> None:
     """`code` is a digest of what draws the pages."""
-    results = Results(project, folder)
+    with ThreadPoolExecutor(1) as pool:
+        player = pool.submit(write_player, Results(project, folder), code)
+        _write_pages(Results(project, folder), code, player.result)
+
+
+def _write_pages(results: Results, code: str, wait_for_player: Callable[[], None]) -> None:
+    project, folder = results.project, results.folder
     main = _main_pages(results)
     menu = [Link(page.title, page.path) for page in main]
     renderer = Renderer(project.settings.name, project.settings.synthetic, menu)
@@ -84,7 +91,6 @@ def write_site(project: Project, folder: OutputFolder, code: str) -> None:
 
     write_static_files(folder.reports, again=before.get(STATIC) != code)
     written[STATIC] = code
-    write_player(results, code)
     settings = project.settings
     common = (
         code,
@@ -105,8 +111,10 @@ def write_site(project: Project, folder: OutputFolder, code: str) -> None:
         if path not in kept or not (folder.reports / path).exists():
             write(day_page(results, day, beside))
         written[path] = mark
-    # The overview comes last, once all that it links to is there.
-    for page in (*_other_pages(results), *reversed(main)):
+    for page in _other_pages(results):
+        write(page)
+    wait_for_player()
+    for page in reversed(main):  # the overview comes last, once all that it links to is there
         write(page)
     for stale in list(folder.reports.rglob("*.html")):
         path = stale.relative_to(folder.reports).as_posix()

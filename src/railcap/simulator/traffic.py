@@ -1,6 +1,5 @@
 """Many trains on one network: arrays in, arrays out."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from railcap.arrays import Flags, Floats, Integers
 from railcap.errors import InputError
+from railcap.processes import cores
 from railcap.simulator import kernel, records
 from railcap.simulator.course import LEAST_BRAKING_SHARE, MOST_SPEED_SHARE, Course
 from railcap.simulator.gates import mark_gates
@@ -183,7 +183,7 @@ class Line:
                 status = run_scenarios(*arguments, room, float(step_s))
                 slots *= 4
 
-        threads = min(_cores(), grid[0], trains.size * self._longest // _SEGMENTS_WORTH_A_THREAD)
+        threads = min(cores(), grid[0], trains.size * self._longest // _SEGMENTS_WORTH_A_THREAD)
         if threads > 1:
             bounds = np.linspace(0, grid[0], threads + 1).astype(int)
             with ThreadPoolExecutor(threads) as pool:
@@ -295,7 +295,3 @@ class Line:
                 raise InputError(place, cause, remedy)
             cause = f"the train stands {where} along the route, and nothing ever lets it go on"
             raise InputError(place, cause, "Check the speed limits and the signalling there.")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -64,6 +64,10 @@ class DayRows:
         )
 
     @property
+    def events(self) -> int:
+        return sum(f.events for _, fragments in self.sources for f in fragments)
+
+    @property
     def rejects(self) -> int:
         fragments = (f for _, fragments in self.sources for f in fragments)
         return sum(f.rejects for f in fragments if f.first >= self.window.start)

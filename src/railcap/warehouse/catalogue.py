@@ -29,7 +29,7 @@ from railcap.warehouse.schema import INSTANT, Column, Table, Union
 log = logging.getLogger(__name__)
 
 # Clients of DuckDB 1.x cannot open the default format.
-FILE_SETTINGS = sql.OFFLINE | {"storage_compatibility_version": "v1.0.0"}
+FILE_SETTINGS = sql.OFFLINE | {"storage_compatibility_version": "v1.0.0", "threads": 1}
 DAMAGE = re.compile("not a valid DuckDB|corrupt|read enough bytes|serializ|replaying WAL", re.I)
 SEAL = "railcap_views_"  # with their digest, names a sequence that marks the file as theirs
 LOCAL = "local"  # the schema whose views show instants on the line's own clocks

@@ -1,5 +1,6 @@
 """Tells damaged files from sound ones, without reading years of them every night."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,13 +23,21 @@ def had_digest(path: Path, expected: str, sound_at_ns: int = 0) -> bool:
         stat = path.stat()
         if max(stat.st_mtime_ns, stat.st_ctime_ns) < sound_at_ns:
             return True
-        stamp = stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
         known = _read.get(path)
-        if known is None or known[0] != stamp:
-            known = _read[path] = stamp, digest(path.read_bytes())
+        if known is None or known[0] != _stamp(stat):
+            known = _read[path] = _stamp(stat), digest(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return False
     return known[1] == expected
+
+
+def just_written(path: Path, content: str) -> None:
+    """Spares `had_digest` from reading the file back. `content` is its digest."""
+    _read[path] = _stamp(path.stat()), content
+
+
+def _stamp(stat: os.stat_result) -> tuple[int, int, int]:
+    return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
 
 class Checker:

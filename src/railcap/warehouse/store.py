@@ -16,7 +16,7 @@ from uuid import uuid4
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
-from railcap.warehouse.checking import had_digest
+from railcap.warehouse.checking import had_digest, just_written
 from railcap.warehouse.disk import digest, parquet_bytes, replace_file, write_json
 from railcap.warehouse.folder import OutputFolder
 from railcap.warehouse.ledger import Ledger
@@ -84,18 +84,16 @@ class Store:
         waiting = self._waiting(unit) / f"{table}.parquet"
         return waiting if waiting.exists() else self._published(unit, table)
 
-    def write(
-        self, unit: Unit, frames: Mapping[str, pl.DataFrame], inputs: dict[str, str], version: str
-    ) -> Receipt:
+    def learn(self, receipts: Mapping[Unit, Receipt | None]) -> None:
+        """Takes another's word for them, as that may have written them since."""
+        self._known |= receipts
+
+    def write(self, unit: Unit, receipt: Receipt, contents: Mapping[str, bytes]) -> None:
         draft = self._scratch / uuid4().hex
         draft.mkdir(parents=True)
         try:
-            tables = {}
-            for name, frame in frames.items():
-                content = parquet_bytes(frame)
+            for name, content in contents.items():
                 (draft / f"{name}.parquet").write_bytes(content)
-                tables[name] = Written(digest(content), frame.height, len(content))
-            receipt = Receipt(inputs, tables, version)
             write_json(draft / RECEIPT, asdict(receipt))
             self._discard(self._waiting(unit))
             self._waiting(unit).parent.mkdir(parents=True, exist_ok=True)
@@ -103,7 +101,8 @@ class Store:
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         self._known[unit] = receipt
-        return receipt
+        for name, written in receipt.tables.items():
+            just_written(self.file(unit, name), written.digest)
 
     def pending(self) -> Iterator[Unit]:
         for path in sorted(self._pending.glob(f"*/*/{RECEIPT}")):

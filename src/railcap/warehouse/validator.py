@@ -5,16 +5,12 @@ the run goes on. `validator_process.py` is the other end of the pipes.
 """
 
 import atexit
-import os
-import pickle
-import subprocess
-import sys
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from threading import Lock
 
 import polars as pl
+
+from railcap.processes import NoAnswer, SideProcess
 
 
 @dataclass(frozen=True)
@@ -30,51 +26,15 @@ class Outcome:
     rows: list[int]  # the positions of the first 20 of those
 
 
-class Validator:
-    def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._starting, self._asking = Lock(), Lock()
-        atexit.register(self.stop)
-
-    def start(self) -> subprocess.Popen[bytes]:
-        """Returns at once. Call it early, so that the import is over by the first validation."""
-        with self._starting:
-            if self._process is None or self._process.poll() is not None:
-                self._process = subprocess.Popen(
-                    # -P keeps the files of the working folder from being imported.
-                    [sys.executable, "-P", "-m", f"{__name__}_process"],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"GX_ANALYTICS_ENABLED": "false", "OMP_NUM_THREADS": "1"},
-                )
-            return self._process
-
-    def stop(self) -> None:
-        with self._starting:
-            if self._process is not None:
-                with suppress(BrokenPipeError), self._process as process:
-                    process.kill()
-                self._process = None
-
+class Validator(SideProcess):
     def validate(self, rows: pl.DataFrame, suite: Sequence[Expectation]) -> list[Outcome]:
         table = rows.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
-        request = pickle.dumps((table, [(each.kind, dict(each.arguments)) for each in suite]))
-        with self._asking:
-            process = self.start()
-            assert process.stdin and process.stdout
-            try:
-                process.stdin.write(request)
-                process.stdin.flush()
-                answer = pickle.load(process.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                answer = f"its process ended with code {process.wait()}"
-            except BaseException:
-                self.stop()  # or the next request would get this one's answer
-                raise
-        if isinstance(answer, str):
-            raise RuntimeError(f"Great Expectations failed: {answer}")
+        try:
+            answer = self.ask(table, [(each.kind, dict(each.arguments)) for each in suite])
+        except NoAnswer as error:
+            raise RuntimeError(f"Great Expectations failed: {error}") from None
         return [Outcome(*each) for each in answer]
 
 
-VALIDATOR = Validator()
+VALIDATOR = Validator(f"{__name__}_process")
+atexit.register(VALIDATOR.stop)

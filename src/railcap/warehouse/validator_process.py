@@ -1,13 +1,14 @@
-"""Answers `validator.py`: rows and a suite on standard input, their outcomes on standard output."""
+"""Answers `validator.py`: it is asked with rows and a suite, and gives their outcomes."""
 
 import gc
 import os
-import pickle
 import sys
 from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Any
+
+from railcap.processes import serve
 
 Suite = list[tuple[str, dict[str, Any]]]
 
@@ -75,20 +76,5 @@ def _outcome(result: Any) -> tuple[bool, float | None, list[int]]:
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints is no answer
-    try:
-        _batches()
-    finally:  # a failed import fails again with the first request, whose answer says why
-        while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-            request = pickle.load(sys.stdin.buffer)
-            try:
-                answer: object = _validate(*request)
-            except Exception as error:
-                answer = f"{type(error).__name__}: {error}"
-            pickle.dump(answer, answers)
-            answers.flush()
-
-
-if __name__ == "__main__":
-    main()
+    os.environ.update(GX_ANALYTICS_ENABLED="false", OMP_NUM_THREADS="1")
+    serve(_validate, _batches)

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from railcap.capacity.remedies.answers import answer_in_words, tightest_answer
-from railcap.capacity.remedies.curve import Curve, Service
+from railcap.capacity.remedies.curve import Curve, Service, price_s
 from railcap.capacity.remedies.saturation import saturated
 from railcap.capacity.remedies.sections import within
 from railcap.project.scenario import Scenario
@@ -62,8 +62,7 @@ def test_the_longest_dwell_sets_the_saturation_however_few_trains_ran(trains):
     assert len(curve.points) >= 8
     assert curve.points[-1].delivered_tph == pytest.approx(curve.saturation_tph, rel=0.01)
     assert (np.diff([point.knock_on_s for point in curve.points]) >= 0).all()
-    assert curve.price_s(curve.today_tph) == 0
-    assert curve.price_s(curve.saturation_tph + 1) is None
+    assert price_s([(p.offered_tph, p.knock_on_s) for p in curve.points], curve.today_tph) == 0
 
 
 def test_platforms_that_are_equally_tight_are_said_to_be():

@@ -6,7 +6,6 @@ then optimised on the simulator itself. Both descents move groups of joints toge
 limit is one on the distance between two joints, and so the edges of the allowed region run so.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ import polars as pl
 from railcap.arrays import Flags, Floats
 from railcap.capacity.design.limits import Limits
 from railcap.capacity.design.trials import Trials
+from railcap.processes import cores
 from railcap.railway.braking import BrakingRules
 from railcap.railway.design import JointSearch
 from railcap.railway.railway import Railway
@@ -48,7 +48,7 @@ def search_joints(
     """`pairs` are the period's train pairs. Some at the platform must be disturbed."""
     if pairs.filter(pl.col("t_bt_s") > 0, platform=search.platform).is_empty():
         return []
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         trials = Trials(railway, search, approaches, pairs, pool)
         return list(_Search(search, Limits(railway, rules, search), trials).layouts())
 

@@ -1,27 +1,24 @@
-"""The one answer: every figure of capacity as a point on the curve, and a sentence."""
+"""Each section's curves, and the one answer in a sentence."""
 
-import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from math import floor
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from railcap.capacity.remedies.curve import LEAST_TRAINS, Curve, Point, Service
+from railcap.capacity.remedies.marks import Mark, Terminals
 from railcap.capacity.remedies.saturation import Limit
 from railcap.capacity.remedies.window import Window
+from railcap.processes import cores
 from railcap.railway.calendar import ALL
-from railcap.railway.sections import Section
 from railcap.railway.signalling import MovingBlock
-from railcap.railway.terminal import TerminalStudy
-from railcap.railway.track import Track
-from railcap.warehouse.tables.capacity import CAPACITY_ANSWERS, CAPACITY_CURVE, CAPACITY_MARKS
+from railcap.warehouse.tables.capacity import CAPACITY_ANSWERS, CAPACITY_CURVE
 
-CURVES = CAPACITY_CURVE, CAPACITY_MARKS, CAPACITY_ANSWERS
+CURVES = CAPACITY_CURVE, CAPACITY_ANSWERS
 Row = dict[str, Any]
 
 # The trains replayed for one point of all curves, and of each. They bound the nightly cost.
@@ -29,91 +26,45 @@ _TRAINS_IN_ALL, _LEAST_TRAINS_EACH = 7200, 300
 _MOST_SHUFFLES = 4
 
 
-class Mark(NamedTuple):
-    mark: str
-    trains_per_hour: float
-    place: str | None = None
-
-
-@dataclass(frozen=True)
-class OtherFigures:
-    """What the other methods say."""
-
-    section_capacity: pl.DataFrame
-    fuzzy_answers: pl.DataFrame
-    base_capacity: pl.DataFrame
-    terminal_plans: pl.DataFrame
-    terminals: Mapping[str, TerminalStudy]
-    track: Track
-    sections: Sequence[Section]
-
-    def marks(self, section: Section, period: str) -> Iterator[Mark]:
-        hours = self.section_capacity.filter(section=section.name, basis="observed")
-        fuzzy = self.fuzzy_answers.filter(section=section.name, period=period)
-        platforms = self.base_capacity.filter(
-            pl.col("platform").is_in(section.circuits), period=period
-        )
-        turning = [name for name in self.terminals if self._serves(name, section)]
-        terminals = self.terminal_plans.filter(pl.col("terminal").is_in(turning))
-        for mark, rows, rate, place in (
-            ("uic406_with_margin", hours, "practical_tph", "critical_circuit"),
-            ("uic406_without_margin", hours, "theoretical_tph", "critical_circuit"),
-            ("fuzzy", fuzzy, "crisp_tph", "critical_circuit"),
-            ("c_d", platforms, "c_d_tph", "station"),
-            ("terminal", terminals, "trains_per_hour", "terminal"),
-        ):
-            for lowest in rows.select(rate, place).drop_nulls(rate).sort(rate, place).rows()[:1]:
-                yield Mark(mark, round(lowest[0], 2), lowest[1])
-
-    def _serves(self, terminal: str, section: Section) -> bool:
-        """By the routes that it observes, or by its name, or as the line has no other section."""
-        observation = self.terminals[terminal].observation
-        if observation and observation.routes:
-            return any(set(section.routes) & set(own) for own in observation.routes.values())
-        stations = {c.station for name in section.routes for c in self.track.route(name).circuits}
-        named = terminal in stations or bool(observation and observation.station in stations)
-        return named or len(self.sections) == 1
-
-
 def answer_tables(
     window: Window,
-    others: OtherFigures,
+    terminals: Terminals,
     periods: Sequence[str],
     accepted_s: float | None,
     seed: int,
 ) -> tuple[pl.DataFrame, ...]:
     """The tables of `CURVES`."""
-    budget = max(_TRAINS_IN_ALL // (len(others.sections) * len(periods) or 1), _LEAST_TRAINS_EACH)
+    budget = max(
+        _TRAINS_IN_ALL // (len(terminals.sections) * len(periods) or 1), _LEAST_TRAINS_EACH
+    )
     if isinstance(window.railway.signalling, MovingBlock):  # whose trains are far dearer to run
         budget = _LEAST_TRAINS_EACH * 2 // 3
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(cores()) as pool:
         jobs = {}
-        for section, period in product(others.sections, periods):
+        for section, period in product(terminals.sections, periods):
             days = window.services(section, period, budget)
-            marks = list(others.marks(section, period))
-            job = partial(_answer_rows, days, marks, accepted_s, budget, seed)
+            job = partial(_answer_rows, days, terminals.slowest(section), accepted_s, budget, seed)
             jobs[section.name, period] = pool.submit(job) if days else None
     why = {"answer": _why_none(window.checks), "days": 0, "trains": 0}
-    found: tuple[list[Row], ...] = [], [], []
+    found: tuple[list[Row], ...] = [], []
     for (name, period), done in jobs.items():
-        for rows, new in zip(found, done.result() if done else ([], [], [why]), strict=True):
+        for rows, new in zip(found, done.result() if done else ([], [why]), strict=True):
             rows += ({"section": name, "period": period} | row for row in new)
     return tuple(pl.DataFrame(r, table.schema) for r, table in zip(found, CURVES, strict=True))
 
 
 def _answer_rows(
     days: Sequence[Service],
-    others: Sequence[Mark],
+    terminal: Mark | None,
     accepted_s: float | None,
     budget: int,
     seed: int,
-) -> tuple[list[Row], list[Row], list[Row]]:
-    """One section's and period's rows of `capacity_curve`, `capacity_marks` and the answers."""
+) -> tuple[list[Row], list[Row]]:
+    """One section's and period's rows of `CURVES`."""
     shuffles = min(max(budget // len(days[0].trains) - len(days), 1), _MOST_SHUFFLES)
     curve = Curve(days, shuffles, seed)
     limit, saturation_tph = curve.limit, round(curve.saturation_tph, 2)
-    lower = (m for m in others if m.mark == "terminal" and m.trains_per_hour < saturation_tph)
-    terminal = next(lower, None)
+    terminal = terminal if terminal and terminal.trains_per_hour < saturation_tph else None
     most_tph = terminal.trains_per_hour if terminal else saturation_tph
     step = _next_step(curve, most_tph, accepted_s)
     answer = {
@@ -132,17 +83,8 @@ def _answer_rows(
         "most_tph": most_tph,
         "terminal": terminal and terminal.place,
     }
-    marks = [
-        Mark("today", curve.today_tph),
-        *([Mark("accepted", step.offered_tph)] if step and accepted_s else []),
-        *others,
-        Mark("saturation", saturation_tph, limit.place if limit else None),
-    ]
-    return (
-        [point._asdict() for point in curve.points],
-        [mark._asdict() | {"knock_on_s": curve.price_s(mark.trains_per_hour)} for mark in marks],
-        [answer | {"answer": _sentence(answer, limit, accepted_s)}],
-    )
+    points = [point._asdict() for point in curve.points]
+    return points, [answer | {"answer": _sentence(answer, limit, accepted_s)}]
 
 
 def _next_step(curve: Curve, most_tph: float, accepted_s: float | None) -> Point | None:

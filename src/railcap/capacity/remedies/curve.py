@@ -149,20 +149,9 @@ class Curve:
     def points(self) -> list[Point]:
         return sorted(self._points.values())
 
-    def _logs(self) -> tuple[Floats, Floats]:
-        """Delay grows about exponentially with the rate, and from nothing without trains."""
-        offered_tph, _, knock_on_s, *_ = np.array(self.points).T
-        return np.append(0, offered_tph), np.log1p(np.append(0, knock_on_s))
-
-    def price_s(self, offered_tph: float) -> float | None:
-        """None beyond the saturation."""
-        if offered_tph > self.saturation_tph + 0.005:
-            return None
-        return round(float(np.expm1(np.interp(offered_tph, *self._logs()))), 2)
-
     def most_within(self, accepted_s: float, most_tph: float) -> Point | None:
         """The highest whole number of trains an hour that keeps to that delay, as replayed."""
-        offered_tph, logs = self._logs()
+        offered_tph, logs = _logs([(p.offered_tph, p.knock_on_s) for p in self.points])
         guess_tph = np.interp(np.log1p(accepted_s), np.maximum.accumulate(logs), offered_tph)
         rate = int(min(guess_tph, most_tph))
         while rate + 1 <= most_tph and self.point(rate + 1.0).knock_on_s <= accepted_s:
@@ -170,3 +159,14 @@ class Curve:
         while rate and self.point(float(rate)).knock_on_s > accepted_s:
             rate -= 1
         return self.point(float(rate)) if rate else None
+
+
+def _logs(points: Sequence[tuple[float, ...]]) -> tuple[Floats, Floats]:
+    """Delay grows about exponentially with the rate, and from nothing without trains."""
+    offered_tph, knock_on_s = np.array([(0, 0), *points]).T
+    return offered_tph, np.log1p(knock_on_s)
+
+
+def price_s(points: Sequence[tuple[float, ...]], offered_tph: float) -> float:
+    """The knock-on delay at a rate, from a curve's rates and delays."""
+    return round(float(np.expm1(np.interp(offered_tph, *_logs(points)))), 2)
