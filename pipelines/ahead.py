@@ -6,7 +6,7 @@
     occupancy   f    i                 tables still in memory. Most rolling stages come last.
 
 A piece waits for those that it reads from, so the order bears on no result.
-In a run over many days, one thread begins with the last, and hands its days to a second process.
+In a large run, the other thread begins with the last day, and hands its work to a second process.
 """
 
 import sys
@@ -48,10 +48,9 @@ class Ahead:
         self._done: dict[str, dict[Unit, Figures]] = {name: {} for name in self._stages}
         self._failures: dict[str, BaseException] = {}
         self._news, self._searching = Condition(), False
-        self._computed_by_day = [n for n, s in self._stages.items() if s.daily and not s.only]
         self._taken: set[Unit] = set()
-        self._second = SecondProcess(self.engine) if is_worth_it(self.engine, stale) else None
-        pieces, others = self._in_order(1), self._in_order(-1 if self._second else 1)
+        self.second = SecondProcess() if is_worth_it(self.engine, stale) else None
+        pieces, others = self._in_order(leads=True), self._in_order(leads=False)
         validating = [unit for unit in pieces if unit.stage == day_expectations.name]
         lanes = ([u for u in each if u.stage != day_expectations.name] for each in (pieces, others))
         # Each call into Polars must win the interpreter back from Dagster, by default after 5 ms.
@@ -60,7 +59,7 @@ class Ahead:
         # More would only wait for the interpreter's lock, and each holds a day in memory.
         self._threads = [
             Thread(target=self._work, args=(next(lanes),)),
-            Thread(target=self._work, args=(next(lanes), self._second)),
+            Thread(target=self._work, args=(next(lanes), self.second)),
             Thread(target=self._validate, args=(validating,)),
         ]
         for thread in self._threads:
@@ -83,10 +82,11 @@ class Ahead:
             self._news.notify_all()
         for thread in self._threads:
             thread.join()
-        self._make_room()
+        if self.second:
+            self.second.stop()
         sys.setswitchinterval(self._switch_s)
 
-    def _in_order(self, direction: int) -> list[Unit]:
+    def _in_order(self, *, leads: bool) -> list[Unit]:
         """What leads to the remedies goes first, as that takes longest; then the longest chains."""
         lags: dict[str, int] = {}  # how many days a stage trails the events
         for name, stage in self._stages.items():
@@ -99,7 +99,8 @@ class Ahead:
         urgent = {remedies.name}
         for name in reversed(self._stages):
             urgent.update(by for _, by in self._reads[name] if name in urgent)
-        first = urgent | {stage.name for stage in graph.before_the_days()}
+        first = urgent | {stage.name for stage in graph.before_the_days() if not leads}
+        direction = -1 if self.second and not leads else 1
 
         def place(unit: Unit) -> tuple[int, int, bool, int]:
             name = unit.stage
@@ -147,12 +148,18 @@ class Ahead:
         if second:
             second.wait_until_ready()
         while unit := self._next(lane):
-            make = second.make if second and unit.day else None
+            # A stage with a memo writes to the output.
+            away = second and "memo" not in self._stages[unit.stage].parameters
+            elsewhere = (
+                second.run if second and away and not self._stages[unit.stage].only else None
+            )
             figures, failure = None, self._failure_before(unit)
             try:
                 if failure is None:
                     with failing_as(self._site, unit.stage):
-                        figures = self.engine.refresh_day(self._stages[unit.stage], unit.day, make)
+                        figures = self.engine.refresh_day(
+                            self._stages[unit.stage], unit.day, elsewhere
+                        )
                     if figures is not None:
                         self._site.watcher.advance()
             except BaseException as error:
@@ -165,14 +172,6 @@ class Ahead:
                 self._left[unit.stage].remove(unit.day)
                 self._searching &= unit.stage != terminal_plans.name
                 self._news.notify_all()
-            if unit.day and not any(self._left[name] for name in self._computed_by_day):
-                self._make_room()
-
-    def _make_room(self) -> None:
-        """For the window's tables."""
-        self.engine.recent.clear()
-        if self._second:
-            self._second.stop()
 
     def _failure_before(self, unit: Unit) -> BaseException | None:
         """A failure ends the stage's other days, and all that follows from it."""

@@ -288,7 +288,8 @@ class Assets:
             """The HTML pages."""
             if SKIP_REPORTS not in context.run.tags:
                 with self._step(context, REPORTS):
-                    write_reports(self._project, folder)
+                    second = self._ahead and self._ahead.second
+                    write_reports(self._project, folder, second.run if second else None)
                 self._site.watcher.advance()
                 index = dg.MetadataValue.path(folder.reports / "index.html")
                 pages = len(list(folder.reports.rglob("*.html")))

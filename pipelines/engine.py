@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import cached_property, partial
@@ -11,8 +12,9 @@ import polars as pl
 
 from railcap import version
 from railcap.assets.stage import MARGIN, Stage
+from railcap.errors import InputError
 from railcap.logs.feeds.line import with_learnt_line
-from railcap.logs.ingest import LogSource
+from railcap.logs.ingest import LogSource, unread
 from railcap.pipelines import graph
 from railcap.pipelines.recent import Recent
 from railcap.project.project import Project, load_project
@@ -24,6 +26,7 @@ from railcap.warehouse.reading import scan_files
 from railcap.warehouse.schema import Table
 from railcap.warehouse.store import Receipt, Store, Unit, Written
 from railcap.warehouse.tables.quality import DAY_QUALITY
+from railcap.warehouse.validator import VALIDATOR
 
 DAY = timedelta(days=1)
 Figures = dict[str, object]
@@ -57,17 +60,20 @@ class Made:
 class Engine:
     """Sees the output as it was on first looking: take a new one after others have written."""
 
-    def __init__(
-        self, project: Project, folder: OutputFolder, archive: Archive | None = None
-    ) -> None:
-        """With the `archive` of another, and that one's `project`, it sees what that does."""
-        if archive:
-            vars(self).update(project=project, archive=archive)
+    def __init__(self, project: Project, folder: OutputFolder) -> None:
         self._declared = project
         self.folder = folder
         self.store = Store(folder)
         self._settings: dict[str, str] = {}
-        self.recent = Recent()
+        self._recent = Recent()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A copy in another process sees the same line and the same logs."""
+        return (
+            Engine,
+            (self._declared, self.folder),
+            {"project": self.project, "archive": self.archive},
+        )
 
     @cached_property
     def project(self) -> Project:
@@ -139,18 +145,32 @@ class Engine:
         self,
         stage: Stage,
         day: date | None,
-        make: Callable[[Stage, date | None], Made] | None = None,
+        elsewhere: Callable[..., Made] | None = None,
     ) -> Figures | None:
-        """The same for one day. None if it was up to date."""
+        """The same for one day. None if it was up to date. `elsewhere` calls a function for it."""
         if self._made_from(stage, day) == (inputs := self._inputs(stage, day)):
             return None
-        made = (make or self.make)(stage, day)
+        if elsewhere:
+            units = (
+                unit for name in graph.upstream(stage) for unit in self._sources(stage, name, day)
+            )
+            receipts = {unit: self.store.receipt(unit) for unit in units}
+            made = elsewhere(self._make_from, stage.name, day, receipts)
+        else:
+            made = self._make(stage, day)
         receipt = Receipt(inputs, made.tables, version.VERSION)
         self.store.write(Unit(stage.name, day), receipt, made.contents)
         return made.figures
 
-    def make(self, stage: Stage, day: date | None) -> Made:
-        """Computes a stage, and stores nothing."""
+    def _make_from(
+        self, name: str, day: date | None, receipts: Mapping[Unit, Receipt | None]
+    ) -> Made:
+        self.store.learn(receipts)
+        return self._make(next(stage for stage in graph.stages() if stage.name == name), day)
+
+    def _make(self, stage: Stage, day: date | None) -> Made:
+        if len(self.days) > 1 and graph.windowed(stage):
+            self._recent.clear()  # the window's tables need the room
         try:
             result = stage.compute(**{n: self._argument(stage, n, day) for n in stage.parameters})
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
@@ -164,15 +184,10 @@ class Engine:
             content = made.contents[table.name] = parquet_bytes(rows)
             made.tables[table.name] = Written(digest(content), rows.height, len(content))
             if table.name in graph.read_by_days():
-                self.recent.keep(made.tables[table.name].digest, rows)
+                self._recent.keep(made.tables[table.name].digest, rows)
             if stage.headline and table is stage.writes[0]:
                 made.figures.update(rows.select(**stage.headline).row(0, named=True))
         return made
-
-    def receipts(self, stage: Stage, day: date | None) -> dict[Unit, Receipt | None]:
-        """Of all that a stage reads."""
-        units = (unit for name in stage.reads for unit in self._sources(stage, name, day))
-        return {unit: self.store.receipt(unit) for unit in units}
 
     def read(self, table: Table, days: Iterable[date] = ()) -> pl.LazyFrame:
         """What the run has made of a table so far, published or not."""
@@ -244,7 +259,7 @@ class Engine:
             for unit in units
             if (receipt := self.store.receipt(unit)) and table.name in receipt.tables
         }
-        frames = [f for each in have.values() if (f := self.recent.get(each)) is not None]
+        frames = [f for each in have.values() if (f := self._recent.get(each)) is not None]
         if frames and len(frames) == len(have):
             return pl.concat(frames, rechunk=False).lazy()
         return scan_files(table, [self.store.file(unit, table.name) for unit in have])
@@ -293,3 +308,12 @@ class Site:
 
     def engine(self) -> Engine:
         return Engine(self.project, self.folder)
+
+
+def warm_up(site: Site) -> None:
+    """If there are new logs, Great Expectations loads on another core while the stages do."""
+    with suppress(InputError, OSError):  # which the run itself reports
+        if not site.project.settings.operations.celery and unread(
+            site.engine().archive, log_source(site.project)
+        ):
+            VALIDATOR.start()

@@ -15,7 +15,7 @@ from railcap.pipelines import graph
 from railcap.pipelines.engine import Engine
 from railcap.project.project import Project
 from railcap.release import PACKAGE, code_digest
-from railcap.report.site import write_site
+from railcap.report.site import Elsewhere, write_site
 from railcap.version import WAREHOUSE_FORMAT
 from railcap.warehouse import catalogue
 from railcap.warehouse.disk import digest, read_json, write_json
@@ -143,13 +143,15 @@ def reports_are_current(project: Project, folder: OutputFolder) -> bool:
     )
 
 
-def write_reports(project: Project, folder: OutputFolder) -> None:
+def write_reports(
+    project: Project, folder: OutputFolder, elsewhere: Elsewhere | None = None
+) -> None:
     if not reports_are_current(project, folder):
         (folder.state / "reports.json").unlink(missing_ok=True)
         ledger = Ledger.of_reports(folder)
         before, damaged = ledger.read(), ledger.damaged()
         # Under another digest, no page that is there passes for done.
         code = code_digest(PACKAGE / "report") + (uuid4().hex if damaged else "")
-        write_site(with_learnt_line(project, folder), folder, code)
+        write_site(with_learnt_line(project, folder), folder, code, elsewhere)
         ledger.write(ledger.take_stock(before))
         write_json(folder.state / "reports.json", _report_inputs(project, folder))

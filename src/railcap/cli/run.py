@@ -33,15 +33,17 @@ def run(
 ) -> None:
     """Compute every service day that is new or changed, and write the report."""
     from railcap.cli.progress import progress_bar
-    from railcap.cli.summary import print_summary
-    from railcap.pipelines import launch
-    from railcap.pipelines.alerts import open_alerts
-    from railcap.pipelines.engine import Site, Span
+    from railcap.pipelines.engine import Site, Span, warm_up
 
     require_in_order(first, last)
     span = Span(first.date() if first else date.min, last.date() if last else date.max)
     with progress_bar() as watcher:
         site = Site.open(project, output, watcher)
+        warm_up(site)
+        from railcap.cli.summary import print_summary
+        from railcap.pipelines import launch
+        from railcap.pipelines.alerts import open_alerts
+
         outcome = launch.run(site, span, reports=not skip_reports)
     print_summary(site, outcome, reports=not skip_reports)
     for problem in outcome.problems:

@@ -1,9 +1,13 @@
 """Writes the pages. A day's page is written again only when something on it has changed."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import date
+from functools import partial
+from typing import Any
 
 from railcap.project.project import Project
 from railcap.report.blocks import Link, Page, day_link
@@ -31,6 +35,9 @@ OURS = re.compile(
     r"days/\d{4}-\d\d-\d\d\.html|(sections|stations|terminals)/(.+-)?[0-9a-f]{6}\.html"
 )
 
+Order = tuple[Any, ...]  # a function that makes a page, and its arguments but for the results
+Elsewhere = Callable[..., tuple[str, bytes]]
+
 
 def _main_pages(results: Results) -> list[Page]:
     """Those in the menu."""
@@ -51,11 +58,30 @@ def _main_pages(results: Results) -> list[Page]:
     return [page(results) for page, applies in wanted.items() if applies]
 
 
-def _other_pages(results: Results) -> Iterator[Page]:
+def _other_pages(results: Results) -> Iterator[Order]:
     if results.project.has_track_file:  # a line learnt from stop events has no occupancy
-        yield from (section_page(results, section) for section in results.project.sections)
-    yield from (station_page(results, station) for station in results.project.track.stations)
-    yield from (terminal_page(results, plan) for plan in results["terminal_plans"].to_dicts())
+        yield from ((section_page, section) for section in results.project.sections)
+    yield from ((station_page, station) for station in results.project.track.stations)
+    yield from ((terminal_page, plan) for plan in results["terminal_plans"].to_dicts())
+
+
+class _Drawer:
+    def __init__(self, results: Results, menu: list[Link]) -> None:
+        self._results, self._menu, settings = results, menu, results.project.settings
+        self.renderer = Renderer(settings.name, settings.synthetic, menu)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Drawer, (Results(self._results.project, self._results.folder), self._menu)
+
+    def __call__(self, draw: Callable[..., Page], *arguments: object) -> tuple[str, bytes]:
+        page = draw(self._results, *arguments)
+        return page.path, self.renderer.html(page).encode()
+
+
+def _next(pop: Callable[[], Order]) -> Order | None:
+    with suppress(IndexError):
+        return pop()
+    return None
 
 
 def _day_marks(results: Results, common: object) -> Iterator[tuple[date, list[Link], str]]:
@@ -69,28 +95,16 @@ def _day_marks(results: Results, common: object) -> Iterator[tuple[date, list[Li
         yield day, beside, digest(repr((common, beside, digests.get(day))))
 
 
-def write_site(project: Project, folder: OutputFolder, code: str) -> None:
-    """`code` is a digest of what draws the pages."""
-    with ThreadPoolExecutor(1) as pool:
-        player = pool.submit(write_player, Results(project, folder), code)
-        _write_pages(Results(project, folder), code, player.result)
-
-
-def _write_pages(results: Results, code: str, wait_for_player: Callable[[], None]) -> None:
-    project, folder = results.project, results.folder
+def write_site(
+    project: Project, folder: OutputFolder, code: str, elsewhere: Elsewhere | None = None
+) -> None:
+    """`code` is a digest of what draws the pages. `elsewhere` calls in another process."""
+    results = Results(project, folder)
     main = _main_pages(results)
     menu = [Link(page.title, page.path) for page in main]
-    renderer = Renderer(project.settings.name, project.settings.synthetic, menu)
     record = folder.state / "pages.json"
     before: dict[str, str] = read_json(record) or {}
-    written: dict[str, str] = {}
-
-    def write(page: Page) -> None:
-        replace_file(folder.reports / page.path, renderer.html(page).encode())
-        written[page.path] = ""
-
     write_static_files(folder.reports, again=before.get(STATIC) != code)
-    written[STATIC] = code
     settings = project.settings
     common = (
         code,
@@ -102,20 +116,40 @@ def _write_pages(results: Results, code: str, wait_for_player: Callable[[], None
         project.track,
         project.sections,
     )
-    marks = list(_day_marks(results, common))
-    kept = {path: mark for day, _, mark in marks if before.get(path := day_link(day).path) == mark}
+    days = {day_link(each[0]).path: each for each in _day_marks(results, common)}
+    kept = {path: mark for path, (*_, mark) in days.items() if before.get(path) == mark}
     # Should this run be killed, no page that it has replaced may pass for the old one.
     write_json(record, dict.fromkeys(before, "") | kept)
-    for day, beside, mark in marks:
-        path = day_link(day).path
-        if path not in kept or not (folder.reports / path).exists():
-            write(day_page(results, day, beside))
-        written[path] = mark
-    for page in _other_pages(results):
-        write(page)
-    wait_for_player()
+    orders = deque[Order](
+        (day_page, day, beside)
+        for path, (day, beside, _) in days.items()
+        if path not in kept or not (folder.reports / path).exists()
+    )
+    orders += _other_pages(results)
+    drawer, paths = _Drawer(results, menu), []
+
+    def write(path: str, content: bytes) -> None:
+        replace_file(folder.reports / path, content)
+        paths.append(path)
+
+    def work_through(take: Callable[[], Order | None], call: Elsewhere) -> None:
+        while order := take():
+            write(*call(*order))
+
+    with ThreadPoolExecutor(2) as pool:
+        jobs = [pool.submit(write_player, Results(project, folder), code)]
+        if elsewhere:
+            apart = _Drawer(Results(project, folder), menu)
+            jobs.append(
+                pool.submit(work_through, partial(_next, orders.pop), partial(elsewhere, apart))
+            )
+        work_through(partial(_next, orders.popleft), drawer)
+        for job in jobs:
+            job.result()
     for page in reversed(main):  # the overview comes last, once all that it links to is there
-        write(page)
+        write(page.path, drawer.renderer.html(page).encode())
+    marks = {path: mark for path, (*_, mark) in days.items()}
+    written = {STATIC: code} | dict.fromkeys(sorted(paths), "") | marks
     for stale in list(folder.reports.rglob("*.html")):
         path = stale.relative_to(folder.reports).as_posix()
         if path not in written and (path in before or OURS.fullmatch(path)):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
-from math import inf, nan
+from math import inf, nan, prod
 from typing import cast
 
 import numpy as np
@@ -150,13 +150,13 @@ class Line:
         `released` gives, by cell, when earlier trains release it and how they leave its switch.
         """
         shape = np.shape(start_s)
-        grid = (int(np.prod(shape[:-1])), shape[-1])
+        grid = (prod(shape[:-1]), shape[-1])
         trains = self._trains(start_s, course, driving, dispatching)
         stops = np.full((*shape, records.STOP_ROWS, self.platforms), nan)
         given = dwells_s, earliest_s, circumstances.growth, circumstances.usual_gap_s
         for row, values in enumerate(given):
             stops[..., row, :] = values
-        if (stops[..., records.DWELL, :] < 0).any() or np.isposinf(stops).any() or not step_s > 0:
+        if (stops[..., records.DWELL, :] < 0).any() or (stops == inf).any() or not step_s > 0:
             raise ValueError("dwells and earliest departures must be finite, and steps positive")
         steps = max(len(c.route.circuits) for c in self.courses) * occupations
         held = np.full((*shape, 2, steps), nan)
@@ -252,11 +252,11 @@ class Line:
             return
         flat, follows = trains.reshape(-1), follows.reshape(-1)
         scenario, own = np.divmod(np.arange(len(flat)), count)
-        later = np.flatnonzero(follows >= 0)
-        earlier = scenario[later] * count + follows[later]
-        if (follows >= own).any() or len(np.unique(earlier)) < len(earlier):
-            raise ValueError("a vehicle's earlier run is out of range, or forms two")
-        flat["forms"][earlier], flat["leads"][later] = own[later], False
+        if len(later := np.flatnonzero(follows >= 0)):
+            earlier = scenario[later] * count + follows[later]
+            if (follows >= own).any() or len(np.unique(earlier)) < len(earlier):
+                raise ValueError("a vehicle's earlier run is out of range, or forms two")
+            flat["forms"][earlier], flat["leads"][later] = own[later], False
         entries = self._arrays["cells"]["id"][self._arrays["offsets"]["cells"][flat["course"]]]
         fresh = np.flatnonzero(follows < 0)
         places = (scenario * len(self.cell_ids) + entries)[fresh]

@@ -31,6 +31,7 @@ class Service:
     trains: Trains
     observed: int  # how many ran, before any were repeated or left out
     busiest_tph: int  # the most that were due within an hour
+    alone_s: float  # their mean journey, each with the line to itself
 
     @classmethod
     def of(cls, network: Network, trains: Trains, among: Flags, most: int) -> "Service | None":
@@ -53,15 +54,13 @@ class Service:
         due_s *= usual_s * (len(kept) - 1) / (due_s[-1] or 1)
         ran_s = trains.due_s[rows]
         busiest = int((np.searchsorted(ran_s, ran_s + 3600) - np.arange(len(rows))).max())
-        return cls(network, replace(trains.only(rows[kept]), due_s=due_s), len(rows), busiest)
+        trains = replace(trains.only(rows[kept]), due_s=due_s)
+        alone_s = float(network.alone(trains).journey_s.mean())
+        return cls(network, trains, len(rows), busiest, alone_s)
 
     @property
     def offered_tph(self) -> float:
         return 3600 * (len(self.trains) - 1) / float(self.trains.due_s[-1])
-
-    @cached_property
-    def _alone_s(self) -> float:
-        return float(self.network.alone(self.trains).journey_s.mean())
 
     @cached_property
     def _usual_gaps_s(self) -> Floats:
@@ -90,7 +89,7 @@ class Service:
         """The trains an hour delivered, and the mean knock-on delay."""
         due_s = self.due_s(offered_tph, saturation_tph)
         journeys = self.network.together(replace(self.trains, due_s=due_s))
-        return journeys.trains_per_hour or 0.0, float(journeys.journey_s.mean()) - self._alone_s
+        return journeys.trains_per_hour or 0.0, float(journeys.journey_s.mean()) - self.alone_s
 
     def shuffled(self, random: np.random.Generator) -> "Service":
         """The same times, taken by the trains in another order."""

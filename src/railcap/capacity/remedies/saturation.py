@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 
+from railcap.arrays import by_group_and_time
 from railcap.replaying.network import Journeys, Network, Rule
 from railcap.replaying.trains import Trains
 
@@ -88,8 +89,8 @@ def _critical_waits(network: Network, journeys: Journeys) -> Counter[Limit]:
     for own, laid in zip(cells, courses, strict=True):
         own[: len(laid.cell_labels)] = [network.line.cell_ids[each] for each in laid.cell_labels]
     freed_s = np.where(traffic.freed_s > traffic.needed_s, traffic.freed_s, -np.inf)
-    flat = cells[path].ravel()
-    order = np.lexsort((traffic.released_s.ravel(), flat))
+    flat, released = cells[path].ravel(), np.flatnonzero(~np.isnan(traffic.released_s))
+    order = released[by_group_and_time(flat[released], traffic.released_s.ravel()[released])]
     by_cell, releases_s = flat[order], traffic.released_s.ravel()[order]
 
     def last_wait(row: int, before_s: float) -> tuple[int, float]:

@@ -19,7 +19,6 @@ from railcap.errors import InputError
 from railcap.logs.reading.chunks import Chunk, distinct
 from railcap.logs.reading.columns import Columns
 from railcap.logs.reading.minutes import ORDERS, OpenDate, date_order, parse_minute, zone_offsets
-from railcap.logs.reading.seconds import seconds_after
 from railcap.logs.reading.time_parts import PADDING, finer_parts_us, stamp_text
 from railcap.project.logs import LogSettings
 
@@ -108,6 +107,8 @@ class StampReader:
 
     def _aligned(self, text: pl.Series) -> Stamps:
         """The fast way, for the stamps whose seconds stand where the middle row's do."""
+        from railcap.logs.reading.seconds import seconds_after  # Numba is slow to import
+
         model = re.match(_SPLIT, text[len(text) // 2] or "")
         if not model or (model["mark"] == ":" and len(model["fraction"]) != 3):
             return _unread(len(text))
