@@ -73,7 +73,10 @@ class SideProcess:
                     self._process = None
 
     def ask(self, *request: object) -> Any:
-        message = pickle.dumps(request)
+        try:
+            message = pickle.dumps(request)
+        except Exception as error:  # whatever an object raises that cannot be copied
+            raise NoAnswer(f"the request cannot be sent: {error}") from None
         with self._asking:
             process = self.start()
             assert process.stdin and process.stdout

@@ -63,6 +63,10 @@ def assumed_code_page(encoding: str | None) -> Iterator[None]:
         _assumed.reset(token)
 
 
+def code_page_assumed() -> str | None:
+    return _assumed.get()
+
+
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end

@@ -2,7 +2,6 @@
 
 import datetime
 from collections import Counter
-from contextvars import copy_context
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Self, get_args
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from railcap.files.documents import Settings
+from railcap.files.text import assumed_code_page, code_page_assumed
 from railcap.project.statistics import Weekday
 from railcap.project.timetable.gtfs import GtfsSettings
 from railcap.project.timetable.pattern import PatternSettings
@@ -72,13 +72,17 @@ class _Source:
         self, settings: TimetableSettings, file: Path, railway: Railway, clock: Clock
     ) -> None:
         self.settings, self.file, self.railway, self.clock = settings, file, railway, clock
-        self._context = copy_context()  # it holds the code page of the project's files
+        self._code_page = code_page_assumed()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_feed"}
 
     def __repr__(self) -> str:
         return f"{self.settings!r} {self._feed and self._feed.checksum()}"
 
     def __call__(self, day: datetime.date) -> Timetable | None:
-        timetable = self._context.copy().run(self.read, day, self._feed, own_day=False)
+        with assumed_code_page(self._code_page):
+            timetable = self.read(day, self._feed, own_day=False)
         return timetable if timetable.trips else None
 
     def open_feed(self) -> "Feed | None":
