@@ -7,7 +7,6 @@ from railcap.capacity.fuzzy import findings
 from railcap.capacity.fuzzy.dwells import Dwells
 from railcap.capacity.fuzzy.model import models_by_section
 from railcap.project.capacity import CapacitySettings
-from railcap.project.statistics import StatisticsSettings
 from railcap.railway.calendar import Periods
 from railcap.railway.railway import Railway
 from railcap.railway.sections import Section
@@ -34,13 +33,15 @@ def fuzzy_capacity(
     sections: tuple[Section, ...],
     railway: Railway,
     periods: Periods,
-    capacity: CapacitySettings,
-    statistics: StatisticsSettings,
+    fuzzy_settings: CapacitySettings,
+    min_samples: int,
+    seed: int,
 ) -> tuple[pl.DataFrame, ...]:
     """How many trains each section can carry when dwells are uncertain."""
+    capacity = fuzzy_settings
     dwells = Dwells(capacity, fuzzy_dwell, dwell_distribution)
     trains = section_trains, planned_blocking_times, timetable
-    found = models_by_section(*trains, sections, railway, periods, dwells, statistics.min_samples)
+    found = models_by_section(*trains, sections, railway, periods, dwells, min_samples)
     every = [model for models in found for model in models]
     busiest = [findings.busiest(models) for models in found if models]
     rows = (
@@ -52,7 +53,7 @@ def fuzzy_capacity(
         [
             row
             for model in busiest
-            for row in findings.delays(model, railway, dwells, capacity, statistics.seed)
+            for row in findings.delays(model, railway, dwells, capacity, seed)
         ],
     )
     return tuple(

@@ -11,10 +11,8 @@ from railcap.capacity.remedies.judging import Setting
 from railcap.capacity.remedies.marks import Terminals, mark_rows
 from railcap.capacity.remedies.ranking import Case, Row, fullest, remedy_tables
 from railcap.capacity.remedies.window import Window
-from railcap.project.capacity import CapacitySettings
 from railcap.project.remedies import RemedySettings
 from railcap.project.signalling import SignallingSettings
-from railcap.project.statistics import StatisticsSettings
 from railcap.project.train import TrainSettings
 from railcap.railway.braking import BrakingRules
 from railcap.railway.calendar import Periods
@@ -38,15 +36,15 @@ def capacity_curve(
     railway: Railway,
     periods: Periods,
     sections: tuple[Section, ...],
-    capacity: CapacitySettings,
-    statistics: StatisticsSettings,
+    accepted_delay_s: float | None,
+    seed: int,
 ) -> tuple[pl.DataFrame, ...]:
     """Replays each section's trains ever denser, and says how many it can carry."""
     if replay_checks.is_empty():
         return tuple(table.empty() for table in CURVES)
     window = Window(fitted_runs, fitted_stops, replay_checks, railway, periods)
     turning = Terminals(terminal_plans, terminals, railway.track, sections)
-    return answer_tables(window, turning, periods.names, capacity.accepted_delay_s, statistics.seed)
+    return answer_tables(window, turning, periods.names, accepted_delay_s, seed)
 
 
 @stage(CAPACITY_MARKS, headline={"figures": pl.len()})
@@ -60,12 +58,12 @@ def capacity_marks(
     terminals: Mapping[str, TerminalStudy],
     track: Track,
     sections: tuple[Section, ...],
-    capacity: CapacitySettings,
+    accepted_delay_s: float | None,
 ) -> pl.DataFrame:
     """Prices each figure of capacity on the curve."""
     figures = section_capacity, fuzzy_answers, base_capacity
     turning = Terminals(terminal_plans, terminals, track, sections)
-    return mark_rows(capacity_curve, capacity_answers, *figures, turning, capacity.accepted_delay_s)
+    return mark_rows(capacity_curve, capacity_answers, *figures, turning, accepted_delay_s)
 
 
 @stage(REMEDIES, REMEDY_COMBINATIONS, headline={"best gain, trains/h": pl.col("gain_tph").max()})

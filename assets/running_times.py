@@ -4,7 +4,6 @@ import polars as pl
 
 from railcap.assets.stage import stage
 from railcap.project.calibration import CalibrationSettings
-from railcap.project.statistics import StatisticsSettings
 from railcap.railway.railway import Railway
 from railcap.replaying.calibration import running_times as times
 from railcap.replaying.calibration.patterns import observed_patterns
@@ -20,19 +19,19 @@ def daily_running_times(
     stops: pl.LazyFrame,
     railway: Railway,
     calibration: CalibrationSettings,
-    statistics: StatisticsSettings,
+    min_samples: int,
 ) -> pl.DataFrame:
     """The day's unhindered times from station to station, beside the simulator's."""
     found = times.running_times(railway, observed_patterns(runs, occupations, stops, railway.track))
-    return times.with_drift(found, calibration.drift_limit_pct, statistics.min_samples)
+    return times.with_drift(found, calibration.drift_limit_pct, min_samples)
 
 
 @stage(RUNNING_TIMES, headline=_HEADLINE)
 def running_times(
     daily_running_times: pl.DataFrame,
     calibration: CalibrationSettings,
-    statistics: StatisticsSettings,
+    min_samples: int,
 ) -> pl.DataFrame:
     """The same over the rolling window."""
     found = times.over_the_days(daily_running_times)
-    return times.with_drift(found, calibration.drift_limit_pct, statistics.min_samples)
+    return times.with_drift(found, calibration.drift_limit_pct, min_samples)

@@ -55,7 +55,7 @@ class Ahead:
         lanes = ([u for u in each if u.stage != day_expectations.name] for each in (pieces, others))
         # Each call into Polars must win the interpreter back from Dagster, by default after 5 ms.
         self._switch_s = sys.getswitchinterval()
-        sys.setswitchinterval(float(__import__("os").environ.get("SW", 0.0002)))
+        sys.setswitchinterval(0.001)
         # More would only wait for the interpreter's lock, and each holds a day in memory.
         self._threads = [
             Thread(target=self._work, args=(next(lanes),)),
@@ -103,14 +103,9 @@ class Ahead:
         direction = -1 if self.second and not leads else 1
 
         def place(unit: Unit) -> tuple[int, int, bool, int]:
-            name = unit.stage
-            slot = direction * unit.day.toordinal() + lags[name] if unit.day else 0
-            return (
-                1 if unit.day else 0 if name in first else 2,
-                slot,
-                name not in urgent,
-                -chains[name],
-            )
+            slot = direction * unit.day.toordinal() + lags[unit.stage] if unit.day else 0
+            part = 1 if unit.day else 0 if unit.stage in first else 2
+            return part, slot, unit.stage not in urgent, -chains[unit.stage]
 
         return sorted((Unit(n, day) for n, days in self._left.items() for day in days), key=place)
 
@@ -130,7 +125,10 @@ class Ahead:
     def _next(self, lane: list[Unit]) -> Unit | None:
         """Nothing starts beside the terminals' search, lest its clock cut it short."""
         with self._news:
-            while not (self._closed or self._taken.issuperset(lane)):
+            while not self._closed and lane:
+                if lane[0] in self._taken:  # by the other lane
+                    del lane[0]
+                    continue
                 for n, unit in enumerate(() if self._searching else lane):
                     if unit not in self._taken and not any(self._awaited(unit)):
                         self._searching = unit.stage == terminal_plans.name
@@ -148,11 +146,8 @@ class Ahead:
         if second:
             second.wait_until_ready()
         while unit := self._next(lane):
-            # A stage with a memo writes to the output.
-            away = second and "memo" not in self._stages[unit.stage].parameters
-            elsewhere = (
-                second.run if second and away and not self._stages[unit.stage].only else None
-            )
+            # The validator belongs to this process.
+            elsewhere = second.run if second and not self._stages[unit.stage].only else None
             figures, failure = None, self._failure_before(unit)
             try:
                 if failure is None:

@@ -1,6 +1,6 @@
 """A second process for a large run, as two threads would keep waiting for each other.
 
-It only computes. The run's own process says what to read and stores what comes back, so nothing is
+It only computes. The run's own process says what to read and stores what comes back, so no table is
 written once a killed run's lock is free. Whatever fails or warns over there is done again here.
 """
 

@@ -22,7 +22,7 @@ def cores() -> int:
 def tune() -> None:
     """For a process that is railcap's own, before it imports its libraries."""
     # The libraries make millions of lasting objects, which the collector would visit over and over.
-    gc.set_threshold(200_000, 50)
+    gc.set_threshold(700_000, 50)
     atexit.register(gc.freeze)
     # NumPy's products here are all small, and its idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -78,14 +78,14 @@ class SideProcess:
         except Exception as error:  # whatever an object raises that cannot be copied
             raise NoAnswer(f"the request cannot be sent: {error}") from None
         with self._asking:
-            process = self.start()
+            process = self._process or self.start()
             assert process.stdin and process.stdout
             try:
                 process.stdin.write(message)
                 process.stdin.flush()
                 error, answer = pickle.load(process.stdout)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-                process.kill()
+                self.stop()
                 raise NoAnswer(f"its process ended with code {process.wait()}") from None
             except BaseException:
                 self.stop()  # or the next request would get this one's answer

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from railcap.railway.signalling import Lineside
+from railcap.railway.track import Route, Track
 from railcap.simulator.course import course
 from railcap.simulator.running import run
-from railcap.simulator.traffic import Driving, Line
+from railcap.simulator.traffic import Circumstances, Driving, Line
 from tests.simulator.lines import KINDS, circuit, out_and_back, plain_line, railway, railways
 
 
@@ -122,3 +123,27 @@ def test_numbers_that_the_kernel_cannot_run_are_refused(wrong):
     line = Line([course(railway(circuit("P", 500, station="P")), "main")])
     with pytest.raises(ValueError, match=r"must be|range|not one"):
         line.run(**{"start_s": [0.0], "dwells_s": 30} | wrong)
+
+
+@given(railways(("two aspects", "three aspects", "four aspects", "atp")), st.integers(0, 99))
+@settings(max_examples=150)
+def test_the_short_cut_of_a_cruising_train_changes_nothing(line, seed):
+    """A train whose trajectory is traced takes no short cut, and brakes and holds in steps."""
+    random = np.random.default_rng(seed)
+    route = line.track.routes[0]
+    ends = [
+        replace(route.circuits[0], name=f"E{n}", length_m=300, station=None, stop_m=None)
+        for n in range(6)
+    ]
+    line = replace(line, track=Track((Route("main", (*ends[:3], *route.circuits, *ends[3:])),)))
+    laid = Line([course(line, "main")])
+    start_s = random.uniform(20, 300, 5).cumsum()
+    dwells_s = np.where(random.random((5, laid.platforms)) < 0.3, np.nan, 25)
+    lost_s = (random.random((5, len(route.circuits) + 6)) < 0.05) * 12.0
+    short, whole = (
+        laid.run(start_s, dwells_s, circumstances=Circumstances(lost_s), blocking=True, trace=trace)
+        for trace in (None, np.empty((1, 4)))
+    )
+    for name in ("occupied_s", "cleared_s", "arrived_s", "needed_s", "released_s"):
+        np.testing.assert_allclose(getattr(short, name), getattr(whole, name), atol=0.02)
+    np.testing.assert_allclose(short.energy_kwh, whole.energy_kwh, rtol=0.05)

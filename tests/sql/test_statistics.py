@@ -1,12 +1,17 @@
 """The SQL, against the simulator's truth and against NumPy."""
 
 from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 from railcap.assets import statistics
+from railcap.logs.platforms import platform_calls
+from railcap.project.project import load_project
 from railcap.railway.calendar import Clock, Periods
 from railcap.railway.track import Circuit, Route, Track
 from railcap.warehouse.tables.runs import OCCUPATIONS, OUTAGES, STOPS
@@ -100,3 +105,27 @@ def test_with_no_occupations_headways_come_from_arrivals_and_a_turnround_counts_
         MONDAY,
     )
     assert headways["leader_run_id", "headway_s"].rows() == [("out", 300)]
+
+
+def test_the_demos_headways_and_pairs_are_those_that_plain_sql_finds(demo):
+    names = "occupations", "stops", "outages", "approaches", "headways", "train_pairs"
+    tables = {name: table(demo.folder, name) for name in names}
+    day = tables["headways"]["service_date"][-1]
+    headways, pairs = (tables.pop(name).filter(service_date=day) for name in names[-2:])
+    platforms = platform_calls(load_project(demo.folder).track)
+    with duckdb.connect() as database:
+        database.execute("CREATE MACRO seconds(a, b) AS (epoch_us(b) - epoch_us(a)) / 1e6")
+        database.execute("SET TimeZone = 'UTC'")
+        more = {"visits": tables["occupations"], "platforms": platforms, "headways": headways}
+        for name, frame in (tables | more).items():
+            database.register(name, frame.to_arrow())
+
+        def query(name, **parameters):
+            text = Path(__file__).with_name(f"{name}.sql").read_text("utf-8")
+            return database.sql(text, params=parameters).pl()
+
+        wanted = query("headways", service_date=day)
+        assert_frame_equal(headways[wanted.columns], wanted, check_exact=True)
+        from_rest = pairs.filter(~pl.col("approach").str.ends_with("through"))
+        assert 500 < from_rest.height < pairs.height
+        assert_frame_equal(from_rest, query("train_pairs")[pairs.columns], check_exact=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 from railcap.errors import InputError
 from railcap.files.documents import read_document
 from railcap.files.text import assumed_code_page
+from railcap.project.capacity import CapacitySettings
 from railcap.project.expectations import check_names
 from railcap.project.settings import ProjectSettings
 from railcap.project.track_file import read_track
@@ -82,6 +83,24 @@ class Project:
         """What fills in the way between stop events. No other log depends on the simulator."""
         logs = self.settings.logs
         return self.railway if logs and logs.kind == "stop_events" else None
+
+    # A stage that asks for one key, and not for its block, is left alone when the others change.
+
+    @property
+    def accepted_delay_s(self) -> float | None:
+        return self.settings.capacity.accepted_delay_s
+
+    @property
+    def fuzzy_settings(self) -> CapacitySettings:
+        return self.settings.capacity.model_copy(update={"accepted_delay_s": None})
+
+    @property
+    def min_samples(self) -> int:
+        return self.settings.statistics.min_samples
+
+    @property
+    def seed(self) -> int:
+        return self.settings.statistics.seed
 
     @property
     def usual_train(self) -> Train:

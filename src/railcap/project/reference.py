@@ -1,15 +1,19 @@
 """The project file's JSON Schema, and the keys of each file that users type, from their models."""
 
+import ast
+import inspect
 import json
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from itertools import pairwise
+from textwrap import dedent
+from typing import Any, cast
 
 from pydantic import BaseModel
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from pydantic_core import core_schema
 
-from railcap.files.documents import MAX_DOCUMENT_MB
+from railcap.files.documents import MAX_DOCUMENT_MB, Settings
 from railcap.files.limits import MOST_CHARACTERS, MOST_ENTRIES
 from railcap.files.yaml_values import MAX_ALIASES, MAX_DEPTH, MAX_VALUES
 from railcap.project.settings import ProjectSettings
@@ -32,8 +36,26 @@ class _AsTyped(GenerateJsonSchema):
     def time_schema(self, schema: core_schema.TimeSchema) -> Schema:
         return {"type": "string", "pattern": r"^\d{1,2}:\d{2}(:\d{2})?$", "examples": ["07:30"]}
 
+    def model_schema(self, schema: core_schema.ModelSchema) -> Schema:
+        """Pydantic could read the fields' docstrings, but would do so at each command's start."""
+        described, model = super().model_schema(schema), schema["cls"]
+        own = (each for each in reversed(model.__mro__) if issubclass(each, Settings))
+        for name, text in dict(pair for each in own for pair in _docstrings(each)).items():
+            field = model.model_fields.get(name)
+            if field and (key := described["properties"].get(field.alias or name)) is not None:
+                key["description"] = text
+        return described
+
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
+
+
+def _docstrings(model: type[BaseModel]) -> Iterator[tuple[str, str]]:
+    [declared] = ast.parse(dedent(inspect.getsource(model))).body
+    for field, after in pairwise(cast(ast.ClassDef, declared).body):
+        match field, after:
+            case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                yield name, inspect.cleandoc(text)
 
 
 def json_schema(model: type[BaseModel] = ProjectSettings) -> Schema:

@@ -173,3 +173,17 @@ def test_flights_keep_their_order_through_a_junction():
     day = Changes(scenario, CLOCK, "").apply(day_of(line, 150 * np.arange(12), [0, 1] * 6))
     left = day.trains.path[np.argsort(play(day, scenario, {}).ended_s)]
     assert left.tolist() == [0, 0, 0, 1, 1, 1] * 2
+
+
+def test_each_figure_is_priced_on_its_curve_and_none_beyond_the_saturation(demo):
+    marks, curves = (table(demo.folder, name) for name in ("capacity_marks", "capacity_curve"))
+    assert {"today", "uic406_with_margin", "fuzzy", "c_d", "saturation"} <= set(marks["mark"])
+    for (section, period), own in marks.group_by("section", "period"):
+        curve = curves.filter(section=section, period=period)
+        most_tph = own.filter(mark="saturation")["trains_per_hour"].item()
+        for rate_tph, price in own["trains_per_hour", "knock_on_s"].rows():
+            assert (price is None) == (rate_tph > most_tph)
+            if price is not None and rate_tph >= curve["offered_tph"][0]:
+                below = curve.filter(pl.col("offered_tph") <= rate_tph)["knock_on_s"][-1]
+                above = curve.filter(pl.col("offered_tph") >= rate_tph)["knock_on_s"][0]
+                assert min(below, above) <= price <= max(below, above)
