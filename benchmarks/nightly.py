@@ -38,21 +38,24 @@ duckdb.execute('''
 ''')
 """
 
-# The stages that are named, with the process set up as the command does it.
+# Reading the logs, and then only the stages that are named, as a run computes them.
 STAGES = """
-import gc, os, sys
-gc.set_threshold(200_000, 50)
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import sys
+from railcap.processes import tune
+tune()
+from contextlib import closing
 from pathlib import Path
-from railcap.logs.ingest import ingest
 from railcap.pipelines import graph
-from railcap.pipelines.engine import Site, Span, log_source
+from railcap.pipelines.ahead import Ahead
+from railcap.pipelines.engine import Site
+from railcap.pipelines.steps import read_logs
 site = Site.open(Path(sys.argv[1]), Path(sys.argv[1], "some-stages"))
-ingest(site.engine().archive, log_source(site.project), lambda: None)
-engine = site.engine()
-for stage in graph.stages():
-    if stage.name in sys.argv[2:]:
-        engine.refresh(stage, Span(), lambda: None)
+read_logs(site)
+stages = [stage for stage in graph.stages() if stage.name in sys.argv[2:]]
+graph.stages = lambda: stages
+with closing(Ahead(site, list(site.engine().days))) as ahead:
+    for stage in stages:
+        ahead.result(stage)
 """
 
 # In a process of its own, since a child's peak memory counts its parent's at the fork.
@@ -84,9 +87,9 @@ def median_of_three(*command: object) -> Cost:
 
 
 def month(folder: Path, floor: Cost) -> Cost:
-    stages = sys.executable, "-c", STAGES, folder
-    show("files to stops", measure(*stages, "events", "followed_trains"), floor, "the floor")
-    replay_s = measure(*stages, "replayed_day").cpu_s - measure(*stages).cpu_s
+    to_stops = sys.executable, "-c", STAGES, folder, "events", "followed_trains"
+    show("files to stops", measure(*to_stops), floor, "the floor")
+    replay_s = measure(*to_stops, "replayed_day").cpu_s - measure(*to_stops).cpu_s
     whole = show("a month from nothing", run(folder), floor, "the floor")
     share = replay_s / (whole.cpu_s - replay_s)
     print(f"{'of which the replay':<46}{replay_s:6.1f} s CPU, which adds {share:.2f} to the rest")

@@ -4,8 +4,6 @@ The stages run one after another, without Dagster, so that each can be timed. Gr
 works in another process, and is not counted. The month is followed by one more night.
 """
 
-import gc
-import os
 import sys
 import time
 from collections.abc import Iterator
@@ -13,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.nightly import MONTH, generate
+from railcap.processes import tune
 
 
 def _steps(folder: Path, *, reports: bool) -> Iterator[str]:
@@ -44,8 +43,7 @@ def _cpu_s(steps: Iterator[str]) -> dict[str, float]:
 
 
 def main(folder: Path) -> None:
-    gc.set_threshold(200_000, 50)  # as the command does
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    tune()
     generate(folder, 0, MONTH)
     columns = {folder.name: _cpu_s(_steps(folder, reports=folder.name == "metro"))}
     if folder.name == "month":

@@ -6,7 +6,7 @@ written once a killed run's lock is free. Whatever fails or warns over there is 
 
 import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date
 from typing import Any, TypeVar
@@ -22,7 +22,10 @@ Result = TypeVar("Result")
 WORTH_IT_EVENTS, _EVENTS_A_DAY = 1_000_000, 80_000
 
 
-def is_worth_it(engine: Engine, days: Iterable[date]) -> bool:
+def is_worth_it(engine: Engine, stale: Collection[date]) -> bool:
+    """A changed day also makes the rolling stages go over their whole window."""
+    window = list(engine.days)[-engine.project.settings.statistics.window_days :]
+    days = {*stale, *window} if stale else ()
     events = sum(_EVENTS_A_DAY + engine.days[day].events for day in days)
     return cores() > 1 and events >= WORTH_IT_EVENTS
 

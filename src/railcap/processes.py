@@ -27,11 +27,11 @@ def tune() -> None:
     # NumPy's products here are all small, and its idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Memory that goes back to the system after each array must be fetched again, page by page.
-    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:3000")  # Polars' allocator
+    os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000")  # Polars' allocator
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
         mallopt(_M_ARENA_MAX, 1)
 
 

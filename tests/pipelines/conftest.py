@@ -13,6 +13,12 @@ def one_validator(monkeypatch):
     monkeypatch.setattr(VALIDATOR, "stop", lambda: None)
 
 
+@pytest.fixture(autouse=True)
+def one_process(monkeypatch):
+    """What a test patches would not reach a second."""
+    monkeypatch.setattr("railcap.pipelines.second_process.WORTH_IT_EVENTS", float("inf"))
+
+
 @pytest.fixture
 def webhook(monkeypatch):
     """Takes the alerts of every project. `moved` redirects a path; a GET is always welcome."""

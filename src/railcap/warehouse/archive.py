@@ -104,7 +104,7 @@ class Archive:
         return self.folder / "rows" / f"{content}.parquet"
 
     def put(self, frame: pl.DataFrame) -> str:
-        content = parquet_bytes(frame)
+        content = parquet_bytes(frame, small=True)
         name = digest(content)
         replace_file(self.file(name), content, durable=True)
         self._written.add(name)

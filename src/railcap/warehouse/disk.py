@@ -27,8 +27,11 @@ def digest(content: bytes | str) -> str:
     return hashlib.sha256(data).hexdigest()[:20]
 
 
-def parquet_bytes(frame: pl.DataFrame) -> bytes:
-    """Equal frames give equal bytes, so a digest tells later stages whether anything changed."""
+def parquet_bytes(frame: pl.DataFrame, *, small: bool = False) -> bytes:
+    """Equal frames give equal bytes, so a digest tells later stages whether anything changed.
+
+    A `small` file takes a tenth less room, and a third longer to write.
+    """
     # Only Arrow's writer takes encodings by column, which makes it a third quicker and smaller.
     from pyarrow.parquet import write_table
 
@@ -40,8 +43,8 @@ def parquet_bytes(frame: pl.DataFrame) -> bytes:
         frame.rechunk().to_arrow(compat_level=pl.CompatLevel.newest()),
         buffer,
         row_group_size=65_536,
-        compression="zstd",
-        compression_level=1,
+        compression="zstd" if small else "snappy",
+        compression_level=1 if small else None,
         use_dictionary=[name for name, kind in frame.schema.items() if kind == pl.String],
         column_encoding=dict.fromkeys(rising, "DELTA_BINARY_PACKED"),
         write_statistics=rising,
