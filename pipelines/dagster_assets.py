@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from typing import Any, get_args
@@ -251,13 +252,16 @@ class Assets:
             """Puts the new results in place of the last, behind the DuckDB file's views."""
             with self._step(context, WAREHOUSE):
                 engine = self._site.engine()
-                days = publish(engine)
-                self._site.watcher.advance()
                 results = records.CheckResults(context.instance, engine)
                 ledger, marks = Ledger(context.instance, self._project, "checks"), results.marks()
                 changed = sorted(day for day in marks if ledger.told.get(day) != marks[day])
-                yield from results.evaluations([*changed, None], lambda _: True)
+                evaluations = list(results.evaluations([*changed, None], lambda _: True))
+                with ThreadPoolExecutor(1) as pool:  # a backfill has hundreds to record meanwhile
+                    publishing = pool.submit(publish, engine)
+                    yield from evaluations
                 ledger.save(marks)
+                days = publishing.result()
+                self._site.watcher.advance()
                 forget_failed_plans(context.instance, engine.folder, self.keys())
                 keep_days = self._project.settings.operations.keep_runs_days
                 pruned = prune(context.instance, engine.folder, self.keys(), keep_days)

@@ -13,7 +13,8 @@ TIMED = st.lists(st.tuples(st.integers(0, 3), st.integers(0, 9)), max_size=30)
 # Some names come singly, and some fill so many rows in turn that they are looked up once.
 STRETCHES = st.lists(
     st.tuples(
-        st.sampled_from([None, "", "A", "a", "20260302-060000-up"]), st.sampled_from([1, 900])
+        st.sampled_from([None, "", "A", "a", "20260302-060000-up", "20260302-060130-up"]),
+        st.sampled_from([1, 900]),
     )
 )
 
@@ -54,7 +55,10 @@ def test_rows_of_one_kind_are_equal_and_of_two_kinds_are_not(width, height, seed
 @given(STRETCHES)
 def test_names_are_numbered_by_their_first_rows(stretches):
     names = [name for name, rows in stretches for _ in range(rows)]
-    series = pl.Series(names, dtype=pl.String)
+    # In two chunks, of which the first is cut out of a longer one.
+    cut = len(names) // 3
+    first = pl.Series(["other", *names[:cut]], dtype=pl.String)[1:]
+    series = first.append(pl.Series(names[cut:], dtype=pl.String).rechunk())
     numbers, distinct = numbered(series)
     assert distinct.to_list() == [name for name in dict.fromkeys(names) if name is not None]
     assert [[*distinct, None][n] for n in numbers] == names

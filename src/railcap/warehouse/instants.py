@@ -27,7 +27,10 @@ def instant(time_s: pl.Expr, zero: datetime) -> pl.Expr:
 
 def seconds_of(instants: pl.Series, zero: datetime = EPOCH) -> Floats:
     """Null gives NaN."""
-    return np.asarray((instants.dt.epoch("us").to_numpy() - _epoch_us(zero)) / 1e6, np.float64)
+    times_s = instants.dt.epoch("us").to_numpy().astype(np.float64)
+    times_s -= _epoch_us(zero)
+    times_s /= 1e6
+    return times_s
 
 
 def instants_of(times_s: Floats, zero: datetime = EPOCH) -> pl.Series:
