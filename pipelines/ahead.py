@@ -107,7 +107,10 @@ class Ahead:
             part = 1 if unit.day else 0 if unit.stage in first else 2
             return part, slot, unit.stage not in urgent, -chains[unit.stage]
 
-        return sorted((Unit(n, day) for n, days in self._left.items() for day in days), key=place)
+        units = (Unit(name, day) for name, days in self._left.items() for day in days)
+        # The second process gives way to the first, so the longest stages are not for it.
+        kept = set() if leads or not self.second else urgent
+        return sorted((unit for unit in units if unit.day or unit.stage not in kept), key=place)
 
     def _awaited(self, unit: Unit) -> Iterator[str]:
         """The stages that have yet to make something that this piece reads."""

@@ -18,6 +18,7 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
 _IMPORT = re.compile(r"^from (\S+) import (\([^)]*|.*)", re.MULTILINE)
 
 
@@ -31,7 +32,7 @@ def cached_kernel(**options: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
         sources = "".join(_sources(function.__module__, {}).values())
         function.__qualname__ += f"_{sha256(sources.encode()).hexdigest()[:12]}"
-        kernel = njit(nogil=True, _nrt=False, no_cfunc_wrapper=True, **options)(function)
+        kernel = njit(**_OPTIONS, **options)(function)
         if not config.DISABLE_JIT and (cache := _cache(function)):
             kernel._cache = cache  # as `enable_caching` does
         return cast(Function, kernel)

@@ -83,15 +83,15 @@ class SideProcess:
             try:
                 process.stdin.write(message)
                 process.stdin.flush()
-                error, answer = pickle.load(process.stdout)
+                failure, answer = pickle.load(process.stdout)
             except (OSError, EOFError, ValueError, pickle.UnpicklingError):
                 self.stop()
                 raise NoAnswer(f"its process ended with code {process.wait()}") from None
             except BaseException:
                 self.stop()  # or the next request would get this one's answer
                 raise
-        if error:
-            raise NoAnswer(error)
+        if failure:
+            raise NoAnswer(failure)
         return answer
 
 

@@ -125,7 +125,7 @@ def test_numbers_that_the_kernel_cannot_run_are_refused(wrong):
         line.run(**{"start_s": [0.0], "dwells_s": 30} | wrong)
 
 
-@given(railways(("two aspects", "three aspects", "four aspects", "atp")), st.integers(0, 99))
+@given(railways(), st.integers(0, 99))
 @settings(max_examples=150)
 def test_the_short_cut_of_a_cruising_train_changes_nothing(line, seed):
     """A train whose trajectory is traced takes no short cut, and brakes and holds in steps."""

@@ -126,6 +126,10 @@ class Track:
     def route(self, name: str) -> Route:
         return {route.name: route for route in self.routes}[name]
 
+    @property
+    def most_steps(self) -> int:
+        return max((len(route.circuits) for route in self.routes), default=1)
+
     @cached_property
     def circuit_names(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(c.name for route in self.routes for c in route.circuits))

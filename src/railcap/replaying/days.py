@@ -12,8 +12,9 @@ from railcap.arrays import Flags, Floats, Integers
 from railcap.railway.calendar import Clock
 from railcap.railway.railway import Railway
 from railcap.replaying.network import Network
-from railcap.replaying.observed import by_step, trains_of, with_stopping_points
+from railcap.replaying.observed import trains_of, with_stopping_points
 from railcap.replaying.trains import DRIVING, Trains
+from railcap.warehouse.by_step import by_step
 from railcap.warehouse.instants import instant, seconds, seconds_of
 
 
@@ -112,9 +113,8 @@ def fitted_days(
             first="first_step", last="last_step", due_s=seconds("due_at", zero), follows=follows
         )
         trains = trains_of(spans)
-        extents = spans["run_id", "first", "last"]
         values = (stops[name].to_numpy() for name in ("needed_dwell_s", "gap_s", "lost_s"))
-        dwells_s, gaps_s, lost_s = by_step(*extents, stops, *values)
+        dwells_s, gaps_s, lost_s = by_step(spans, stops, *values)
         trains = replace(
             trains,
             driving=runs.select(DRIVING).to_numpy(order="c", writable=True),
@@ -125,5 +125,5 @@ def fitted_days(
         )
         if occupations is not None:
             held = occupations.filter(service_date=day)
-            trains.order_s[:] = by_step(*extents, held, seconds_of(held["occupied_at"], zero))[0]
+            trains.order_s[:] = by_step(spans, held, seconds_of(held["occupied_at"], zero))[0]
         yield Day(day, zero, as_fitted(railway, stops, runs["clear_delay_s"][0]), trains)

@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
 from railcap.arrays import Flags, Floats, Integers, by_group_and_time, rows_before
 from railcap.railway.railway import Railway
 from railcap.railway.track import Route, Track
 from railcap.replaying.network import Network
 from railcap.replaying.trains import Path, Trains
+from railcap.warehouse.by_step import by_step
 from railcap.warehouse.instants import seconds_of
-from railcap.warehouse.numbering import numbered, positions
+from railcap.warehouse.numbering import numbered
 
 _OTHER_LENGTH = 0.15  # a train that differs by this share from the project's runs with its own
 _LENGTH_STEP_M = 20.0
@@ -75,21 +75,6 @@ def trains_of(spans: pl.DataFrame) -> Trains:
     return trains
 
 
-def by_step(
-    run_ids: pl.Series, first: ArrayLike, last: ArrayLike, rows: pl.DataFrame, *values: Floats
-) -> Floats:
-    """By value, run and step from its first, for rows with a `run_id` and a `step`; else NaN."""
-    firsts, lasts = (np.broadcast_to(steps, len(run_ids)) for steps in (first, last))
-    width = np.max(lasts - firsts, initial=0) + 1
-    run, step = positions(rows["run_id"], run_ids), rows["step"].fill_null(-1).to_numpy()
-    firsts, lasts = np.append(firsts, 0)[run], np.append(lasts, -1)[run]
-    cells = np.where((step >= firsts) & (step <= lasts), run * width + step - firsts, -1)
-    arrays = np.full((len(values), len(run_ids) * width + 1), np.nan)
-    for array, own in zip(arrays, values, strict=True):
-        array[cells] = own
-    return arrays[:, :-1].reshape(len(values), len(run_ids), width)
-
-
 def as_logged(occupations: pl.DataFrame, *repairs: str) -> Flags:
     """By row: whether it needed no repair but of a flicker, or one of these."""
     repair = occupations["repair"]
@@ -113,17 +98,17 @@ def observe(
     spans = _spans(runs, held, on_s, off_s, railway)
     if spans.is_empty():
         return None
-    trains, extents = trains_of(spans), spans["run_id", "first", "last"]
+    trains = trains_of(spans)
     network = Network(railway, trains.paths)
     entered_s = np.where(as_logged(held, "tail", "exit"), on_s, np.nan)
     cleared_s = np.where(as_logged(held, "entry"), off_s, np.nan)
-    on_s, off_s, entered_s, cleared_s = by_step(*extents, held, on_s, off_s, entered_s, cleared_s)
+    on_s, off_s, entered_s, cleared_s = by_step(spans, held, on_s, off_s, entered_s, cleared_s)
     # Stop events give no entries but those estimated between the stops, and those must do.
     unlogged = np.isnan(entered_s).all(axis=1)
     entered_s[unlogged] = on_s[unlogged]
     trains.order_s[:] = on_s
     left_s = seconds_of(stops["departed_at"], zero)
-    calls, left_s = by_step(*extents, stops, np.ones(stops.height), left_s)
+    calls, left_s = by_step(spans, stops, np.ones(stops.height), left_s)
     _pin_departures(network, trains, ~np.isnan(calls), left_s, off_s)
     ahead = _track_ahead(network, trains, on_s, off_s)
     return network, Observed(trains, entered_s, cleared_s, *ahead)
@@ -192,9 +177,8 @@ def _track_ahead(
         circuit[n, : len(laid.route.circuits)] = [numbers[c.name] for c in laid.route.circuits]
         way[n, laid.cells["step"]] = laid.cells["way"]
     circuit, way, seen_s = circuit[trains.path].ravel(), way[trains.path].ravel(), on_s.ravel()
-    cells, before = np.flatnonzero(~np.isnan(seen_s)), np.full(on_s.size, -1)
-    before[cells] = np.append(cells, -1)[rows_before(circuit[cells], seen_s[cells])]
-    before = before.reshape(on_s.shape)
+    cells, before = np.flatnonzero(~np.isnan(seen_s)), np.full(on_s.shape, -1)
+    before.ravel()[cells] = np.append(cells, -1)[rows_before(circuit[cells], seen_s[cells])]
     ahead = before // network.steps
     ahead_step = before - ahead * network.steps
     none = (before < 0) | (ahead == np.arange(len(trains))[:, None])

@@ -2,7 +2,7 @@
 
     railway + route + train type --course--> segments, cells, restrictions      (`authority`)
     courses + trains ------------traffic---> who has each cell next             (`dispatching`)
-                                             what each driver does              (`driving`)
+                                             what each driver does    (`driving`, `cruising`)
                                              how each train moves               (`motion`)
 
 `kernel` is the loop that joins the last three, and `records` describes their arrays. Each of these

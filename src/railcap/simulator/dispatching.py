@@ -17,9 +17,9 @@ Invariants:
 from math import inf
 
 from railcap.arrays import Integers
-from railcap.simulator.driving import Way
 from railcap.simulator.motion import equation
 from railcap.simulator.records import FREE, KEPT, TICKET, Records
+from railcap.simulator.way import Way
 
 
 @equation

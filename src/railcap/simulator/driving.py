@@ -19,6 +19,7 @@ from math import inf, isnan, nan, sqrt
 from typing import NamedTuple
 
 from railcap.arrays import Floats
+from railcap.simulator.cruising import cruise
 from railcap.simulator.motion import (
     ON_EBD,
     ON_JOINT_M,
@@ -29,7 +30,6 @@ from railcap.simulator.motion import (
     equation,
     move,
     powering_ms2,
-    resistance_ms2,
     stand_at_m,
 )
 from railcap.simulator.records import (
@@ -56,29 +56,9 @@ from railcap.simulator.records import (
     WAITS,
     Records,
 )
+from railcap.simulator.way import Leave, Way, all_free_s
 
 _LEAST_ENTRY_MS = 0.5
-
-
-class Way(NamedTuple):
-    """One train's rows of all the arrays."""
-
-    segments: Records
-    cells: Records
-    restrictions: Records
-    stops: Floats
-    lost_s: Floats  # by step: time lost there for no reason that the model has; may be empty
-    given_s: Floats  # by cell: it is not free before this; may be empty
-    work: Floats
-
-
-class Leave(NamedTuple):
-    """How far one part of a run may go."""
-
-    known: int  # the cells whose release is known
-    claimed: int
-    clears: int  # the segment at which it reports that the tail leaves a cell; -1 for none
-    number: int  # of this drive
 
 
 class _Allowed(NamedTuple):
@@ -206,19 +186,11 @@ def _intent(
 
 
 @equation
-def _free_s(way: Way, restriction: Records) -> float:
-    free_s = -inf
-    for cell in range(restriction.first_cell, restriction.end_cell):
-        free_s = max(free_s, way.work[FREE, cell])
-    return free_s
-
-
-@equation
 def _lifted_s(train: Driven, way: Way, n: int, known: int) -> float:
     """When the driver acts on the lifting of a restriction that it has met; never, if unknown."""
     if way.restrictions[n].end_cell > known:
         return inf
-    lifted_s = _free_s(way, way.restrictions[n])
+    lifted_s = all_free_s(way, way.restrictions[n])
     met_s: float = way.work[MET, n]
     return max(lifted_s + train.reaction_s, met_s) if lifted_s > met_s + TINY else lifted_s
 
@@ -267,66 +239,6 @@ def _is_over(way: Way, now: Records, x: float) -> bool:
     n = now.nearest
     lifted = way.work[MET, n] < inf and way.work[LIFTED, n] <= now.known_s
     return bool(lifted or way.restrictions[n].until_m < x)
-
-
-@equation
-def _is_free(way: Way, now: Records) -> bool:
-    """Whether it has met its restrictions in their order, and knows that all are lifted."""
-    for n in range(now.nearest, now.seen):
-        if way.work[MET, n] == inf or way.work[LIFTED, n] > now.known_s:
-            return False
-    return True
-
-
-@equation
-def _cruise(
-    train: Driven, way: Way, now: Records, leave: Leave, k: int, t: float, v: float
-) -> tuple[int, float, float]:
-    """Holds the limit from a segment's start, past signals that are clear when it meets them.
-
-    A short cut through `drive` for a free train, which spends most of its way like this. It stops
-    short of anything else, and returns the segment, the time and the place.
-    """
-    segments, restrictions, work = way.segments, way.restrictions, way.work
-    if not _is_free(way, now):
-        return k, t, segments[k].at_m
-    x, braking_m, n = segments[k].at_m, stand_at_m(train, 0.0, v), max(now.nearest, now.seen)
-    drag_ms2 = resistance_ms2(train, segments[k], x, v) - segments[k].pull_ms2
-    spare_ms2 = powering_ms2(train, segments[k], x, v) + segments[k].pull_ms2 - TINY
-    last, known_s, energy, pace = train.course.terminus, now.known_s, 0.0, 1 / v
-    while k != last and k != leave.clears:
-        segment, end_m = segments[k], segments[k + 1].at_m
-        rise_ms2 = segment.pull_rise * (end_m - segment.at_m)
-        lost = 0 <= segment.leaves < len(way.lost_s) and way.lost_s[segment.leaves] != 0
-        slows = end_m + braking_m > work[STAND, k] + TINY / 2 or segment.limit_ms * train.share != v
-        if lost or slows or segment.pull_ms2 + max(rise_ms2, 0.0) > spare_ms2:
-            break
-        if x == segment.at_m:
-            work[PASSED, k] = t
-        to_m = end_m
-        if n < len(restrictions) and restrictions[n].at_m < work[HORIZON, k]:
-            r = restrictions[n]
-            to_m = min(end_m, r.at_m - braking_m)
-            reached = to_m <= x + TINY and r.speed_ms == 0
-            if (x >= r.seen_m or reached) and work[MET, n] == inf and r.end_cell <= leave.known:
-                free_s = _free_s(way, r)
-                if free_s > t + TINY:
-                    break
-                work[MET, n], work[MET_IN, n], work[LIFTED, n] = t, leave.number, free_s
-                n += 1
-                now.nearest, now.seen, now.needs = n, n, max(now.needs, r.end_cell)
-                continue
-            if x >= r.least_seen_m or to_m <= x + TINY:
-                break
-        pull_ms2 = segment.pull_ms2 + segment.pull_rise * ((x + to_m) / 2 - segment.at_m)
-        energy += max(drag_ms2 + pull_ms2, 0.0) * (to_m - x)
-        t, x = t + (to_m - x) * pace, to_m
-        if segment.informed:
-            known_s = t
-        if x >= end_m - ON_JOINT_M:
-            k, x = k + 1, end_m
-    now.known_s, now.energy_j = known_s, now.energy_j + energy * train.course.inertia_kg
-    return k, t, x
 
 
 @equation
@@ -456,6 +368,6 @@ def drive(
             k, x, now.arriving = k + 1, end_m, 1
             if allowed.stand_m < end_m + TINY:
                 v = 0.0
-            elif may_cruise and v == limit_ms and x >= 0 and not allowed.supervised:
-                k, t, x = _cruise(train, way, now, leave, k, t, v)
+            elif may_cruise and v == limit_ms and x >= 0:
+                k, t, x = cruise(train, way, now, leave, k, t, v)
     now.t, now.x, now.v, now.segment = t, x, v, k

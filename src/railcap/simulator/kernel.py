@@ -20,7 +20,7 @@ from math import inf, isnan
 from railcap.arrays import Floats, Integers
 from railcap.compiled import cached_kernel
 from railcap.simulator import dispatching
-from railcap.simulator.driving import Leave, drive, unmeet
+from railcap.simulator.driving import drive, unmeet
 from railcap.simulator.motion import equation, inlined
 from railcap.simulator.records import DUE, EMPTY, ENDED, FREE, RUNNING, TICKET, WAITS, Records
 from railcap.simulator.runs import accept, admit, retire
@@ -37,6 +37,7 @@ from railcap.simulator.scene import (
     serial,
     way_of,
 )
+from railcap.simulator.way import Leave
 
 
 @inlined

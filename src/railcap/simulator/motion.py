@@ -14,7 +14,7 @@ Invariants:
   powering and on ETCS curves.
 """
 
-from math import inf, sqrt
+from math import inf, nan, sqrt
 from typing import Any, NamedTuple, cast
 
 from numba import njit
@@ -117,6 +117,21 @@ def absorbed_by_ebd(train: Driven, segment: Records, x: float, v: float, a: floa
         n += 1
     absorbed: float = slopes[n].absorbed + (x - slopes[n].at_m) * slopes[n].safe_ms2
     return float(absorbed + 0.5 * braked * braked)
+
+
+@equation
+def holds_until_m(
+    train: Driven, segment: Records, x: float, most_m: float, v: float, ebd: float
+) -> float:
+    """Where, up to `most_m`, a held speed touches an ETCS curve; NaN where gradients change."""
+    last = absorbed_by_ebd(train, segment, most_m, v, 0.0)
+    if last < ebd - ON_EBD or most_m <= x:
+        return most_m
+    first = absorbed_by_ebd(train, segment, x, v, 0.0)
+    if first >= ebd - ON_EBD:
+        return x
+    at_m = min(x + (most_m - x) * (ebd - first) / (last - first), most_m)
+    return at_m if abs(absorbed_by_ebd(train, segment, at_m, v, 0.0) - ebd) <= ON_EBD else nan
 
 
 @equation

@@ -8,7 +8,6 @@ signalling.
 
 from dataclasses import replace
 from math import nan
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -19,8 +18,9 @@ from railcap.railway.railway import Railway
 from railcap.railway.track import Route
 from railcap.simulator.course import Course, course
 from railcap.simulator.traffic import Line, Traffic
+from railcap.warehouse.by_step import by_step, runs_in
 from railcap.warehouse.instants import instants_of, seconds_of
-from railcap.warehouse.numbering import numbered, positions
+from railcap.warehouse.numbering import numbered
 
 _PLANNED_DWELL_S = 30.0  # any will do, since it is stretched to the observed one
 _SAME_LENGTH = 1.1  # the ratio between one class of lengths and the next
@@ -36,76 +36,55 @@ def observed_blocking_times(
 
     `runs` gives the trains' lengths. Without it, or where it has none, a train is the usual one.
     """
+    routes = {route.name: route for route in railway.track.routes if route.measured}
     rows = occupations.drop_nulls(("run_id", "route", "step", "occupied_at"))
-    if rows.is_empty():
+    if len(routes) < len(railway.track.routes):
+        rows = rows.filter(pl.col("route").is_in(list(routes)))
+    if not rows["cleared_at"].count():
         return pl.DataFrame()
-    zero, detection = rows.select(pl.col("occupied_at").min()).item(), railway.detection
-    (run, run_ids), step = numbered(rows["run_id"]), rows["step"].to_numpy()
-    entered_s = seconds_of(rows["occupied_at"], zero) - detection.occupy_delay_s
+    zero = rows.select(pl.col("occupied_at").min()).item()
+    spans, run = runs_in(rows, railway.track.most_steps)
+    entered_s = seconds_of(rows["occupied_at"], zero) - railway.detection.occupy_delay_s
     released_s = seconds_of(rows["cleared_at"], zero) + railway.signalling.release_s
-    routes = [route for route in railway.track.routes if route.measured]
-    route_of_run = np.empty(len(run_ids), np.int64)
-    route_of_run[run] = positions(rows["route"], pl.Series([r.name for r in routes], dtype=str))
-    planned_m = _planned_lengths_m(run_ids, runs, railway.train.length_m)
-    arrived_s, departed_s = (seconds_of(stops[at], zero) for at in ("arrived_at", "departed_at"))
-    calls = _Calls(
-        positions(stops["run_id"], run_ids), stops["step"].to_numpy(), arrived_s, departed_s
+    stood_s = (seconds_of(stops[name], zero) for name in ("arrived_at", "departed_at"))
+    passed = by_step(spans, rows, entered_s, released_s)
+    called = by_step(spans, stops, *stood_s, np.ones(stops.height))
+    treads = np.empty((4, *passed.shape[1:]))
+    spans = spans.with_row_index().with_columns(
+        length_m=_planned_length_m(runs, railway.train.length_m)
     )
-    needed_s, reached_s = np.empty(len(run)), entered_s.copy()
-    way, circuit = np.empty_like(run), np.empty_like(run)
-    circuits: dict[str, int] = {}
-    for n, route in enumerate(routes):
-        for length_m in dict.fromkeys(planned_m[route_of_run == n].tolist()):
-            alike = (route_of_run == n) & (planned_m == length_m)
-            own, number = np.flatnonzero(alike[run]), np.where(alike, alike.cumsum() - 1, -1)
-            there, laid = (number[run[own]], step[own]), _course(railway, route, length_m)
-            plan, clock = _stretched_plan(laid, there, entered_s[own], calls, np.append(number, -1))
-            cells = _longest_cells(laid, plan)
-            if len(laid.cells) > len(route.circuits):
-                # No log shows a slice of moving block, so its release is stretched from the plan.
-                lag_s = laid.constants["release_s"][0]
-                released_s[own] = clock.read(plan.released_s[:, 0, cells] - lag_s)[there] + lag_s
-                reached_s[own] = np.maximum(reached_s[own], released_s[own] - lag_s)
-            needed_s[own] = np.minimum(
-                clock.read(plan.needed_s[:, 0, cells])[there], reached_s[own]
-            )
-            numbers = [circuits.setdefault(c.name, len(circuits)) for c in route.circuits]
-            way[own], circuit[own] = laid.cells["way"][cells][there[1]], np.take(numbers, there[1])
-    kept = (route_of_run >= 0)[run] & rows["cleared_at"].is_not_null().to_numpy()
-    if not kept.any():
-        return pl.DataFrame()
-    arrays = circuit, way, entered_s, needed_s, reached_s, released_s
+    for (name, length_m), alike in spans.group_by("route", "length_m"):
+        route, own = routes[name], alike["index"].to_numpy()
+        steps, laid = len(route.circuits), _course(railway, route, length_m)
+        at_platforms = called[:, own[:, None], np.array(route.platforms, np.int64)]
+        for tread, values in zip(
+            treads, _stairways(laid, *passed[:, own, :steps], *at_platforms), strict=True
+        ):
+            tread[own, :steps] = values
+    ended = rows["cleared_at"].is_not_null().to_numpy()
+    cells = (run * treads.shape[2] + rows["step"].to_numpy())[ended]
+    rows = rows["run_id", "route", "step", "circuit", "occupied_at"].filter(ended)
     from_s, until_s = _one_train_at_a_time(
-        *(arrays if kept.all() else (each[kept] for each in arrays)),
+        rows_before(numbered(rows["circuit"])[0], entered_s[ended]),
+        treads.reshape(4, -1).take(cells, axis=1),
         railway.signalling.route_setting_s,
     )
-    return (
-        rows["run_id", "route", "step", "circuit", "occupied_at"]
-        .filter(kept)
-        .select(
-            pl.exclude("occupied_at"),
-            blocked_from=instants_of(from_s, zero),
-            blocked_until=instants_of(until_s, zero),
-            occupied_at="occupied_at",
-        )
+    return rows.select(
+        pl.exclude("occupied_at"),
+        blocked_from=instants_of(from_s, zero),
+        blocked_until=instants_of(until_s, zero),
+        occupied_at="occupied_at",
     )
 
 
-class _Calls(NamedTuple):
-    run: Integers
-    step: Integers
-    arrived_s: Floats
-    departed_s: Floats
-
-
-def _planned_lengths_m(run_ids: pl.Series, runs: pl.DataFrame | None, usual_m: float) -> Floats:
+def _planned_length_m(runs: pl.DataFrame | None, usual_m: float) -> pl.Expr:
     """Trains of much the same length share one plan, made for their median."""
     if runs is None:
-        return np.full(len(run_ids), float(usual_m))
+        return pl.lit(float(usual_m))
     length_m = pl.col("length_m").fill_null(usual_m)
     like = ((length_m / usual_m).log(_SAME_LENGTH)).round()
-    planned_m = runs.select(length_m.median().over(like)).to_series().to_numpy()
-    return np.asarray(np.append(planned_m, usual_m)[positions(run_ids, runs["run_id"])])
+    planned_m = runs.select(length_m.median().over(like)).to_series()
+    return pl.col("run_id").replace_strict(runs["run_id"], planned_m, default=float(usual_m))
 
 
 def _course(railway: Railway, route: Route, length_m: float) -> Course:
@@ -117,28 +96,30 @@ def _course(railway: Railway, route: Route, length_m: float) -> Course:
         return course(railway, route)
 
 
-def _stretched_plan(
+def _stairways(
     laid: Course,
-    there: tuple[Integers, Integers],
     entered_s: Floats,
-    calls: _Calls,
-    number: Integers,
-) -> tuple[Traffic, "_Stretched"]:
-    """`there` is each entry's train and step. `number` turns a run into its train, or into -1."""
-    steps, platforms = len(laid.route.circuits), laid.route.platforms
-    observed_s = np.full((number.max() + 1, steps + 2 * len(platforms)), nan)
-    observed_s[there] = entered_s
-    own = np.flatnonzero(number[calls.run] >= 0)
-    own = own[np.isin(calls.step[own], platforms)]
-    caller, platform = number[calls.run[own]], np.searchsorted(platforms, calls.step[own])
-    observed_s[caller, steps + platform] = calls.arrived_s[own]
-    observed_s[caller, steps + len(platforms) + platform] = calls.departed_s[own]
-    calls_at = np.zeros((len(observed_s), len(platforms)), bool)
-    calls_at[caller, platform] = True
-    firsts, pattern = distinct_rows(calls_at)
-    dwells_s = np.where(calls_at[firsts], _PLANNED_DWELL_S, nan)[:, None, :]
+    released_s: Floats,
+    arrived_s: Floats,
+    departed_s: Floats,
+    calls: Floats,
+) -> tuple[Floats, ...]:
+    """By run and step: when the circuit was needed, reached and released, and its way."""
+    firsts, pattern = distinct_rows(calls == 1)
+    dwells_s = np.where(calls[firsts] == 1, _PLANNED_DWELL_S, nan)[:, None, :]
     plan = Line([laid]).run(np.zeros((len(firsts), 1)), dwells_s, blocking=True)
-    return plan, _Stretched(plan, observed_s, pattern)
+    cells = _longest_cells(laid, plan)
+    clock, reached_s = (
+        _Stretched(plan, np.hstack((entered_s, arrived_s, departed_s)), pattern),
+        entered_s,
+    )
+    if len(laid.cells) > len(laid.route.circuits):
+        # No log shows a slice of moving block, so its release is stretched from the plan too.
+        lag_s = laid.constants["release_s"][0]
+        released_s = clock.read(plan.released_s[:, 0, cells] - lag_s) + lag_s
+        reached_s = np.maximum(reached_s, released_s - lag_s)
+    needed_s = np.minimum(clock.read(plan.needed_s[:, 0, cells]), reached_s)
+    return needed_s, reached_s, released_s, laid.cells["way"][cells]
 
 
 def _longest_cells(laid: Course, plan: Traffic) -> Integers:
@@ -165,7 +146,7 @@ class _Stretched:
     def _by_run(self, values: Floats, columns: Integers) -> Floats:
         """Each run's values in its pattern's columns."""
         if len(columns) == 1:
-            return values.take(columns[0], axis=1)
+            return np.asarray(values.take(columns[0], axis=1))
         return np.take_along_axis(values, columns[self._pattern], axis=1)
 
     def read(self, times_s: Floats) -> Floats:
@@ -190,16 +171,13 @@ def _carried_on(values: Floats) -> Floats:
 
 
 def _one_train_at_a_time(
-    circuit: Integers,
-    way: Integers,
-    entered_s: Floats,
-    needed_s: Floats,
-    reached_s: Floats,
-    released_s: Floats,
-    route_setting_s: float,
+    ahead: Integers, treads: Floats, route_setting_s: float
 ) -> tuple[Floats, Floats]:
-    """No train had a circuit before the last released it, or kept it once the next was in it."""
-    ahead = rows_before(circuit, entered_s)
+    """No train had a circuit before the last released it, or kept it once the next was in it.
+
+    `ahead` is the row that had each one's circuit before, or -1.
+    """
+    needed_s, reached_s, released_s, way = treads
     taken_s = np.full(len(ahead) + 1, np.inf)
     taken_s[ahead] = reached_s
     released_s = np.minimum(released_s, taken_s[:-1])

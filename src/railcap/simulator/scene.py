@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from railcap.arrays import Floats, Integers
-from railcap.simulator.driving import Way
 from railcap.simulator.motion import Driven, equation, inlined
 from railcap.simulator.records import EFFORT_STEP_MS, Records
+from railcap.simulator.way import Way
 
 DONE, FAILED, CROWDED, DEADLOCKED = range(4)  # CROWDED: it needs more slots
 NOW, AHEAD = range(2)

@@ -163,7 +163,7 @@ class Line:
         blocked = np.full((*shape, 3, max(len(c.cells) for c in self.courses) * blocking), nan)
         outcomes = np.zeros(shape, records.OUTCOME)
         lost_s, free_s = (
-            np.empty((*shape, 0)) if own is None else np.require(own, np.float64, "CW")
+            np.empty((*shape, 0)) if own is None else np.require(own, np.float64, ("C", "W"))
             for own in (circumstances.lost_s, circumstances.free_s)
         )
         turns = self._turns(trains, dispatching.order_s)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from railcap.railway.calendar import ALL, Periods
 from railcap.railway.sections import Section
 from railcap.railway.track import Track
-from railcap.warehouse.numbering import numbered, positions
+from railcap.warehouse.by_step import by_step, runs_in
 from railcap.warehouse.periods import period_of
 from railcap.warehouse.schema import INSTANT
 
@@ -18,10 +18,7 @@ from railcap.warehouse.schema import INSTANT
 LONGEST_HEADWAY_S = 3600
 
 _STREAM = ("section", "direction")
-_POINTS = pl.Schema(
-    {"section": pl.String, "direction": pl.String, "route": pl.String}
-    | {"step": pl.Int64, "points": pl.Int64}
-)
+_POINTS = pl.Schema(dict.fromkeys((*_STREAM, "route"), pl.String) | {"steps": pl.List(pl.Int64)})
 _PAIRS = pl.Schema(
     [
         *((name, pl.String) for name in _STREAM),
@@ -39,7 +36,7 @@ def observed_heterogeneity(
     periods: Periods,
     service_date: date,
 ) -> pl.DataFrame:
-    pairs = _pairs(occupations, _timing_points(track, sections))
+    pairs = _pairs(occupations, _timing_points(track, sections), track.most_steps)
     for silent_from, silent_until in outages.select("silent_from", "silent_until").iter_rows():
         unbroken = (pl.col("left_at") < silent_from) | (pl.col("leader_at") > silent_until)
         pairs = pairs.filter(unbroken)
@@ -75,8 +72,8 @@ def _timing_points(track: Track, sections: Sequence[Section]) -> pl.DataFrame:
         ways = dict.fromkeys(tuple(passed[route].values()) for route in section.routes)
         for direction, way in _named(way for way in ways if len(way) > 1).items():
             for route, circuits in passed.items():
-                steps = _steps_along(way, circuits)
-                rows += [(section.name, direction, route, step, len(way)) for step in steps]
+                if steps := _steps_along(way, circuits):
+                    rows.append((section.name, direction, route, steps))
     return pl.DataFrame(rows, schema=_POINTS, orient="row")
 
 
@@ -97,31 +94,20 @@ def _steps_along(way: tuple[str, ...], circuits: dict[int, str]) -> list[int]:
     return next((steps[n : n + len(way)] for n in firsts), [])
 
 
-def _pairs(occupations: pl.LazyFrame, points: pl.DataFrame) -> pl.DataFrame:
+def _pairs(occupations: pl.LazyFrame, points: pl.DataFrame, steps: int) -> pl.DataFrame:
     """Each train with the one that entered before it, if both were seen all the way, in order."""
     rows = occupations.select("run_id", "route", "step", "occupied_at").collect()
-    (run, _), (way, routes) = numbered(rows["run_id"]), numbered(points["route"])
-    route, step = positions(rows["route"], routes), rows["step"].fill_null(0).to_numpy()
-    times_us = np.full(
-        (
-            run.max(initial=0) + 2,
-            max(step.max(initial=0), points["step"].to_numpy().max(initial=0)) + 1,
-        ),
-        np.nan,
-    )
-    times_us[run, step] = rows["occupied_at"].dt.epoch("us").to_numpy()
-    route_of_run = np.full(len(times_us), -1)
-    route_of_run[run] = route
+    spans, _ = runs_in(rows, steps)
     found = [pl.DataFrame(schema=_PAIRS)]
-    for (section, direction), own in points.with_columns(way=way).group_by(
-        _STREAM, maintain_order=True
-    ):
-        # Each route has all the points of the stream, in order.
-        ways, steps = (
-            own[name].to_numpy().reshape(-1, own["points"][0]) for name in ("way", "step")
-        )
+    if spans.is_empty():
+        return found[0]
+    [times_us] = by_step(spans, rows, rows["occupied_at"].dt.epoch("us").to_numpy())
+    for (section, direction), ways in points.group_by(_STREAM, maintain_order=True):
         at_us = np.concatenate(
-            [times_us[route_of_run == n][:, at] for n, at in zip(ways[:, 0], steps, strict=True)]
+            [
+                times_us[np.ix_(np.flatnonzero(spans["route"] == route), own)]
+                for route, own in ways["route", "steps"].iter_rows()
+            ]
         )
         at_us = np.ascontiguousarray(at_us[~np.isnan(at_us).all(axis=1)].T)
         about = {"section": section, "direction": direction}

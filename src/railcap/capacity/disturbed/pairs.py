@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from railcap.arrays import Integers, matches
+from railcap.arrays import Flags, Integers, matches
 from railcap.logs.platforms import call_numbers
 from railcap.railway.track import Detection
 from railcap.warehouse.instants import seconds_between
@@ -27,18 +27,13 @@ def find_pairs(
     """
     (run, runs), (platform, platforms) = numbered(stops["run_id"]), numbered(stops["platform"])
     timed = stops["well_timed"].fill_null(False).to_numpy()
-    stop, way, start = _legs(stops, run, approaches)
-    stop, way, start = (
-        each[timed[stop] & timed[start] & (start >= 0)] for each in (stop, way, start)
+    through = _with_passing(
+        _legs(stops, run, timed, through_approaches, through=True), occupations, detection
     )
-    stopping = approaches[way].with_columns(
-        stop=stop, set_off_at=stops["departed_at"].gather(start)
+    legs = pl.concat(
+        [each.select(_LEG) for each in (_legs(stops, run, timed, approaches), through)]
     )
-    stop, way, start = _legs(stops, run, through_approaches)
-    stop, way = (each[timed[stop] & (start < 0)] for each in (stop, way))
-    through = through_approaches[way].with_columns(stops["run_id"].gather(stop), stop=stop)
-    through = _with_passing(through, occupations, detection)
-    legs = pl.concat([stopping.select(_LEG), through.select(_LEG)]).drop_nulls("set_off_at")
+    legs = legs.drop_nulls("set_off_at")
 
     visit, at = run * len(platforms) + platform, positions(headways["platform"], platforms)
     follower, leader = (
@@ -47,8 +42,9 @@ def find_pairs(
     )
     headway, leg = matches(follower, visit[legs["stop"].to_numpy()])
     pair, led = matches(leader[headway], visit)
-    headway, legs, led = headway[pair][timed[led]], legs[leg[pair][timed[led]]], led[timed[led]]
-    pairs = headways[headway].with_columns(
+    pair, led = pair[timed[led]], led[timed[led]]
+    headway, legs = headway[pair], legs[leg[pair]]
+    pairs: pl.DataFrame = headways[headway].with_columns(
         *legs,
         *stops["route", "arrived_at"][legs["stop"]],
         headway=headway,
@@ -68,16 +64,19 @@ def find_pairs(
 
 
 def _legs(
-    stops: pl.DataFrame, run: Integers, ways: pl.DataFrame
-) -> tuple[Integers, Integers, Integers]:
-    """The stops that end one of these ways, that way, and the train's stop at its start or -1."""
+    stops: pl.DataFrame, run: Integers, timed: Flags, ways: pl.DataFrame, *, through: bool = False
+) -> pl.DataFrame:
+    """The `ways` that end in a well-timed `stop`, and begin with another or else `through`."""
     way, step = call_numbers(stops, ways), stops["step"].to_numpy()
-    stop, steps = np.flatnonzero(way >= 0), step.max(initial=0) + 1
-    wanted = run[stop] * steps + ways["from_step"].to_numpy()[way[stop]]
-    leg, found = matches(wanted, run * steps + step)
-    start = np.full(len(stop), -1)
-    start[leg] = found
-    return stop, way[stop], start
+    stop, steps = np.flatnonzero((way >= 0) & timed), step.max(initial=0) + 1
+    leg, start = matches(
+        run[stop] * steps + ways["from_step"].to_numpy()[way[stop]], run * steps + step
+    )
+    if through:
+        stop = np.delete(stop, leg)
+        return ways[way[stop]].with_columns(stops["run_id"].gather(stop), stop=stop)
+    stop, start = stop[leg[timed[start]]], start[timed[start]]
+    return ways[way[stop]].with_columns(stop=stop, set_off_at=stops["departed_at"].gather(start))
 
 
 def _with_passing(

@@ -12,7 +12,7 @@ The log's times are kept as errors of today's curve, so that they can be added t
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import polars as pl
@@ -130,7 +130,7 @@ def _sample(
 
     def part(rows: _Rows) -> _Rows:
         own = within(rows.period)
-        rows = rows._make(column[own] for column in rows)
+        rows = type(rows)(*(cast(Any, column)[own] for column in rows))
         return rows._replace(block=numbers[rows.block - first])
 
     return Sample(

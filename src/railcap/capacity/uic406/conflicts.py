@@ -45,7 +45,7 @@ def conflicts(traffic: Traffic) -> pl.DataFrame:
         return TIMETABLE_CONFLICTS.empty()
     leader, follower = np.take_along_axis(pairs, traffic.until_s[pairs].argsort(axis=0), axis=0)
     runs = pl.col("leader"), pl.col("follower")
-    longest = (
+    longest: pl.DataFrame = (
         traffic.blocking[follower]
         .select(
             "circuit",

@@ -51,7 +51,7 @@ def observed_day(
 def _skipped_platforms(traffic: Traffic, stops: pl.DataFrame, track: Track) -> pl.DataFrame:
     """run_id and skips, for the runs that passed a platform without stopping."""
     rows = np.flatnonzero(call_numbers(traffic.blocking, platform_calls(track)) >= 0)
-    steps = max(len(route.circuits) for route in track.routes)
+    steps = track.most_steps
     stopped = positions(stops["run_id"], traffic.run_ids) * steps + stops["step"].to_numpy()
     rows = rows[~np.isin(traffic.run[rows] * steps + traffic.step[rows], stopped)]
     passed = traffic.blocking["run_id", "step"][rows].group_by("run_id")

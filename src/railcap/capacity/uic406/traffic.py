@@ -79,7 +79,8 @@ class Traffic:
         order: Integers | slice = slice(None)
         if (place[1:] < place[:-1]).any():
             order = np.argsort(place, kind="stable")
-        self.blocking, self.origin = blocking[order], origin  # by run, and then along its route
+        self.blocking: pl.DataFrame = blocking[order]  # by run, and then along its route
+        self.origin = origin
         self.step, self.run, self._stairway = step[order], run[order], stairway[order]
         self._circuit = circuit[order]
         self.cell = self._circuit if cell is None else cell[order]

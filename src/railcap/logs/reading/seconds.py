@@ -41,7 +41,7 @@ def _read(
         fits, number, scale = places < 0 or data[first + 2] == mark, 0, 1
         for n in range(end - first):
             if n != 2:
-                digit = np.int64(data[first + n]) - _ZERO
+                digit = int(data[first + n]) - _ZERO
                 fits &= 0 <= digit <= (9 if n else 5)
                 number, scale = number * 10 + digit, scale * 10 if n > 2 else 1
         for n in range(len(tail)):

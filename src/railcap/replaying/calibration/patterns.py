@@ -1,5 +1,6 @@
 """The observed runs of each route and stopping pattern, as arrays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,10 @@ import polars as pl
 
 from railcap.arrays import Floats, distinct_rows, rows_before
 from railcap.railway.track import Route, Track
-from railcap.replaying.observed import as_logged, by_step
+from railcap.replaying.observed import as_logged
+from railcap.warehouse.by_step import by_step
 from railcap.warehouse.instants import seconds_of
-from railcap.warehouse.numbering import numbered, positions
+from railcap.warehouse.numbering import numbered
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +49,32 @@ def observed_patterns(
     runs: pl.LazyFrame, occupations: pl.LazyFrame, stops: pl.LazyFrame, track: Track
 ) -> list[Pattern]:
     """Of the runs that were followed from end to end, on routes whose lengths are known."""
-    whole = runs.filter(pl.col("whole"), pl.col("doubt").is_null()).select("run_id", "route")
-    run_ids, routes = whole.collect()
+    whole = runs.filter(pl.col("whole"), pl.col("doubt").is_null())
     held = occupations.select("run_id", "step", "circuit", "occupied_at", "cleared_at", "repair")
     timed = (pl.when("well_timed").then(name) for name in ("arrived_at", "departed_at"))
-    rows, calls = pl.collect_all([held, stops.select("run_id", "step", *timed)])
-    last = max(len(route.circuits) for route in track.routes) - 1
-    passed = by_step(run_ids, 0, last, rows, *_logged_s(rows))
+    spans, rows, calls = pl.collect_all(
+        [
+            whole.select("run_id", "route", first=0, last=track.most_steps - 1),
+            held,
+            stops.select("run_id", "step", *timed),
+        ]
+    )
+    passed = by_step(spans, rows, *_logged_s(rows))
     stood_s = (seconds_of(calls[name]) for name in ("arrived_at", "departed_at"))
-    called = by_step(run_ids, 0, last, calls, *stood_s, np.ones(calls.height))
-    of_run = positions(routes, pl.Series([route.name for route in track.routes]))
+    called = by_step(spans, calls, *stood_s, np.ones(calls.height))
     found: list[Pattern] = []
-    for n, route in enumerate(track.routes):
-        if route.measured and len(own := np.flatnonzero(of_run == n)):
+    for route in track.routes:
+        if route.measured and len(own := np.flatnonzero(spans["route"] == route.name)):
             at_platforms = called[:, own[:, None], np.array(route.platforms, np.int64)]
-            firsts, kind = distinct_rows(at_platforms[2] == 1)
-            for number, first in reversed([*enumerate(firsts)]):
-                alike, pattern = kind == number, tuple((at_platforms[2, first] == 1).tolist())
-                times_s = passed[:, own[alike], : len(route.circuits)]
-                found.append(Pattern(route, pattern, *times_s, *at_platforms[:2, alike]))
+            found += _by_pattern(route, passed[:, own, : len(route.circuits)], at_platforms)
     return found
+
+
+def _by_pattern(route: Route, passed: Floats, called: Floats) -> Iterator[Pattern]:
+    firsts, kind = distinct_rows(calls := called[2] == 1)
+    for number, first in reversed([*enumerate(firsts)]):
+        rows = kind == number
+        yield Pattern(route, tuple(calls[first].tolist()), *passed[:, rows], *called[:2, rows])
 
 
 def _logged_s(rows: pl.DataFrame) -> tuple[Floats, Floats, Floats]:
