@@ -41,8 +41,9 @@ duckdb.execute('''
 # Reading the logs, and then only the stages that are named, as a run computes them.
 STAGES = """
 import sys
-from railcap.processes import tune
+from railcap.processes import keep_memory, tune
 tune()
+keep_memory()
 from contextlib import closing
 from pathlib import Path
 from railcap.pipelines import graph

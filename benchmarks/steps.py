@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks.nightly import MONTH, generate
-from railcap.processes import tune
+from railcap.processes import keep_memory, tune
 
 
 def _steps(folder: Path, *, reports: bool) -> Iterator[str]:
@@ -44,6 +44,7 @@ def _cpu_s(steps: Iterator[str]) -> dict[str, float]:
 
 def main(folder: Path) -> None:
     tune()
+    keep_memory()
     generate(folder, 0, MONTH)
     columns = {folder.name: _cpu_s(_steps(folder, reports=folder.name == "metro"))}
     if folder.name == "month":

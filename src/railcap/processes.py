@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from threading import Lock
 from typing import Any
 
@@ -26,13 +27,16 @@ def tune() -> None:
     atexit.register(gc.freeze)
     # NumPy's products here are all small, and its idle threads would spin on the other cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Memory that goes back to the system after each array must be fetched again, page by page.
+
+
+def keep_memory() -> None:
+    """Likewise, for a run: what goes back to the system must be fetched again, page by page."""
     os.environ.setdefault("_RJEM_MALLOC_CONF", "dirty_decay_ms:2000")  # Polars' allocator
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
-        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_ARENA_MAX, 1)  # so that each thread can use what another has freed
 
 
 class NoAnswer(Exception):
@@ -40,7 +44,7 @@ class NoAnswer(Exception):
 
 
 class SideProcess:
-    """Runs a module that calls `serve`. It has an interpreter of its own, and so a core.
+    """Runs a module's `main`, which calls `serve`. It has an interpreter of its own, and so a core.
 
     It ends when this process does. Unlike `multiprocessing`, it does not rerun the user's script.
     """
@@ -54,10 +58,9 @@ class SideProcess:
         """Returns at once. Call it early, so that its imports are over by the first request."""
         with self._starting:
             if self._process is None or self._process.poll() is not None:
-                # -P keeps the files of the working folder from being imported.
-                code = f"from railcap.processes import tune; tune(); import {self._module} as m"
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", f"{code}; m.main()"],
+                    # -P keeps the files of the working folder from being imported.
+                    [sys.executable, "-P", "-m", __name__, self._module],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=subprocess.DEVNULL,
@@ -109,3 +112,9 @@ def serve(answer: Callable[..., object], prepare: Callable[[], object]) -> None:
             reply = f"{type(error).__name__}: {error}", None
         pickle.dump(reply, answers)
         answers.flush()
+
+
+if __name__ == "__main__":
+    tune()
+    keep_memory()
+    import_module(sys.argv[1]).main()

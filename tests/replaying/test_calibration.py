@@ -134,7 +134,7 @@ def test_trains_that_never_stop_show_nothing_of_brakes_or_traction():
 
 def test_running_times_drift_where_the_trains_are_slower_than_the_project_says(hidden):
     true, _, tables = hidden
-    limits = CalibrationSettings(drift_limit_pct=3), VALLES.settings.statistics
+    limits = CalibrationSettings(drift_limit_pct=3), VALLES.min_samples
     frames = tables["runs"], tables["occupations"], tables["stops"]
     for railway, drifted in ((true, False), (VALLES.railway, True)):
         day = daily_running_times.compute(*frames, railway, *limits)
@@ -146,7 +146,7 @@ def test_running_times_drift_where_the_trains_are_slower_than_the_project_says(h
 
 def test_no_log_gives_no_running_times(hidden):
     empty = [hidden[2][name].clear() for name in ("runs", "occupations", "stops")]
-    limits = VALLES.settings.calibration, VALLES.settings.statistics
+    limits = VALLES.settings.calibration, VALLES.min_samples
     assert running_times.compute(
         daily_running_times.compute(*empty, hidden[0], *limits), *limits
     ).is_empty()

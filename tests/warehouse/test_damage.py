@@ -130,7 +130,7 @@ def test_with_the_logs_gone_the_archive_is_mended_from_the_tables(project, tmp_p
 def test_a_damaged_page_has_all_pages_written_again(project, monkeypatch):
     codes = []
 
-    def write_site(_, folder, code):
+    def write_site(_, folder, code, elsewhere):
         codes.append(code)
         replace_file(folder.reports / "days/monday.html", b"<p>Monday")
 

@@ -17,6 +17,7 @@ from railcap.cli.options import (
     require_in_order,
 )
 from railcap.errors import InputError
+from railcap.processes import keep_memory
 
 
 def run(
@@ -32,6 +33,7 @@ def run(
     ] = False,
 ) -> None:
     """Compute every service day that is new or changed, and write the report."""
+    keep_memory()
     from railcap.cli.progress import progress_bar
     from railcap.pipelines.engine import Site, Span, warm_up
 

@@ -34,7 +34,9 @@ CONSUMPTION = Column(
     "The 2013 form: occupancy time and additional time over the window. 100 at the limit.",
 )
 CRITICAL = Column(
-    "critical_circuit", TEXT, "The circuit on which most trains of the critical chain touch."
+    "critical_circuit",
+    TEXT,
+    "The circuit on which most trains of the critical chain touch; of equals, the section's first.",
 )
 DOUBT = Column(
     "doubt", TEXT, "Why the figures may mislead; null where nothing speaks against them."
