@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from collections import Counter
 from functools import cache
 from graphlib import TopologicalSorter
 
@@ -60,5 +61,6 @@ def before_the_days() -> tuple[Stage, ...]:
 
 @cache
 def read_by_days() -> frozenset[str]:
-    """The tables that the daily stages read in every project."""
-    return frozenset(n for stage in stages() if stage.daily and not stage.only for n in stage.reads)
+    """The tables that more than two daily stages read in every project."""
+    reads = Counter(n for stage in stages() if stage.daily and not stage.only for n in stage.reads)
+    return frozenset(name for name, count in reads.items() if count > 2)

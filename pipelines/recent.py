@@ -5,7 +5,7 @@ from threading import Lock
 
 import polars as pl
 
-MOST_CELLS = 10_000_000  # about 130 MB: a day and a half of a network of seven routes
+MOST_CELLS = 6_000_000  # about 80 MB: a day and a half of a network of seven routes
 
 
 class Recent:
@@ -16,7 +16,7 @@ class Recent:
         self._lock = Lock()
 
     def keep(self, digest: str, frame: pl.DataFrame) -> None:
-        if (cells := _cells(frame)) <= MOST_CELLS * 0.6:
+        if (cells := _cells(frame)) <= MOST_CELLS:
             with self._lock:
                 self._frames[digest] = frame, cells
                 while sum(size for _, size in self._frames.values()) > MOST_CELLS:
