@@ -38,8 +38,7 @@ def fuzzy_capacity(
     seed: int,
 ) -> tuple[pl.DataFrame, ...]:
     """How many trains each section can carry when dwells are uncertain."""
-    capacity = fuzzy_settings
-    dwells = Dwells(capacity, fuzzy_dwell, dwell_distribution)
+    dwells = Dwells(fuzzy_settings, fuzzy_dwell, dwell_distribution)
     trains = section_trains, planned_blocking_times, timetable
     found = models_by_section(*trains, sections, railway, periods, dwells, min_samples)
     every = [model for models in found for model in models]
@@ -47,13 +46,13 @@ def fuzzy_capacity(
     rows = (
         [row for model in every for row in findings.cuts(model)],
         [findings.answers(model) for model in every],
-        [row for model in every for row in findings.targets(model, capacity)],
+        [row for model in every for row in findings.targets(model, fuzzy_settings)],
         [row for model in every for row in findings.ranking(model)],
-        [row for model in busiest for row in findings.sensitivity(model, capacity)],
+        [row for model in busiest for row in findings.sensitivity(model, fuzzy_settings)],
         [
             row
             for model in busiest
-            for row in findings.delays(model, railway, dwells, capacity, seed)
+            for row in findings.delays(model, railway, dwells, fuzzy_settings, seed)
         ],
     )
     return tuple(

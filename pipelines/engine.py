@@ -142,10 +142,7 @@ class Engine:
         return done
 
     def refresh_day(
-        self,
-        stage: Stage,
-        day: date | None,
-        elsewhere: Callable[..., Made] | None = None,
+        self, stage: Stage, day: date | None, elsewhere: Callable[..., Made] | None = None
     ) -> Figures | None:
         """The same for one day. None if it was up to date. `elsewhere` calls a function for it."""
         if self._made_from(stage, day) == (inputs := self._inputs(stage, day)):

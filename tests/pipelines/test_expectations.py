@@ -156,3 +156,12 @@ def test_an_error_of_great_expectations_is_not_taken_for_bad_data():
     absent = Expectation("expect_column_values_to_be_unique", {"column": "b", "mostly": 1})
     with pytest.raises(RuntimeError, match=r"Great Expectations failed.*\"b\""):
         VALIDATOR.validate(pl.DataFrame({"a": [1]}), [absent])
+
+
+def test_a_validator_that_has_ended_between_two_tables_is_started_again():
+    process = VALIDATOR.start()
+    process.kill()
+    process.wait()
+    unique = Expectation("expect_column_values_to_be_unique", {"column": "a", "mostly": 1})
+    (outcome,) = VALIDATOR.validate(pl.DataFrame({"a": [1, 2, 2]}), [unique])
+    assert (outcome.passed, outcome.rows) == (False, [1, 2])

@@ -9,14 +9,10 @@ from railcap.railway.calendar import Clock
 
 def run_ids(runs: pl.DataFrame, service_date: date, clock: Clock, *apart: str) -> pl.Series:
     """From `seen_at` and `route`. Namesakes are numbered, unless a column `apart` differs."""
-    second = (
-        pl.col("seen_at").dt.convert_time_zone(clock.timezone).dt.time().cast(pl.Int64) // 10**9
-    )
-    time = (
-        (second // 3600 * 10_000 + second // 60 % 60 * 100 + second % 60)
-        .cast(pl.String)
-        .str.zfill(6)
-    )
+    local = pl.col("seen_at").dt.convert_time_zone(clock.timezone)
+    second = local.dt.time().cast(pl.Int64) // 10**9
+    hhmmss = second // 3600 * 10_000 + second // 60 % 60 * 100 + second % 60
+    time = hhmmss.cast(pl.String).str.zfill(6)  # quicker than `strftime`
     namesakes = pl.col("namesakes")
     suffix = pl.when(namesakes > 1).then(pl.format(".{}", namesakes)).otherwise(pl.lit(""))
     run_id = pl.format("{}-{}{}-{}", pl.lit(f"{service_date:%Y%m%d}"), "time", suffix, "route")

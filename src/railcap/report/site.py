@@ -139,7 +139,7 @@ def write_site(
     with ThreadPoolExecutor(2) as pool:
         jobs = [pool.submit(write_player, Results(project, folder), code)]
         if elsewhere:
-            apart = _Drawer(Results(project, folder), menu)
+            apart = _Drawer(Results(project, folder), menu)  # it draws here if that process fails
             jobs.append(
                 pool.submit(work_through, partial(_next, orders.pop), partial(elsewhere, apart))
             )

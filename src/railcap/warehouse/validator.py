@@ -29,6 +29,7 @@ class Outcome:
 class Validator(SideProcess):
     def validate(self, rows: pl.DataFrame, suite: Sequence[Expectation]) -> list[Outcome]:
         table = rows.write_ipc(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        self.start()  # again, if it has ended since the last table
         try:
             answer = self.ask(table, [(each.kind, dict(each.arguments)) for each in suite])
         except NoAnswer as error:
