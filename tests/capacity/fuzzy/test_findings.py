@@ -53,6 +53,21 @@ def test_fixed_dwells_cause_no_knock_on_delay_until_the_line_is_full(tmp_path):
     assert delays["mean_delay_s"][2] > 100
 
 
+@pytest.mark.parametrize("braking_ms2", [0.7, 0.9, 1.0])
+def test_at_exactly_its_capacity_a_line_with_fixed_dwells_hinders_no_train(tmp_path, braking_ms2):
+    """Too coarse a step puts the stairways apart from the runs, which only this load shows."""
+    line = project(
+        tmp_path,
+        UP,
+        capacity={"monte_carlo": {"hours": 2, "loads_pct": [100]}},
+        timetable=pattern(180, {"route": "up"}),
+        train={"length_m": 100, "acceleration_ms2": 1.1, "braking_ms2": braking_ms2},
+        signalling={"kind": "lineside", "aspects": 2, "sighting_s": 3},
+    )
+    full = rolling_tables(line)["knock_on_delays"].filter(operative=False)
+    assert full.select("hindered_pct", "mean_delay_s").unique().rows() == [(0, 0)]
+
+
 def test_knock_on_delay_rises_with_traffic_and_is_nil_where_the_fuzzy_answer_is_certain(tmp_path):
     settings = {"dwell_s": [15, 30, 70], "monte_carlo": {"hours": 20}}
     delays = tables_for(tmp_path, **settings)["knock_on_delays"]

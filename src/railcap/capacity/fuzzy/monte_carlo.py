@@ -25,7 +25,6 @@ from railcap.simulator.course import Course, course
 from railcap.simulator.traffic import Line
 
 HOURS_AT_ONCE = 250  # bounds the memory
-_STEP_S = 2.0  # a finer one moves a mean delay by a hundredth of its standard error
 
 
 @dataclass(frozen=True)
@@ -89,17 +88,12 @@ class _Peak:
             columns, extra_s = calls_among(service, laid_out.route, model.dwells)
             self.column[n, calls], self.extra_s[n, calls] = columns, extra_s
             every = frozenset(circuit.name for circuit in laid_out.route.circuits)
-            moving, cores_s = (
-                moving_stairway(laid_out, service, every, _STEP_S),
-                model.cores_s[columns],
-            )
+            moving, cores_s = moving_stairway(laid_out, service, every), model.cores_s[columns]
             stairways.append(moving.at(cores_s + extra_s))
         cycle = PatternCycle.of(stairways, model.sequence, railway.signalling.route_setting_s)
         self.compressed = cycle.at(np.empty(0))
         each = np.arange(len(parts))[:, None]
-        alone = self.line.run(
-            np.zeros(each.shape), 0 * self.extra_s[each], course=each, step_s=_STEP_S
-        )
+        alone = self.line.run(np.zeros(each.shape), 0 * self.extra_s[each], course=each)
         self.running_s = np.nanmax(alone.cleared_s[:, 0], axis=-1)
 
     def run(self, places: Integers, drawn_s: Floats, tph: float) -> tuple[Floats, int]:
@@ -109,7 +103,7 @@ class _Peak:
         buffer_s = 3600 / tph - cycle_s / len(self.sequence)
         start_s = self.compressed.shift_s[place] + laps * cycle_s + places * buffer_s
         dwells_s = np.take_along_axis(drawn_s, self.column[service], -1) + self.extra_s[service]
-        traffic = self.line.run(start_s, dwells_s, course=service, step_s=_STEP_S)
+        traffic = self.line.run(start_s, dwells_s, course=service)
         alone_s = start_s + self.running_s[service] + np.nansum(dwells_s, axis=-1)
         delay_s = (np.nanmax(traffic.cleared_s, axis=-1) - alone_s).clip(0).round(3)
         return delay_s, int(traffic.hindered.sum())

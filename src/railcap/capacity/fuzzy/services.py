@@ -8,7 +8,7 @@ from railcap.arrays import Floats, Integers
 from railcap.railway.timetable import Trip
 from railcap.railway.track import Route
 from railcap.simulator.course import Course
-from railcap.simulator.traffic import STEP_S, Line
+from railcap.simulator.traffic import Line
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,13 @@ class MovingStairway:
         return replace(self, from_s=from_s, until_s=until_s, from_by_call=none, until_by_call=none)
 
 
-def moving_stairway(
-    laid_out: Course, service: Service, inside: frozenset[str], step_s: float = STEP_S
-) -> MovingStairway:
+def moving_stairway(laid_out: Course, service: Service, inside: frozenset[str]) -> MovingStairway:
     """The service's blocking times on the circuits `inside`."""
     route, calls = laid_out.route, len(service.calls)
     dwells_s = np.full((1 + calls, 1, len(route.platforms)), np.nan)
     columns = [route.platforms.index(step) for step in service.calls]
     dwells_s[:, 0, columns] = np.eye(1 + calls, calls, -1)
-    runs = Line([laid_out]).run(np.zeros((1 + calls, 1)), dwells_s, blocking=True, step_s=step_s)
+    runs = Line([laid_out]).run(np.zeros((1 + calls, 1)), dwells_s, blocking=True)
     steps = laid_out.cells["step"]
     wanted = np.array([circuit.name in inside for circuit in route.circuits])[steps]
     wanted &= (service.first_step <= steps) & (steps <= service.last_step)
