@@ -13,6 +13,7 @@ from railcap.logs.following.timeline import Timeline, by_circuit
 from railcap.project.code_file import parse_code
 from railcap.railway.codes import CodeTable, SpeedCode
 from railcap.warehouse.instants import seconds_of
+from railcap.warehouse.numbering import numbered
 
 
 @dataclass(frozen=True)
@@ -56,10 +57,8 @@ def logged_codes(events: pl.LazyFrame) -> pl.LazyFrame:
 
 def read_codes(events: pl.DataFrame, layout: Layout) -> Codes:
     """`events` are of kind `code`, in time order."""
-    texts = events["value"].drop_nulls().unique().to_list()
-    speeds_kmh = np.array([*(speeds(parse_code(text)) for text in texts), speeds(None)])
-    which = events["value"].cast(pl.Enum(texts)).to_physical().cast(pl.Int64).fill_null(-1)
-    speeds_kmh = speeds_kmh[which.to_numpy()]
+    which, texts = numbered(events["value"])
+    speeds_kmh = np.array([*(speeds(parse_code(text)) for text in texts), speeds(None)])[which]
     circuit = layout.numbers(events["element"], pl.Series(np.isfinite(speeds_kmh[:, 0])))
     row, at = by_circuit(circuit), seconds_of(events["logged_at"])
     return Codes(circuit[row], at[row], speeds_kmh[row], row)

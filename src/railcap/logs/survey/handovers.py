@@ -17,6 +17,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from railcap.arrays import Integers
+from railcap.warehouse.numbering import numbered
 
 _MOST_ONSETS = 400  # looked at during one occupation
 _MISS_COST = 8.0  # against the gain from a fit, which is about 5
@@ -113,8 +114,7 @@ class _Links:
 
 def link_holds(holds: pl.DataFrame) -> Integers:
     """For each occupation, the index of the next one of its train, or -1."""
-    names = holds["circuit"].unique(maintain_order=True)
-    circuit = holds["circuit"].cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+    circuit, names = numbered(holds["circuit"])
     links = _Links(circuit)
     pairs = _pairs(_fits(holds, circuit), links.counts, names.to_list())
     links.noise = _noise(pairs, links)
